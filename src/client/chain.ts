@@ -1,0 +1,84 @@
+// The one way that a request travels:
+//   deadline, then ambient, client and request interceptors    once a call
+//     redirects                                                a loop over what follows
+//       auth, cookies, each-hop interceptors, tracing          once a hop
+//         decompression and the size limit
+//           Transport
+// A buffered request with nothing turned on passes through plain calls and flatMaps: no generator, Scope or fork.
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { ambientInterceptors } from "../model/ambient.js"
+import type { HttpError } from "../model/errors.js"
+import type { Interceptor, Next } from "../model/Interceptor.js"
+import type { Request } from "../model/Request.js"
+import { extrasOf } from "../model/requestValue.js"
+import type { Response } from "../model/Response.js"
+import { bufferResponse } from "../model/responseValue.js"
+import { Transport } from "../model/Transport.js"
+import { authenticate } from "./authenticate.js"
+import { exchangeCookies } from "./cookies.js"
+import { withinDeadline } from "./deadline.js"
+import { decodeBody } from "./decoding.js"
+import { OpenBodies } from "./openBodies.js"
+import { followRedirects } from "./redirects.js"
+import { traceHop } from "./tracing.js"
+
+export interface Chain {
+  readonly applyDefaults: ((request: Request) => Request) | undefined
+  readonly eachCall: ReadonlyArray<Interceptor>
+  readonly eachHop: ReadonlyArray<Interceptor>
+}
+
+/** Suspended, so that running one `next(request)` twice runs the interceptors twice. */
+const through = (interceptors: ReadonlyArray<Interceptor>, last: Next): Next =>
+  interceptors.length === 0
+    ? last
+    : interceptors.reduceRight<Next>(
+        (next, interceptor) => (request) => Effect.suspend(() => interceptor(request, next)),
+        (request) => Effect.suspend(() => last(request))
+      )
+
+const run = (
+  chain: Chain,
+  given: Request,
+  context: Context.Context<never>,
+  exchange: Next
+): Effect.Effect<Response, HttpError> => {
+  const first = chain.applyDefaults === undefined ? given : chain.applyDefaults(given)
+  const { deadline } = first.settings
+
+  const decoded: Next = (request) => decodeBody(request, exchange)
+  const eachHop = through(chain.eachHop, (request) => traceHop(request, decoded))
+  const withCookies: Next = (request) => exchangeCookies(request, eachHop)
+  const hop: Next = (request) => authenticate(request, withCookies)
+  const hops: Next = (request) => followRedirects(request, hop, Context.unsafeGet(context, Transport))
+  // An interceptor may set a deadline of its own.
+  const inner: Next = (request) =>
+    request.settings.deadline === deadline ? hops(request) : withinDeadline(request, hops)
+  const own: Next = (request) => through(extrasOf(request).interceptors, inner)(request)
+  const all = through(ambientInterceptors(context), through(chain.eachCall, own))
+  return deadline === undefined ? all(first) : withinDeadline(first, all)
+}
+
+export const sendThrough = (chain: Chain, request: Request): Effect.Effect<Response, HttpError, Transport> =>
+  Effect.withFiberRuntime(({ currentContext: context }) => {
+    const transport = Context.unsafeGet(context, Transport)
+    // An interceptor may answer with a stream even when the caller wants the whole body.
+    return Effect.flatMap(
+      run(chain, request, context, (hop) => transport.exchange(hop)),
+      bufferResponse
+    )
+  })
+
+export const openThrough = (
+  chain: Chain,
+  request: Request
+): Effect.Effect<Response, HttpError, Transport | Scope.Scope> =>
+  Effect.gen(function* () {
+    const bodies = new OpenBodies(yield* Transport, yield* Effect.scope)
+    const context = yield* Effect.context<never>()
+    const response = yield* Effect.onError(run(chain, request, context, bodies.exchange), () => bodies.closeUnread)
+    if (response.stream === undefined) yield* bodies.closeUnread
+    return response
+  })

@@ -1,0 +1,73 @@
+import * as Effect from "effect/Effect"
+import { hasProperty } from "effect/Predicate"
+import * as Stream from "effect/Stream"
+import * as Body from "../model/Body.js"
+import { isBody } from "../model/bodyValue.js"
+import type { HttpError, StatusError } from "../model/errors.js"
+import type { Params } from "../model/params.js"
+import * as Request from "../model/Request.js"
+import { makeRequest } from "../model/requestValue.js"
+import { filterStatusOk } from "../model/Response.js"
+import type { Transport } from "../model/Transport.js"
+import * as Client from "./Client.js"
+
+/** What the content helpers can send. Params are sent as a form. */
+export type Content<R = never> = string | Uint8Array | Stream.Stream<Uint8Array, unknown, R> | Body.Body | Params
+
+type Bytes<R = never> = Effect.Effect<Uint8Array, HttpError | StatusError, Transport | R>
+type Lines<R = never> = Stream.Stream<string, HttpError | StatusError, Transport | R>
+type SendContent = <R = never>(url: string | URL, body: Content<R>, contentType?: string) => Bytes<R>
+type SendContentByLine = <R = never>(url: string | URL, body: Content<R>, contentType?: string) => Lines<R>
+
+const contentOf = (request: Request.Request): Bytes =>
+  Effect.map(Effect.flatMap(Client.send(request), filterStatusOk), (response) => response.body)
+
+const getRequest = (url: string | URL, params: Params | undefined): Request.Request =>
+  params === undefined ? Request.get(url) : Request.appendQuery(Request.get(url), params)
+
+const isStream = <R>(content: Content<R>): content is Stream.Stream<Uint8Array, unknown, R> =>
+  hasProperty(content, Stream.StreamTypeId)
+
+const toBody = <R>(content: Content<R>): Body.Body => {
+  if (isBody(content)) return content
+  if (typeof content === "string") return Body.text(content)
+  if (content instanceof Uint8Array) return Body.bytes(content)
+  // The stream runs inside the call, whose type demands `R` of the caller.
+  return isStream(content) ? Body.stream(content as Stream.Stream<Uint8Array, unknown>) : Body.form(content)
+}
+
+const withContent = <R>(
+  method: string,
+  url: string | URL,
+  body: Content<R>,
+  type: string | undefined
+): Request.Request =>
+  Request.setHeaders(Request.setBody(makeRequest(method, url), toBody(body)), { "Content-Type": type })
+
+const sender =
+  (method: string): SendContent =>
+  (url, body, contentType) =>
+    contentOf(withContent(method, url, body, contentType))
+
+const lineSender =
+  (method: string): SendContentByLine =>
+  (url, body, contentType) =>
+    Client.lines(withContent(method, url, body, contentType))
+
+/** GETs a URL, with `params` added to its query, and gives the body. A status other than 2xx is a StatusError. */
+export const getContent = (url: string | URL, params?: Params): Bytes => contentOf(getRequest(url, params))
+/** POSTs content and gives the response's body. A status other than 2xx is a StatusError. */
+export const postContent: SendContent = sender("POST")
+/** PUTs content and gives the response's body. A status other than 2xx is a StatusError. */
+export const putContent: SendContent = sender("PUT")
+/** PATCHes content and gives the response's body. A status other than 2xx is a StatusError. */
+export const patchContent: SendContent = sender("PATCH")
+
+/** `getContent`, giving lines as they arrive. */
+export const getContentByLine = (url: string | URL, params?: Params): Lines => Client.lines(getRequest(url, params))
+/** `postContent`, giving lines as they arrive. */
+export const postContentByLine: SendContentByLine = lineSender("POST")
+/** `putContent`, giving lines as they arrive. */
+export const putContentByLine: SendContentByLine = lineSender("PUT")
+/** `patchContent`, giving lines as they arrive. */
+export const patchContentByLine: SendContentByLine = lineSender("PATCH")

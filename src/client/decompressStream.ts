@@ -1,0 +1,102 @@
+import { Buffer } from "node:buffer"
+import type { Transform } from "node:stream"
+import * as Effect from "effect/Effect"
+import { type HttpError, RequestError } from "../model/errors.js"
+import type { Request } from "../model/Request.js"
+import type { BodyStream } from "../model/responseValue.js"
+import { fromPull, fromScoped, toPull } from "../model/streams.js"
+import { asPlain, NO_BYTES } from "../protocol/bytes.js"
+import { messageOf } from "../protocol/fault.js"
+import type { Coding } from "./codings.js"
+
+const OUTPUT_SIZE = 64 * 1024
+/** Bytes after the end of the coding are ignored, and read only so far as might save the connection. */
+const MAX_TRAILING = 64 * 1024
+
+/** A zlib stream that is asked for output, so that a small input never unpacks faster than it is consumed. */
+class Decompressor {
+  failure: unknown
+  ended = false
+  /** It has input that it has not finished with. */
+  busy = false
+  onChange: (() => void) | undefined
+  private start = NO_BYTES
+  private zlib: Transform | undefined
+
+  constructor(private readonly coding: Coding) {}
+
+  read(): Uint8Array | undefined {
+    const output = this.zlib?.read() as Buffer | null | undefined
+    return output ? asPlain(output) : undefined
+  }
+
+  write(chunks: ReadonlyArray<Uint8Array>): void {
+    const input = Buffer.concat([this.start, ...chunks])
+    const isTooShortToTell = this.zlib === undefined && input.length < 2
+    this.start = isTooShortToTell ? input : NO_BYTES
+    if (isTooShortToTell) return
+    this.busy = true
+    this.open(input).write(input, () => this.change(() => (this.busy = false)))
+  }
+
+  end(): void {
+    // An empty body is empty under any label.
+    if (this.zlib === undefined && this.start.length === 0) this.ended = true
+    else this.open(this.start).end(this.start.length === 0 ? undefined : this.start)
+    this.busy = true
+  }
+
+  close(): void {
+    this.zlib?.destroy()
+  }
+
+  private open(start: Uint8Array): Transform {
+    return (this.zlib ??= this.coding
+      .codecFor(start)
+      .stream({ chunkSize: OUTPUT_SIZE })
+      .on("readable", () => this.onChange?.())
+      .on("end", () => this.change(() => (this.ended = true)))
+      .on("error", (error) => this.change(() => (this.failure = error))))
+  }
+
+  private change(update: () => unknown): void {
+    update()
+    this.onChange?.()
+  }
+}
+
+const notDecodable = (request: Request, { name }: Coding, cause: unknown): RequestError => {
+  const description = `the body is not valid ${name} (${messageOf(cause)}); decompress(false) gives it raw`
+  return new RequestError({ request, reason: "ContentEncoding", description, cause })
+}
+
+export const decompressStream = (request: Request, source: BodyStream, coding: Coding): BodyStream =>
+  fromScoped(
+    Effect.gen(function* () {
+      const pull = yield* toPull(source)
+      const decompressor = new Decompressor(coding)
+      yield* Effect.addFinalizer(() => Effect.sync(() => decompressor.close()))
+      let sourceEnded = false
+      let trailing = 0
+
+      const feed = Effect.map(pull, (chunks) => {
+        sourceEnded = chunks === undefined
+        if (decompressor.ended) trailing += chunks?.reduce((sum, chunk) => sum + chunk.length, 0) ?? 0
+        else if (chunks === undefined) decompressor.end()
+        else decompressor.write(chunks)
+        return []
+      })
+
+      return fromPull(
+        Effect.async<Array<Uint8Array> | undefined, HttpError>((resume) => {
+          decompressor.onChange = undefined
+          const output = decompressor.read()
+          if (output !== undefined) resume(Effect.succeed([output]))
+          else if (decompressor.failure !== undefined) resume(notDecodable(request, coding, decompressor.failure))
+          else if (decompressor.ended) resume(sourceEnded || trailing > MAX_TRAILING ? Effect.succeed(undefined) : feed)
+          else if (!decompressor.busy) resume(feed)
+          else decompressor.onChange = () => resume(Effect.succeed([]))
+        })
+      )
+    })
+  )

@@ -1,0 +1,52 @@
+import type { Input as HeadersInput } from "../model/Headers.js"
+import { dropHeaders, headersFrom, mergeHeaders } from "../model/headersValue.js"
+import { concealSettings, mergeSettings, NO_SETTINGS } from "../model/mergeSettings.js"
+import type { Request } from "../model/Request.js"
+import {
+  copyRequest,
+  extrasOf,
+  makeRequest,
+  withoutOriginHeaders,
+  withoutOriginSettings
+} from "../model/requestValue.js"
+import type { Settings } from "../model/settings.js"
+import { hasScheme, joinBase, parseTarget } from "../protocol/url.js"
+
+/** What a client gives each request that does not set it itself. */
+export interface Defaults extends Settings {
+  /** Relative URLs are put beneath it. If it is set, the client's credentials go to its origin only. */
+  readonly baseUrl?: string | URL | undefined
+  readonly headers?: HeadersInput | undefined
+}
+
+const originOf = (url: string): string | undefined => {
+  try {
+    return parseTarget(url).origin
+  } catch {
+    return undefined
+  }
+}
+
+export const defaultsApplier = ({ baseUrl, headers = [], ...given }: Defaults): ((request: Request) => Request) => {
+  // Parsed as a request, so that credentials in it become auth.
+  const base = baseUrl === undefined ? undefined : makeRequest("GET", baseUrl)
+  const baseOrigin = base && originOf(base.url)
+  const own = Object.keys(given).length === 0 ? NO_SETTINGS : concealSettings(given)
+  const full = { headers: headersFrom(headers), settings: mergeSettings(base?.settings ?? NO_SETTINGS, own) }
+  const anonymous = { headers: withoutOriginHeaders(full.headers), settings: withoutOriginSettings(full.settings) }
+
+  return (request) => {
+    const extras = extrasOf(request)
+    const isRelative = base !== undefined && !hasScheme(request.url)
+    const isForeign = extras.anonymous || (base !== undefined && !isRelative && originOf(request.url) !== baseOrigin)
+    const { headers, settings } = isForeign ? anonymous : full
+    // Auth on the request replaces the client's, however the client gave it.
+    const unwanted = request.settings.auth === undefined ? extras.suppressed : [...extras.suppressed, "authorization"]
+    const offered = unwanted.length === 0 ? headers : dropHeaders(headers, (name) => unwanted.includes(name))
+    return copyRequest(request, {
+      url: isRelative ? joinBase(base.url, request.url) : request.url,
+      headers: mergeHeaders(offered, request.headers),
+      settings: mergeSettings(settings, request.settings)
+    })
+  }
+}

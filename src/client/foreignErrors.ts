@@ -1,0 +1,22 @@
+// An interceptor on a client may fail with errors of its own, but the interceptors around it are typed for HttpError
+// alone. So its errors travel inside a RequestError, and are taken out again for the caller.
+import * as Effect from "effect/Effect"
+import { type HttpError, RequestError } from "../model/errors.js"
+import { isHttpError } from "../model/failures.js"
+import type { Interceptor } from "../model/Interceptor.js"
+import { messageOf } from "../protocol/fault.js"
+
+class Carrier extends RequestError {}
+
+/** The requirements are erased here because the client's own type demands them of the caller. */
+export const carryingErrors =
+  <E, R>(interceptor: Interceptor<E, R>): Interceptor =>
+  (request, next) =>
+    Effect.catchAll(interceptor(request, next) as ReturnType<Interceptor<E>>, (cause) => {
+      if (isHttpError(cause)) return Effect.fail(cause)
+      const description = `an interceptor failed: ${messageOf(cause)}`
+      return Effect.fail(new Carrier({ request, reason: "Interceptor", description, cause }))
+    })
+
+export const unpackErrors = <A, E, R>(call: Effect.Effect<A, HttpError, R>): Effect.Effect<A, HttpError | E, R> =>
+  Effect.catchAll(call, (error) => Effect.fail(error instanceof Carrier ? (error.cause as E) : error))

@@ -1,0 +1,29 @@
+import type * as Stream from "effect/Stream"
+import type { HttpError } from "../model/errors.js"
+import { toRequestError } from "../model/failures.js"
+import type { OpenResponse } from "../model/Response.js"
+import { settingsOf } from "../model/responseValue.js"
+import { transduce } from "../model/streams.js"
+import { StreamDecoder } from "../protocol/charset.js"
+import { LineSplitter } from "../protocol/lines.js"
+
+/** How a body is cut into lines. */
+export interface LineOptions {
+  /** Default: found as `Response.text` finds it. */
+  readonly charset?: string | undefined
+  /** One character. Default LF, which takes a CR before it along. */
+  readonly terminator?: string | undefined
+  /** Whether each line keeps its ending. Default false. */
+  readonly keepTerminator?: boolean | undefined
+}
+
+export const linesOf = (response: OpenResponse, options: LineOptions = {}): Stream.Stream<string, HttpError> =>
+  transduce(response.body, () => {
+    const decoder = new StreamDecoder(response.headers.get("content-type"), options.charset)
+    const splitter = new LineSplitter(settingsOf(response).maxLineLength, options)
+    return {
+      push: (chunk) => splitter.push(decoder.push(chunk)),
+      end: () => [...splitter.push(decoder.end()), ...splitter.end()],
+      failure: () => splitter.fault && toRequestError(response.request, splitter.fault)
+    }
+  })

@@ -1,0 +1,47 @@
+import * as Effect from "effect/Effect"
+import * as ExecutionStrategy from "effect/ExecutionStrategy"
+import * as Exit from "effect/Exit"
+import * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { bodyConsumed } from "../model/failures.js"
+import type { Next } from "../model/Interceptor.js"
+import { wrapStream } from "../model/responseValue.js"
+import type { Transport } from "../model/Transport.js"
+
+/**
+ * The streamed exchanges of one call. Each has a scope of its own, so that a response that an interceptor drops gives
+ * its connection back when the next exchange starts, and not only when the caller is done.
+ */
+export class OpenBodies {
+  private readonly unread = new Set<Scope.CloseableScope>()
+
+  constructor(
+    private readonly transport: Transport,
+    private readonly callScope: Scope.Scope
+  ) {}
+
+  readonly closeUnread: Effect.Effect<void> = Effect.suspend(() => {
+    const dropped = [...this.unread]
+    this.unread.clear()
+    return Effect.forEach(dropped, (scope) => Scope.close(scope, Exit.void), { discard: true })
+  })
+
+  readonly exchange: Next = (request) =>
+    Effect.gen(this, function* () {
+      yield* this.closeUnread
+      const scope = yield* Scope.fork(this.callScope, ExecutionStrategy.sequential)
+      const close = Scope.close(scope, Exit.void)
+      const response = yield* Effect.onError(this.transport.exchange(request, scope), () => close)
+      this.unread.add(scope)
+      let started = false
+      return wrapStream(response, (body) =>
+        Stream.suspend(() => {
+          // A second run would find the body gone, and take that for its end.
+          if (started) return Stream.fail(bodyConsumed(request))
+          started = true
+          this.unread.delete(scope)
+          return Stream.ensuring(body, close)
+        })
+      )
+    })
+}

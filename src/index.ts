@@ -1,0 +1,12 @@
+export * as Body from "./model/Body.js"
+export * as Client from "./client/Client.js"
+export * as FakeTransport from "./testing/FakeTransport.js"
+export * as Headers from "./model/Headers.js"
+export * as Interceptor from "./model/Interceptor.js"
+export * as NodeTransport from "./node/NodeTransport.js"
+export * as Request from "./model/Request.js"
+export * as Response from "./model/Response.js"
+
+export * from "./client/content.js"
+export * from "./model/errors.js"
+export * from "./model/Transport.js"

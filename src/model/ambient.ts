@@ -1,0 +1,31 @@
+// Each ambient interceptor is a service under a key of its own, so that layers and `provide` add up, outermost first.
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type { Interceptor } from "./Interceptor.js"
+
+const PREFIX = "effect-requests/Interceptor/"
+const found = new WeakMap<Context.Context<never>, ReadonlyArray<Interceptor>>()
+let attached = 0
+
+export const ambientContext = (interceptor: Interceptor): Context.Context<never> => {
+  const tag = Context.GenericTag<never, Interceptor | undefined>(PREFIX + attached++)
+  // It is switched off around its own code, or a request that it makes itself would come back to it without end.
+  const guarded: Interceptor = (request, next) =>
+    Effect.provideService(
+      Effect.suspend(() => interceptor(request, (passed) => Effect.provideService(next(passed), tag, guarded))),
+      tag,
+      undefined
+    )
+  return Context.make(tag, guarded)
+}
+
+export const ambientInterceptors = (context: Context.Context<never>): ReadonlyArray<Interceptor> => {
+  let interceptors = found.get(context)
+  if (interceptors === undefined) {
+    interceptors = Array.from(context.unsafeMap).flatMap(([key, service]) =>
+      key.startsWith(PREFIX) && service !== undefined ? [service as Interceptor] : []
+    )
+    found.set(context, interceptors)
+  }
+  return interceptors
+}

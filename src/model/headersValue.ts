@@ -1,0 +1,79 @@
+import * as Redacted from "effect/Redacted"
+import { fieldPairs, type Fields, fieldValue, isNamed, trimBlanks, withoutFields } from "../protocol/fields.js"
+import type { Headers, Input } from "./Headers.js"
+import { entriesOf } from "./params.js"
+import { Printable } from "./printable.js"
+import { isCredentialHeader, MASK, reveal, type Secret } from "./secret.js"
+
+const NONE: ReadonlyArray<string> = []
+
+export class HeadersValue extends Printable implements Headers {
+  constructor(
+    readonly fields: Fields,
+    /** Lower-cased names whose values were given as Redacted. */
+    readonly marked: ReadonlyArray<string> = NONE
+  ) {
+    super()
+  }
+
+  get(name: string): string | undefined {
+    return fieldValue(this.fields, name.toLowerCase())
+  }
+
+  getAll(name: string): ReadonlyArray<string> {
+    const lowerName = name.toLowerCase()
+    return this.fields.filter((_, at) => at % 2 === 1 && isNamed(this.fields[at - 1] as string, lowerName))
+  }
+
+  has(name: string): boolean {
+    return this.get(name) !== undefined
+  }
+
+  isSecret(name: string): boolean {
+    const lowerName = name.toLowerCase()
+    return isCredentialHeader(lowerName) || this.marked.includes(lowerName)
+  }
+
+  [Symbol.iterator](): IterableIterator<[name: string, value: string]> {
+    return fieldPairs(this.fields)[Symbol.iterator]()
+  }
+
+  toJSON(): Record<string, string> {
+    return Object.fromEntries(Array.from(this, ([name]) => [name, this.isSecret(name) ? MASK : (this.get(name) ?? "")]))
+  }
+}
+
+export const NO_HEADERS: HeadersValue = new HeadersValue(NONE)
+
+export const headersFrom = (input: Input): HeadersValue => {
+  if (input instanceof HeadersValue) return input
+  const fields: Array<string> = []
+  let marked = NONE
+  for (const [name, given] of entriesOf(input)) {
+    for (const value of (Array.isArray(given) ? given : [given]) as ReadonlyArray<Secret | undefined>) {
+      if (value === undefined) continue
+      if (Redacted.isRedacted(value)) marked = [...marked, String(name).toLowerCase()]
+      fields.push(String(name), trimBlanks(reveal(value)))
+    }
+  }
+  return new HeadersValue(fields, marked)
+}
+
+/** The flat field list behind a Headers value. */
+export const fieldsOf = (headers: Headers): Fields => headersFrom(headers).fields
+
+export const dropHeaders = (headers: Headers, isDropped: (lowerName: string) => boolean): HeadersValue => {
+  const { fields, marked } = headersFrom(headers)
+  return new HeadersValue(withoutFields(fields, isDropped), marked)
+}
+
+/** `base` with every name that `over` has replaced. */
+export const mergeHeaders = (base: Headers, over: Input): HeadersValue => {
+  const first = headersFrom(base)
+  const second = headersFrom(over)
+  if (first.fields.length === 0) return second
+  if (second.fields.length === 0) return first
+  const fields = withoutFields(first.fields, (name) => fieldValue(second.fields, name) !== undefined)
+  const marked = second.marked.length === 0 ? first.marked : [...first.marked, ...second.marked]
+  return new HeadersValue(fields.concat(second.fields), marked)
+}

@@ -1,0 +1,86 @@
+// Secrets are masked by their place (a header, a query parameter) and then by their value, since servers echo them.
+import * as Redacted from "effect/Redacted"
+import { base64 } from "../protocol/bytes.js"
+import { encodeQueryText, percentDecode } from "../protocol/url.js"
+import { partsOf } from "./bodyValue.js"
+import type { Headers } from "./Headers.js"
+import type { Request } from "./Request.js"
+import type { RequestValue } from "./requestValue.js"
+import { MASK, reveal } from "./secret.js"
+
+/** A shorter value would match all over ordinary text, and so give itself away. */
+const SHORTEST_SEARCHED = 4
+
+const cookieValues = (header: string): Array<string> =>
+  header.split(";").map((pair) => pair.slice(pair.indexOf("=") + 1).trim())
+
+const secretsInHeader = (name: string, value: string): Array<string> => {
+  if (/^cookie$/i.test(name)) return cookieValues(value)
+  if (/^set-cookie$/i.test(name)) return cookieValues(value).slice(0, 1)
+  return /authorization$/i.test(name) ? [value.slice(value.indexOf(" ") + 1)] : [value]
+}
+
+/** The secret values among some headers. */
+export const headerSecrets = (headers: Headers): Array<string> =>
+  Array.from(headers).flatMap(([name, value]) => (headers.isSecret(name) ? secretsInHeader(name, value) : []))
+
+/** Every secret value that a request holds. */
+export const secretsOf = (request: Request): Array<string> => {
+  const { auth, cookies = {} } = request.settings
+  const held = [...(request as RequestValue).extras.secrets, ...(partsOf(request.body)?.secrets ?? [])]
+  const secrets = [...held, ...Object.values(cookies)].map(reveal).concat(headerSecrets(request.headers))
+  if (auth?.type === "bearer") secrets.push(reveal(auth.token))
+  if (auth?.type === "basic" || auth?.type === "digest") {
+    secrets.push(reveal(auth.password), base64(`${auth.user}:${reveal(auth.password)}`))
+  }
+  return [...new Set(secrets)]
+}
+
+/** The secrets as they may appear in a URL, a form or JSON, longest first. */
+export const spellings = (secrets: ReadonlyArray<string>): Array<string> => {
+  const all = secrets
+    .filter((secret) => secret.length >= SHORTEST_SEARCHED)
+    .flatMap((secret) => {
+      const escaped = encodeQueryText(secret)
+      return [secret, escaped, escaped.replaceAll("%20", "+"), JSON.stringify(secret).slice(1, -1)]
+    })
+  return [...new Set(all)].sort((a, b) => b.length - a.length)
+}
+
+export const maskSecrets = (text: string, secrets: ReadonlyArray<string>): string =>
+  spellings(secrets).reduce((masked, secret) => masked.replaceAll(secret, MASK), text)
+
+export const maskText = (request: Request, text: string): string => maskSecrets(text, secretsOf(request))
+
+/** The request's URL, or one that it led to, fit to print. */
+export const maskUrl = (request: Request, url: string = request.url): string => {
+  const marked = (request as RequestValue).extras.secrets.map(Redacted.value)
+  const masked = url
+    // Credentials stay in a URL only when it is malformed, as with no scheme or an unescaped slash in the password.
+    .replace(/^([a-z][a-z\d+.-]*:\/\/)?[^:/?#@[]*:(?!\/\/|\d*(?:[/?#]|$))[^@]*@/i, `$1${MASK}@`)
+    .replace(/=([^&#]+)/g, (whole, value: string) => (marked.includes(percentDecode(value)) ? `=${MASK}` : whole))
+  const pathStart = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i.exec(masked)?.[0].length ?? 0
+  return masked.slice(0, pathStart) + maskText(request, masked.slice(pathStart))
+}
+
+/** Header lines of a request or of its response, fit to print. */
+export const maskedLines = (request: Request, headers: Headers): Array<[name: string, value: string]> => {
+  const secrets = secretsOf(request)
+  return Array.from(headers, ([name, value]) => {
+    if (headers.isSecret(name) || request.headers.isSecret(name)) return [name, MASK]
+    return [name, /^location$/i.test(name) ? maskUrl(request, value) : maskSecrets(value, secrets)]
+  })
+}
+
+/** The same lines as a record, with repeats joined. */
+export const maskedHeaders = (request: Request, headers: Headers): Record<string, string> => {
+  const joined = new Map<string, string>()
+  for (const [name, value] of maskedLines(request, headers)) {
+    joined.set(name, joined.has(name) ? `${joined.get(name)}, ${value}` : value)
+  }
+  return Object.fromEntries(joined)
+}
+
+/** `METHOD url`, on one line and fit to print. */
+export const describeRequest = (request: Request): string =>
+  `${request.method} ${maskUrl(request)}`.replace(/[\0-\x1f\x7f]/g, encodeURIComponent)

@@ -1,0 +1,12 @@
+import * as Inspectable from "effect/Inspectable"
+import { pipeArguments, type Pipeable } from "effect/Pipeable"
+
+/** The base of our values: they pipe, and every way of printing them goes through `toJSON`, which masks secrets. */
+export abstract class Printable extends Inspectable.Class implements Pipeable {
+  declare pipe: Pipeable["pipe"]
+}
+
+Printable.prototype.pipe = function (this: unknown) {
+  // eslint-disable-next-line prefer-rest-params -- pipeArguments takes the arguments object
+  return pipeArguments(this, arguments)
+}

@@ -1,0 +1,44 @@
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { toRequestError } from "../model/failures.js"
+import { countOf, millisOf } from "../model/resolvedSettings.js"
+import type { ConnectionSettings } from "../model/settings.js"
+import { Transport } from "../model/Transport.js"
+import { Connector } from "./connector/connector.js"
+import { proxiesFromEnvironment } from "./connector/proxyEnvironment.js"
+import { Drivers } from "./drivers.js"
+import type { PoolOptions } from "./pool.js"
+import { runExchange } from "./runExchange.js"
+
+/** The pool's limits, and connection settings for requests that do not have their own. */
+export interface Options extends ConnectionSettings {
+  /** Further requests wait their turn. Requests whose connection settings differ are counted apart. Default 128. */
+  readonly maxConnectionsPerOrigin?: number | undefined
+  /** How long an unused connection is kept, unless the server names a shorter time. Default 15 seconds. */
+  readonly idleTimeout?: Duration.DurationInput | undefined
+}
+
+const poolOptionsOf = (options: Options): PoolOptions => ({
+  maxConnectionsPerOrigin: countOf("maxConnectionsPerOrigin", options.maxConnectionsPerOrigin, 1, 128),
+  idleTimeout: millisOf("idleTimeout", options.idleTimeout, 15_000)
+})
+
+/** Like any other wrong setting, a wrong option is a typed error of the requests that it affects. */
+const refusing = (fault: unknown): Transport => ({ exchange: (request) => Effect.fail(toRequestError(request, fault)) })
+
+/** A Transport on Node's sockets. Closing the layer closes every connection. */
+export const layerWith = (options: Options): Layer.Layer<Transport> =>
+  Layer.scoped(
+    Transport,
+    Effect.gen(function* () {
+      const connector = new Connector(options, yield* proxiesFromEnvironment)
+      const pool = yield* Effect.try({ try: () => poolOptionsOf(options), catch: refusing })
+      const drivers = new Drivers(connector, pool)
+      yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
+      return Transport.of({ exchange: (request, scope) => runExchange(drivers, request, scope) })
+    }).pipe(Effect.merge)
+  )
+
+/** A Transport on Node's sockets, with the default options. */
+export const layer: Layer.Layer<Transport> = layerWith({})

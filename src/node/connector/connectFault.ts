@@ -1,0 +1,30 @@
+import { ConnectError, type HttpError } from "../../model/errors.js"
+import { toRequestError } from "../../model/failures.js"
+import type { Request } from "../../model/Request.js"
+import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
+
+/** A ConnectError that has not met its request yet. */
+export class ConnectFault extends Error {
+  readonly code: string | undefined
+
+  constructor(
+    readonly reason: ConnectError["reason"],
+    message: string,
+    cause?: unknown,
+    readonly status?: number
+  ) {
+    super(message, { cause })
+    this.code = codeOf(cause)
+  }
+}
+
+export const socketFault = (message: string, cause: unknown): ConnectFault =>
+  new ConnectFault(codeOf(cause) === "ECONNREFUSED" ? "Refused" : "Unreachable", message, cause)
+
+/** Types whatever the connector threw. A wrong setting is a RequestError, and the rest are ConnectErrors. */
+export const toConnectError = (request: Request, thrown: unknown): HttpError => {
+  if (thrown instanceof Fault) return toRequestError(request, thrown)
+  const fault = thrown instanceof ConnectFault ? thrown : socketFault(`could not connect: ${messageOf(thrown)}`, thrown)
+  const { reason, message: description, code, status, cause } = fault
+  return new ConnectError({ request, reason, description, code, status, cause })
+}

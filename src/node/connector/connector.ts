@@ -1,0 +1,198 @@
+import { setMaxListeners } from "node:events"
+import { connect as connectUnix, isIP, type OnReadOpts, Socket } from "node:net"
+import { performance } from "node:perf_hooks"
+import { Duplex } from "node:stream"
+import type { TLSSocket } from "node:tls"
+import type { ConnectionSettings } from "../../model/settings.js"
+import { Fault, messageOf } from "../../protocol/fault.js"
+import type { ProxyAddress } from "../../protocol/proxyUrl.js"
+import { hostAndPort } from "../../protocol/url.js"
+import { Alarm } from "../alarm.js"
+import type { Exchange } from "../exchange.js"
+import type { WireLog } from "../wireLog.js"
+import { ConnectFault, socketFault, toConnectError } from "./connectFault.js"
+import type { ProxyChooser } from "./proxyEnvironment.js"
+import { isHttpProxy, type Route, Routes } from "./route.js"
+import { adopt, reach } from "./sockets.js"
+import { openTcp, raceAddresses, resolveHost } from "./tcp.js"
+import { type Handshake, TlsClient } from "./tls.js"
+import { httpTunnel, socksTunnel } from "./tunnels.js"
+
+export interface Endpoint {
+  readonly host: string
+  readonly port: number
+}
+
+/** One attempt to get a connection. */
+export interface Dial {
+  readonly route: Route
+  /** Aborting it closes every socket that the dial opened. */
+  readonly signal: AbortSignal
+  /** The time that each step takes is added to these. */
+  readonly timings?: { dns: number; connect: number; tls: number } | undefined
+  readonly log?: WireLog | undefined
+}
+
+export interface ConnectOptions {
+  /** Stop at an HTTP proxy, which is then sent requests in absolute form, instead of asking it for a tunnel. */
+  readonly forward?: boolean | undefined
+  /** Used only if the result is a plain socket of ours. Any other gives its bytes as `data` events. */
+  readonly onread?: OnReadOpts | undefined
+}
+
+const timed = async <A>({ timings }: Dial, step: "dns" | "connect" | "tls", work: () => Promise<A>): Promise<A> => {
+  const start = performance.now()
+  const result = await work()
+  if (timings !== undefined) timings[step] += performance.now() - start
+  return result
+}
+
+const fromFactory = async ({ route, signal }: Dial, { host, port }: Endpoint): Promise<Duplex | undefined> => {
+  try {
+    const socket = await route.socketFactory?.({ host, port })
+    if (socket === undefined || socket === null) return undefined
+    if (!(socket instanceof Duplex)) throw new Fault("InvalidRequest", "socketFactory must give a Duplex or undefined")
+    adopt(socket, signal)
+    if (socket.destroyed || (socket instanceof Socket && socket.connecting)) await reach(socket, "connect")
+    return socket
+  } catch (cause) {
+    throw cause instanceof Fault ? cause : socketFault(`the socketFactory failed: ${messageOf(cause)}`, cause)
+  }
+}
+
+const toUnixSocket = async (path: string, signal: AbortSignal): Promise<Duplex> => {
+  try {
+    const socket = adopt(connectUnix({ path }), signal)
+    await reach(socket, "connect")
+    return socket
+  } catch (cause) {
+    throw socketFault(`could not connect to the Unix socket: ${messageOf(cause)}`, cause)
+  }
+}
+
+/** The first connection of a route, to the server or to its proxy. */
+const firstLeg = async (dial: Dial, endpoint: Endpoint, onread?: OnReadOpts): Promise<Duplex> => {
+  const { route, signal } = dial
+  const { host, port } = endpoint
+  const supplied = route.socketFactory && (await timed(dial, "connect", () => fromFactory(dial, endpoint)))
+  if (supplied !== undefined) return supplied
+  const path = route.unixSocket
+  if (path !== undefined) return timed(dial, "connect", () => toUnixSocket(path, signal))
+
+  const addresses = await timed(dial, "dns", () => resolveHost(host, route.lookup))
+  signal.throwIfAborted()
+  const bound = route.bind.address
+  const usable = addresses.filter((address) => bound === undefined || isIP(address) === isIP(bound))
+  if (usable.length === 0)
+    throw new ConnectFault("Unreachable", `${host} has no address in the family of bind ${bound}`)
+  const open = (address: string): Socket => openTcp(address, port, route.bind, onread)
+  const socket = await timed(dial, "connect", () => raceAddresses(usable, port, open, signal))
+  dial.log?.line("*", `connected to ${hostAndPort(socket.remoteAddress ?? host, port)}`)
+  return socket
+}
+
+/** The one place where connections are made: every driver dials through it. Its promises reject with faults. */
+export class Connector {
+  readonly routes: Routes
+  private readonly tls = new TlsClient()
+
+  constructor(defaults: ConnectionSettings, proxyFromEnvironment: ProxyChooser) {
+    this.routes = new Routes(defaults, proxyFromEnvironment)
+  }
+
+  /** A byte stream to the endpoint, by way of the route's proxy if it has one. Listen to it before the next tick. */
+  async connect(dial: Dial, endpoint: Endpoint, options: ConnectOptions = {}): Promise<Duplex> {
+    const { proxy, lookup } = dial.route
+    if (proxy === undefined) return firstLeg(dial, endpoint, options.onread)
+    // With socks5 the name is resolved here, and with socks5h by the proxy.
+    const hosts =
+      proxy.scheme === "socks5" ? await timed(dial, "dns", () => resolveHost(endpoint.host, lookup)) : [endpoint.host]
+    for (let at = 0; ; at++) {
+      try {
+        return await this.throughProxy(dial, proxy, { host: hosts[at] as string, port: endpoint.port }, options)
+      } catch (fault) {
+        if (at === hosts.length - 1 || dial.signal.aborted) throw fault
+      }
+    }
+  }
+
+  /** Starts TLS on a connected socket, with the route's TLS settings. */
+  secure(dial: Dial, socket: Duplex, handshake: Omit<Handshake, "options" | "signal">): Promise<TLSSocket> {
+    return timed(dial, "tls", async () => {
+      const secured = await this.tls.secure(socket, { ...handshake, options: dial.route.tls, signal: dial.signal })
+      dial.log?.line(
+        "*",
+        `${secured.getProtocol()} with ${handshake.host}${secured.isSessionReused() ? ", resumed" : ""}`
+      )
+      return secured
+    })
+  }
+
+  private async throughProxy(
+    dial: Dial,
+    proxy: ProxyAddress,
+    endpoint: Endpoint,
+    options: ConnectOptions
+  ): Promise<Duplex> {
+    const { route, signal, log } = dial
+    let socket: Duplex | undefined
+    try {
+      socket = await firstLeg(dial, proxy)
+      if (proxy.scheme === "https") {
+        // The client's certificate is for the origin, so the proxy is not shown it.
+        const { ca, verifyPeer } = route.tls
+        socket = await this.tls.secure(socket, { host: proxy.host, options: { ca, verifyPeer }, signal })
+      }
+      const toProxy = socket
+      await timed(dial, "connect", async () => {
+        if (!isHttpProxy(proxy)) await socksTunnel(toProxy, proxy, endpoint.host, endpoint.port)
+        else if (!options.forward) {
+          await httpTunnel(toProxy, hostAndPort(endpoint.host, endpoint.port), route.proxyAuthorization, log)
+        }
+      })
+      return socket
+    } catch (thrown) {
+      socket?.destroy()
+      if (thrown instanceof Fault && thrown.reason === "InvalidRequest") throw thrown
+      const { reason, cause, status } =
+        thrown instanceof ConnectFault ? thrown : { reason: "", cause: thrown, status: undefined }
+      const message = `the proxy ${hostAndPort(proxy.host, proxy.port)} failed: ${messageOf(thrown)}`
+      throw new ConnectFault(reason === "Tls" ? "Tls" : "Proxy", message, cause, status)
+    }
+  }
+}
+
+/**
+ * Runs `work` as the connect phase of an exchange: under its connect timeout, and abandoned if the exchange ends first.
+ * Exactly one of `onConnected` and `onGivenUp` is called. In the second case the exchange has failed.
+ */
+export const connectFor = <A>(
+  exchange: Exchange,
+  route: Route,
+  work: (dial: Dial) => Promise<A>,
+  onConnected: (result: A) => void,
+  onGivenUp: () => void
+): void => {
+  const controller = new AbortController()
+  const { signal } = controller
+  // Each address that is tried listens to it.
+  setMaxListeners(0, signal)
+  const alarm = new Alarm(() => exchange.timeOut("connect"))
+  alarm.set(exchange.settings.timeouts.connect)
+  exchange.worker = {
+    abort() {
+      alarm.dispose()
+      controller.abort()
+      onGivenUp()
+    }
+  }
+  work({ route, signal, timings: exchange.timings, log: exchange.log }).then(
+    (result) => {
+      if (signal.aborted) return
+      alarm.dispose()
+      exchange.worker = undefined
+      onConnected(result)
+    },
+    (thrown: unknown) => exchange.fail(toConnectError(exchange.request, thrown))
+  )
+}

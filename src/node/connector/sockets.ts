@@ -1,0 +1,56 @@
+import { Socket } from "node:net"
+import type { Duplex } from "node:stream"
+import { codeOf } from "../../protocol/fault.js"
+
+/** Ties a socket to a dial: it closes if the dial is abandoned, and no error of its ever goes unheard. */
+export const adopt = <S extends Duplex>(socket: S, signal: AbortSignal): S => {
+  socket.on("error", () => {})
+  if (signal.aborted) socket.destroy()
+  else signal.addEventListener("abort", () => socket.destroy(), { once: true })
+  return socket
+}
+
+/** Waits for an event, and rejects if the socket fails or closes first. */
+export const reach = (socket: Duplex, event: string): Promise<void> =>
+  new Promise((resolve, reject) => {
+    const settle = (error?: Error): void => {
+      socket.off(event, onEvent).off("error", settle).off("close", onClose)
+      if (error === undefined) resolve()
+      else reject(error)
+    }
+    const onEvent = (): void => settle()
+    const onClose = (): void => settle(Object.assign(new Error("the connection closed"), { code: "ECONNRESET" }))
+    if (socket.destroyed) onClose()
+    else socket.on(event, onEvent).on("error", settle).on("close", onClose)
+  })
+
+/** Whether the socket keeps the process alive. */
+export const holdProcess = (socket: Duplex, holds: boolean): void => {
+  if (!(socket instanceof Socket)) return
+  if (holds) socket.ref()
+  else socket.unref()
+}
+
+type WriteCallback = (error?: Error | null) => void
+
+/**
+ * Node closes a socket at the first failed write, and so loses a response that has arrived and is not yet read. With
+ * this, a write to a peer that has gone just never completes, and the read side reports the end in its own time.
+ */
+export const outliveWriteErrors = (socket: Duplex): void => {
+  const unlessPeerLeft =
+    (callback: WriteCallback): WriteCallback =>
+    (error) => {
+      if (codeOf(error) !== "EPIPE" && codeOf(error) !== "ECONNRESET") callback(error)
+      else lostWrites.add(socket)
+    }
+  const write = socket._write.bind(socket)
+  const writev = socket._writev?.bind(socket)
+  socket._write = (chunk, encoding, callback) => write(chunk, encoding, unlessPeerLeft(callback))
+  if (writev) socket._writev = (chunks, callback) => writev(chunks, unlessPeerLeft(callback))
+}
+
+const lostWrites = new WeakSet<Duplex>()
+
+/** A failed write takes the reset for itself, so the end that the read side then sees is not a clean one. */
+export const hasLostWrite = (socket: Duplex): boolean => lostWrites.has(socket)

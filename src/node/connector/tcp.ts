@@ -1,0 +1,97 @@
+// Name resolution and TCP, with RFC 8305's staggered attempts. An earlier attempt is never given up for a later one.
+import { lookup as systemLookup } from "node:dns/promises"
+import { connect, isIP, type OnReadOpts, type Socket } from "node:net"
+import type { Lookup } from "../../model/settings.js"
+import { codeOf, messageOf } from "../../protocol/fault.js"
+import { hostAndPort } from "../../protocol/url.js"
+import { ConnectFault, socketFault } from "./connectFault.js"
+import { adopt, reach } from "./sockets.js"
+
+export interface LocalEnd {
+  readonly address?: string | undefined
+  readonly port?: number | undefined
+}
+
+const STAGGER = 250
+const KEEP_ALIVE_PROBE_DELAY = 60_000
+
+const defaultLookup: Lookup = async (host) => (await systemLookup(host, { all: true })).map(({ address }) => address)
+
+/** Takes turns between the families, so that a broken one costs one attempt. */
+const interleave = (addresses: ReadonlyArray<string>): Array<string> => {
+  const preferred = addresses.filter((address) => isIP(address) === isIP(addresses[0] ?? ""))
+  const others = addresses.filter((address) => !preferred.includes(address))
+  return addresses.flatMap((_, at) => [preferred[at], others[at]].filter((address) => address !== undefined))
+}
+
+export const resolveHost = async (host: string, lookup: Lookup = defaultLookup): Promise<Array<string>> => {
+  if (isIP(host) !== 0) return [host]
+  try {
+    const addresses = [...new Set(await lookup(host))]
+    if (addresses.length === 0) throw new Error("it has no address")
+    if (addresses.some((address) => isIP(address) === 0))
+      throw new Error("the lookup must give an array of IP addresses")
+    return interleave(addresses)
+  } catch (cause) {
+    throw new ConnectFault("Dns", `the name ${host} could not be resolved: ${messageOf(cause)}`, cause)
+  }
+}
+
+const allFailed = (failures: ReadonlyMap<string, unknown>): ConnectFault => {
+  const causes = [...failures.values()]
+  const each = Array.from(failures, ([place, cause]) => `${place} (${codeOf(cause) ?? messageOf(cause)})`)
+  const telling = causes.find((cause) => codeOf(cause) === "ECONNREFUSED") ?? causes[0]
+  return socketFault(`could not connect to ${each.join(" or ")}; check the address and that the server is up`, telling)
+}
+
+/** Gives the first socket to connect, and closes the others. */
+export const raceAddresses = (
+  addresses: ReadonlyArray<string>,
+  port: number,
+  open: (address: string) => Socket,
+  signal: AbortSignal
+): Promise<Socket> =>
+  new Promise((resolve, reject) => {
+    const waiting = [...addresses]
+    const started: Array<Socket> = []
+    const failures = new Map<string, unknown>()
+    let stagger: NodeJS.Timeout | undefined
+
+    const attempt = async (address: string): Promise<void> => {
+      try {
+        const socket = adopt(open(address), signal)
+        started.push(socket)
+        await reach(socket, "connect")
+        waiting.length = 0
+        clearTimeout(stagger)
+        for (const other of started) if (other !== socket) other.destroy()
+        resolve(socket)
+      } catch (cause) {
+        failures.set(hostAndPort(address, port), cause)
+        if (signal.aborted || failures.size === addresses.length) {
+          clearTimeout(stagger)
+          reject(allFailed(failures))
+        } else startNext()
+      }
+    }
+    const startNext = (): void => {
+      clearTimeout(stagger)
+      const address = waiting.shift()
+      if (address === undefined) return
+      if (waiting.length > 0) stagger = setTimeout(startNext, STAGGER)
+      void attempt(address)
+    }
+    startNext()
+  })
+
+export const openTcp = (host: string, port: number, local: LocalEnd, onread: OnReadOpts | undefined): Socket =>
+  connect({
+    host,
+    port,
+    noDelay: true,
+    keepAlive: true,
+    keepAliveInitialDelay: KEEP_ALIVE_PROBE_DELAY,
+    ...(local.address !== undefined && { localAddress: local.address }),
+    ...(local.port !== undefined && { localPort: local.port }),
+    ...(onread !== undefined && { onread })
+  })

@@ -1,0 +1,89 @@
+import type { Buffer } from "node:buffer"
+import { X509Certificate } from "node:crypto"
+import { isIP } from "node:net"
+import type { Duplex } from "node:stream"
+import tls from "node:tls"
+import type { TlsOptions } from "../../model/settings.js"
+import { BoundedMap } from "../../protocol/boundedMap.js"
+import { codeOf, messageOf } from "../../protocol/fault.js"
+import { ConnectFault } from "./connectFault.js"
+import { SecureContexts } from "./secureContexts.js"
+import { adopt, reach } from "./sockets.js"
+
+export interface Handshake {
+  /** The name or address that the certificate must be for. */
+  readonly host: string
+  readonly options: TlsOptions
+  readonly signal: AbortSignal
+  readonly alpn?: ReadonlyArray<string> | undefined
+  /** Sessions are shared among handshakes with the same scope, host and credentials. Undefined shares none. */
+  readonly sessionScope?: string | undefined
+  /** A session to resume, for a protocol that manages its own. */
+  readonly session?: Buffer | undefined
+  readonly onSession?: ((session: Buffer) => void) | undefined
+}
+
+/** Some Node versions mistake an IPv6 address for a name here, so addresses are checked directly. */
+const checkIdentity = (host: string, certificate: tls.PeerCertificate): Error | undefined => {
+  const matches = isIP(host) === 0 ? undefined : new X509Certificate(certificate.raw).checkIP(host) !== undefined
+  if (matches ?? tls.checkServerIdentity(host, certificate) === undefined) return undefined
+  const message = `the certificate is for ${certificate.subjectaltname ?? String(certificate.subject?.CN)}, not for ${host}`
+  return Object.assign(new Error(message), { code: "ERR_TLS_CERT_ALTNAME_INVALID" })
+}
+
+const adviceFor = (code = ""): string => {
+  if (/SELF_SIGNED|UNABLE_TO/.test(code)) return "; to trust a private CA, give it as tls.ca"
+  if (/WRONG_VERSION|PACKET_LENGTH/.test(code)) return "; the port may not speak TLS"
+  return /ALERT.*(?:CERTIFICATE|UNKNOWN_CA)/.test(code) ? "; the server wants a valid tls.cert and tls.key" : ""
+}
+
+export const tlsFault = (host: string, cause: unknown): ConnectFault => {
+  const { reason = messageOf(cause) } = cause as { reason?: string }
+  return new ConnectFault("Tls", `TLS with ${host} failed: ${reason}${adviceFor(codeOf(cause))}`, cause)
+}
+
+/** Under TLS 1.3 a server turns down a client's certificate only after the handshake has seemed to succeed. */
+export const isCertificateRejection = (error: unknown): boolean =>
+  /^ERR_SSL_.*ALERT_.*(?:CERTIFICATE|UNKNOWN_CA)/.test(codeOf(error) ?? "")
+
+export class TlsClient {
+  private readonly contexts = new SecureContexts()
+  private readonly sessions = new BoundedMap<string, Buffer>(256)
+
+  /** Starts TLS on a connected socket, and closes that socket if it fails. */
+  async secure(socket: Duplex, handshake: Handshake): Promise<tls.TLSSocket> {
+    const { options, signal, alpn, sessionScope } = handshake
+    const host = handshake.host.replace(/\.$/, "")
+    const { context, id } = await this.contexts.load(options).catch((fault: unknown) => {
+      socket.destroy()
+      throw fault
+    })
+    const verifies = options.verifyPeer !== false
+    // Node does not check the name again on a resumed session, so a session must never cross this key.
+    const key = sessionScope === undefined ? undefined : JSON.stringify([sessionScope, host, id, verifies, alpn])
+    try {
+      if (socket.destroyed) throw Object.assign(new Error("the connection closed"), { code: "ECONNRESET" })
+      const secured = tls.connect({
+        socket,
+        host,
+        secureContext: context,
+        rejectUnauthorized: verifies,
+        checkServerIdentity: (_, certificate) => checkIdentity(host, certificate),
+        session: handshake.session ?? (key === undefined ? undefined : this.sessions.get(key)),
+        // RFC 6066 section 3: an address is not a server name.
+        ...(isIP(host) === 0 && { servername: host }),
+        ...(alpn !== undefined && { ALPNProtocols: [...alpn] })
+      })
+      adopt(secured, signal).on("session", (session: Buffer) => {
+        if (key !== undefined) this.sessions.set(key, session)
+        handshake.onSession?.(session)
+      })
+      await reach(secured, "secureConnect")
+      return secured
+    } catch (cause) {
+      socket.destroy()
+      if (key !== undefined) this.sessions.delete(key)
+      throw tlsFault(host, cause)
+    }
+  }
+}

@@ -1,0 +1,78 @@
+// Asks a connected proxy for a byte stream to somewhere else: CONNECT (RFC 9110 section 9.3.6) or SOCKS5 (RFC 1928).
+import type { Buffer } from "node:buffer"
+import type { Socket } from "node:net"
+import type { Duplex } from "node:stream"
+import { messageOf } from "../../protocol/fault.js"
+import { encodeHead, type ResponseHead } from "../../protocol/http1/head.js"
+import { ResponseParser } from "../../protocol/http1/responseParser.js"
+import type { ProxyAddress } from "../../protocol/proxyUrl.js"
+import type { WireLog } from "../wireLog.js"
+import { ConnectFault } from "./connectFault.js"
+import { reach } from "./sockets.js"
+
+const MAX_REPLY_HEAD = 32 * 1024
+/** The library cannot do without a timer of its own, so it is set beyond any connect timeout worth having. */
+const SOCKS_TIMEOUT = 10 * 60_000
+
+const readReply = async (socket: Duplex): Promise<ResponseHead> => {
+  const heads: Array<ResponseHead> = []
+  const parser = new ResponseParser(
+    { interim() {}, data() {}, head: (head) => heads.push(head) },
+    "HEAD",
+    MAX_REPLY_HEAD
+  )
+  while (heads[0] === undefined) {
+    const chunk = socket.read() as Buffer | null
+    if (chunk === null) await reach(socket, "readable")
+    else {
+      // A server that speaks first, as FTP does, may have its greeting right behind the reply.
+      const used = parser.feed(chunk)
+      if (used < chunk.length) socket.unshift(chunk.subarray(used))
+    }
+  }
+  return heads[0]
+}
+
+export const httpTunnel = async (
+  socket: Duplex,
+  destination: string,
+  authorization: string | undefined,
+  log: WireLog | undefined
+): Promise<void> => {
+  const fields = ["Host", destination, ...(authorization === undefined ? [] : ["Proxy-Authorization", authorization])]
+  log?.requestHead("CONNECT", destination, "HTTP/1.1", fields)
+  socket.write(encodeHead("CONNECT", destination, fields), "latin1")
+  const { status, statusText, minorVersion, fields: replyFields } = await readReply(socket)
+  log?.responseHead(`HTTP/1.${minorVersion}`, status, statusText, replyFields)
+  if (status >= 200 && status < 300) return
+  const advice = status === 407 ? "; put valid credentials in the proxy URL" : ""
+  throw new ConnectFault(
+    "Proxy",
+    `it refused a tunnel to ${destination} with status ${status}${advice}`,
+    undefined,
+    status
+  )
+}
+
+export const socksTunnel = async (socket: Duplex, proxy: ProxyAddress, host: string, port: number): Promise<void> => {
+  const { SocksClient } = await import("socks")
+  const { user: userId, password } = proxy.credentials ?? {}
+  try {
+    if (socket.destroyed) throw new Error("the connection closed")
+    await SocksClient.createConnection({
+      command: "connect",
+      existing_socket: socket,
+      destination: { host, port },
+      proxy: {
+        type: 5,
+        host: proxy.host,
+        port: proxy.port,
+        ...(userId !== undefined && { userId, password: password ?? "" })
+      },
+      timeout: SOCKS_TIMEOUT
+    })
+  } catch (cause) {
+    // The library's error carries the password, so only its message is kept.
+    throw new ConnectFault("Proxy", messageOf(cause))
+  }
+}

@@ -1,0 +1,64 @@
+import { Buffer } from "node:buffer"
+import type { OnReadOpts } from "node:net"
+import type { Duplex } from "node:stream"
+import { connectFor, type Connector, type Dial } from "../connector/connector.js"
+import type { Route } from "../connector/route.js"
+import type { Driver, Exchange } from "../exchange.js"
+import { Pool, type PoolOptions, type Slot } from "../pool.js"
+import { Http1Connection } from "./connection.js"
+
+const READ_SIZE = 256 * 1024
+
+export class Http1Driver implements Driver {
+  private readonly pool: Pool<Http1Connection>
+  /** Every plain socket reads into this. Each read is parsed and copied out before the next can happen. */
+  private readonly readBuffer = Buffer.allocUnsafeSlow(READ_SIZE)
+
+  constructor(
+    private readonly connector: Connector,
+    options: PoolOptions
+  ) {
+    this.pool = new Pool(options, (slot, exchange) => this.use(slot, exchange))
+  }
+
+  start(exchange: Exchange): void {
+    this.pool.acquire(this.routeOf(exchange).key, exchange)
+  }
+
+  close(): void {
+    this.pool.close()
+  }
+
+  private routeOf({ target, request }: Exchange): Route {
+    return this.connector.routes.to(target, request)
+  }
+
+  private use(slot: Slot<Http1Connection>, exchange: Exchange): void {
+    if (slot.connection !== undefined) return slot.connection.send(exchange)
+    const route = this.routeOf(exchange)
+    const onread: OnReadOpts = {
+      buffer: this.readBuffer,
+      callback: (length) => {
+        slot.connection?.onBytes(this.readBuffer, length, true)
+        return true
+      }
+    }
+    const onConnected = (socket: Duplex): void => {
+      slot.connection = new Http1Connection(socket, route, slot, (again) => this.use(slot, again))
+      slot.connection.send(exchange)
+    }
+    connectFor(
+      exchange,
+      route,
+      (dial) => this.dial(dial, exchange, onread),
+      onConnected,
+      () => slot.discard()
+    )
+  }
+
+  private async dial(dial: Dial, { target }: Exchange, onread: OnReadOpts): Promise<Duplex> {
+    if (target.scheme === "http") return this.connector.connect(dial, target, { forward: true, onread })
+    const socket = await this.connector.connect(dial, target)
+    return this.connector.secure(dial, socket, { host: target.host, alpn: ["http/1.1"], sessionScope: dial.route.key })
+  }
+}

@@ -1,0 +1,16 @@
+import { Context, Effect, Layer } from "effect"
+import { freePort } from "../../support/servers.js"
+import { serverProcess } from "./processes.js"
+
+/** The URL of a running httpbin. */
+export class Httpbin extends Context.Tag("test/Httpbin")<Httpbin, string>() {
+  static readonly layer: Layer.Layer<Httpbin> = Layer.scoped(
+    Httpbin,
+    Effect.gen(function* () {
+      const port = yield* freePort
+      const options = ["-b", `127.0.0.1:${port}`, "-k", "gthread", "--threads", "8", "--graceful-timeout", "1"]
+      yield* serverProcess("/usr/bin/python3", ["-m", "gunicorn", ...options, "httpbin:app"], port)
+      return `http://127.0.0.1:${port}`
+    })
+  )
+}
