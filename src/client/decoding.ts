@@ -18,7 +18,7 @@ import { transduce } from "../model/streams.js"
 import { ByteCollector, slices } from "../protocol/bytes.js"
 import { fieldValue } from "../protocol/fields.js"
 import { bodyTooLarge } from "../protocol/limits.js"
-import { ACCEPT_ENCODING, type Coding, codingsToUndo } from "./codings.js"
+import { ACCEPT_ENCODING, type Coding, codingsToUndo } from "../protocol/codings.js"
 import { decompressStream } from "./decompressStream.js"
 
 const ANY_CODING = new HeadersValue(["Accept-Encoding", ACCEPT_ENCODING])

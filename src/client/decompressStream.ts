@@ -7,7 +7,7 @@ import type { BodyStream } from "../model/responseValue.js"
 import { fromPull, fromScoped, toPull } from "../model/streams.js"
 import { asPlain, NO_BYTES } from "../protocol/bytes.js"
 import { messageOf } from "../protocol/fault.js"
-import type { Coding } from "./codings.js"
+import type { Coding } from "../protocol/codings.js"
 
 const OUTPUT_SIZE = 64 * 1024
 /** Bytes after the end of the coding are ignored, and read only so far as might save the connection. */

@@ -3,6 +3,7 @@ import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { withBodyScope } from "../model/bodyScope.js"
 import { bodyConsumed } from "../model/failures.js"
 import type { Next } from "../model/Interceptor.js"
 import { wrapStream } from "../model/responseValue.js"
@@ -34,7 +35,7 @@ export class OpenBodies {
       const response = yield* Effect.onError(this.transport.exchange(request, scope), () => close)
       this.unread.add(scope)
       let started = false
-      return wrapStream(response, (body) =>
+      return wrapStream(withBodyScope(response, scope), (body) =>
         Stream.suspend(() => {
           // A second run would find the body gone, and take that for its end.
           if (started) return Stream.fail(bodyConsumed(request))

@@ -13,9 +13,10 @@ class Printed extends Printable {
 export const toOpenResponse = (response: Response): OpenResponse => {
   const { request, url, status, statusText, headers, protocol, timings, history, contentLength } = response
   let received = 0
-  const body = Stream.map(bodyStreamOf(response), (chunk) => {
+  // Unlike `map`, this runs as each chunk is taken, so the count is never ahead of the reader.
+  const body = Stream.mapEffect(bodyStreamOf(response), (chunk) => {
     received += chunk.length
-    return chunk
+    return Effect.succeed(chunk)
   })
   const head = { request, url, status, statusText, headers, protocol, timings, history, contentLength }
   return Object.assign(new Printed(), head, { body, bytesReceived: Effect.sync(() => received) })

@@ -9,7 +9,7 @@ import type { Next } from "../model/Interceptor.js"
 import { maskUrl, secretsOf } from "../model/masking.js"
 import { check, checkedOf } from "../model/prepare.js"
 import type { Request } from "../model/Request.js"
-import { copyRequest, withoutCredentials, withUrl } from "../model/requestValue.js"
+import { copyRequest, withExtras, withoutCredentials, withUrl } from "../model/requestValue.js"
 import type { Response } from "../model/Response.js"
 import { NO_HISTORY, withBytes, withHead } from "../model/responseValue.js"
 import type { Transport } from "../model/Transport.js"
@@ -100,7 +100,9 @@ export const followRedirects = (
     const next = nextRequest(request, redirect)
     if (next instanceof RequestError) return Effect.fail(next)
     rememberRedirect(transport, request, redirect)
-    return Effect.flatMap(keepChainCookies(next, redirect), (ready) => visit(ready, [...history, redirect]))
+    return Effect.flatMap(keepChainCookies(withExtras(next, { redirectedFrom: first }), redirect), (ready) =>
+      visit(ready, [...history, redirect])
+    )
   }
 
   return visit(first, NO_HISTORY)

@@ -129,6 +129,7 @@ export const transform: {
       content: f(self.stream),
       length: undefined,
       replayable: self.replayable,
-      path: undefined
+      path: undefined,
+      pieces: undefined
     })
 )

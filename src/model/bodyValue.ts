@@ -13,6 +13,8 @@ export interface BodyParts {
   readonly replayable?: boolean | undefined
   /** The file that it is read from. */
   readonly path?: string | undefined
+  /** The bodies that it joins, in order, if it is not in memory. */
+  readonly pieces?: ReadonlyArray<Body> | undefined
   readonly secrets?: ReadonlyArray<Redacted.Redacted<string>> | undefined
   /** Why it cannot be sent. Building never throws, so this waits for the send. */
   readonly problem?: string | undefined

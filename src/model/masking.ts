@@ -11,13 +11,19 @@ import { MASK, reveal } from "./secret.js"
 /** A shorter value would match all over ordinary text, and so give itself away. */
 const SHORTEST_SEARCHED = 4
 
+const PARAMETER = /(?<=[?&#])([^=?&#]*)=([^&#]+)/g
+
+/** Parameters that are secret even when nobody marked them, as in a pre-signed URL that a redirect leads to. */
+const CREDENTIAL_PARAMETER =
+  /^(?:access_token|sig|signature|awsaccesskeyid|x-(?:amz|goog)-(?:signature|credential|security-token))$/i
+
 const cookieValues = (header: string): Array<string> =>
   header.split(";").map((pair) => pair.slice(pair.indexOf("=") + 1).trim())
 
 const secretsInHeader = (name: string, value: string): Array<string> => {
   if (/^cookie$/i.test(name)) return cookieValues(value)
   if (/^set-cookie$/i.test(name)) return cookieValues(value).slice(0, 1)
-  return /authorization$/i.test(name) ? [value.slice(value.indexOf(" ") + 1)] : [value]
+  return /authorization$/i.test(name) ? [value, value.slice(value.indexOf(" ") + 1)] : [value]
 }
 
 /** The secret values among some headers. */
@@ -29,6 +35,9 @@ export const secretsOf = (request: Request): Array<string> => {
   const { auth, cookies = {} } = request.settings
   const held = [...(request as RequestValue).extras.secrets, ...(partsOf(request.body)?.secrets ?? [])]
   const secrets = [...held, ...Object.values(cookies)].map(reveal).concat(headerSecrets(request.headers))
+  for (const [, name = "", value = ""] of request.url.matchAll(PARAMETER)) {
+    if (CREDENTIAL_PARAMETER.test(name)) secrets.push(value, percentDecode(value))
+  }
   if (auth?.type === "bearer") secrets.push(reveal(auth.token))
   if (auth?.type === "basic" || auth?.type === "digest") {
     secrets.push(reveal(auth.password), base64(`${auth.user}:${reveal(auth.password)}`))
@@ -57,8 +66,10 @@ export const maskUrl = (request: Request, url: string = request.url): string => 
   const marked = (request as RequestValue).extras.secrets.map(Redacted.value)
   const masked = url
     // Credentials stay in a URL only when it is malformed, as with no scheme or an unescaped slash in the password.
-    .replace(/^([a-z][a-z\d+.-]*:\/\/)?[^:/?#@[]*:(?!\/\/|\d*(?:[/?#]|$))[^@]*@/i, `$1${MASK}@`)
-    .replace(/=([^&#]+)/g, (whole, value: string) => (marked.includes(percentDecode(value)) ? `=${MASK}` : whole))
+    .replace(/^([a-z][a-z\d+.-]*:\/\/)?[^:/?#@[]*:(?!\/\/|\d+(?:[/?#]|$))[^@]*@/i, `$1${MASK}@`)
+    .replace(PARAMETER, (whole, name: string, value: string) =>
+      CREDENTIAL_PARAMETER.test(name) || marked.includes(percentDecode(value)) ? `${name}=${MASK}` : whole
+    )
   const pathStart = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i.exec(masked)?.[0].length ?? 0
   return masked.slice(0, pathStart) + maskText(request, masked.slice(pathStart))
 }

@@ -52,6 +52,7 @@ export const multipartBody = (parts: Iterable<Part>): Body => {
     content: concatenate(pieces, length),
     contentType: `multipart/form-data; boundary=${boundary}`,
     length,
+    pieces: pieces.some((piece) => piece.bytes === undefined) ? pieces : undefined,
     replayable: pieces.every((piece) => piece.replayable),
     secrets: pieces.flatMap((piece) => partsOf(piece).secrets ?? []),
     problem: pieces.map((piece) => partsOf(piece).problem).find((problem) => problem !== undefined)

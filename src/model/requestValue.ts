@@ -21,6 +21,8 @@ export interface Extras {
   readonly secrets: ReadonlyArray<Redacted.Redacted<string>>
   /** It left the origin that its credentials were for, so a client's defaults must not bring them back. */
   readonly anonymous: boolean
+  /** On a later hop, the request that began the chain. It decides whether the call is safe to repeat. */
+  readonly redirectedFrom?: Request
   /** Why it cannot be sent. Building never throws, so this waits for the send. */
   readonly problem: string | undefined
 }

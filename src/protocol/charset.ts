@@ -37,6 +37,7 @@ const mayDeclare = (essence: string | undefined): boolean => essence === undefin
 const declared = (bytes: Uint8Array, essence: string | undefined): string | undefined => {
   if (!mayDeclare(essence)) return undefined
   const start = asBuffer(bytes).toString("latin1", 0, PRESCAN_LENGTH)
+  if (!/^\s*</.test(start)) return undefined
   const inXml = /^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)/.exec(start)
   const inHtml = /<meta[\s/][^>]*?charset\s*=\s*["']?\s*([\w:.-]+)/i.exec(start.replace(/<!--.*?(?:-->|$)/gs, ""))
   const name = encodingNamed((inXml ?? inHtml)?.[1])

@@ -94,6 +94,10 @@ export const parseTarget = (url: string): Target => {
     throw new Fault("InvalidUrl", "the URL has no scheme; start it with http://, https:// or ftp://, or set a baseUrl")
   }
   const prefix = parts[1] as string
+  // Taken at its word, `http://user:/secret@host` would send the password to a host named "user".
+  if (prefix.endsWith(":") && url.includes("@")) {
+    throw new Fault("InvalidUrl", "a /, ? or # in the URL's password must be percent-encoded")
+  }
   const { scheme, host, port, authority, origin } = origins.get(prefix) ?? parseOrigin(prefix)
   const path = normalizePath(parts[2] as string)
   return { scheme, host, port, authority, origin, path, href: origin + path + (parts[3] as string) }

@@ -1,10 +1,17 @@
 import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import { parseNoProxy } from "../../protocol/noProxy.js"
-import type { Target } from "../../protocol/url.js"
+
+/** Where a connection is to go, in any protocol. */
+export interface Destination {
+  readonly scheme: string
+  readonly host: string
+  readonly port: number
+  readonly origin: string
+}
 
 /** The proxy URL for a target, if it has one. */
-export type ProxyChooser = (target: Target) => string | undefined
+export type ProxyChooser = (target: Destination) => string | undefined
 
 /** The first of these variables that is set and not empty. */
 const firstSet = (...names: ReadonlyArray<string>): Effect.Effect<string | undefined> =>

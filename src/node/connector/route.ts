@@ -8,8 +8,7 @@ import { base64 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
 import { checkField, type Fields, withoutFields } from "../../protocol/fields.js"
 import { parseProxyUrl, type ProxyAddress } from "../../protocol/proxyUrl.js"
-import type { Target } from "../../protocol/url.js"
-import type { ProxyChooser } from "./proxyEnvironment.js"
+import type { Destination, ProxyChooser } from "./proxyEnvironment.js"
 import { digestOf } from "./secureContexts.js"
 import type { LocalEnd } from "./tcp.js"
 
@@ -70,7 +69,7 @@ export class Routes {
   }
 
   /** Throws a Fault that names the setting that is wrong. */
-  to(target: Target, { settings, headers }: Request): Route {
+  to(target: Destination, { settings, headers }: Request): Route {
     const byHand = headers.get("proxy-authorization")
     const known = this.latest.get(target.origin)
     const isSame = known?.from === settings || SHAPING.every((name) => known?.from[name] === settings[name])
@@ -80,7 +79,7 @@ export class Routes {
     return route
   }
 
-  private build(target: Target, settings: ConnectionSettings, byHand: string | undefined): Route {
+  private build(target: Destination, settings: ConnectionSettings, byHand: string | undefined): Route {
     const { tls = {}, lookup, socketFactory, unixSocket } = settings
     const written = unixSocket === undefined ? (settings.proxy ?? this.proxyFromEnvironment(target)) : false
     const proxy = written && reveal(written) !== "" ? parseProxyUrl(reveal(written)) : undefined

@@ -24,7 +24,7 @@ export interface Handshake {
 }
 
 /** Some Node versions mistake an IPv6 address for a name here, so addresses are checked directly. */
-const checkIdentity = (host: string, certificate: tls.PeerCertificate): Error | undefined => {
+export const checkIdentity = (host: string, certificate: tls.PeerCertificate): Error | undefined => {
   const matches = isIP(host) === 0 ? undefined : new X509Certificate(certificate.raw).checkIP(host) !== undefined
   if (matches ?? tls.checkServerIdentity(host, certificate) === undefined) return undefined
   const message = `the certificate is for ${certificate.subjectaltname ?? String(certificate.subject?.CN)}, not for ${host}`

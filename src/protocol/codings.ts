@@ -1,11 +1,11 @@
 // Content and transfer codings (RFC 9110 section 8.4), undone with node:zlib.
 import type { Transform } from "node:stream"
 import zlib from "node:zlib"
-import { Fault } from "../protocol/fault.js"
-import { tokenList } from "../protocol/fields.js"
+import { Fault } from "./fault.js"
+import { tokenList } from "./fields.js"
 
 interface Codec {
-  readonly whole: (bytes: Uint8Array, options: { maxOutputLength: number }) => Uint8Array
+  readonly whole: (bytes: Uint8Array, options: { maxOutputLength: number; finishFlush?: number }) => Uint8Array
   readonly stream: (options: { chunkSize: number }) => Transform
 }
 
