@@ -1,5 +1,43 @@
+import { Fault, quote } from "../protocol/fault.js"
+import { type Charset, charsetNamed } from "../protocol/ftp/charset.js"
+
 /** Settings that only FTP has. */
 export interface FtpOptions {
-  /** Whether an `ftp://` connection is upgraded with AUTH TLS. Default false. */
+  /** Whether an `ftp://` connection is upgraded with AUTH TLS. It never falls back to clear text. Default false. */
   readonly explicitTls?: boolean | undefined
+  /** How data connections are asked for. Default "auto": EPSV, and PASV if that is refused or cannot be reached. */
+  readonly passive?: "auto" | "epsv" | "pasv" | undefined
+  /** Whether to dial the address in a PASV reply, which the server chooses, instead of the server's own. Default false. */
+  readonly trustPasvAddress?: boolean | undefined
+  /** The WHATWG label of the encoding that the server has for names, commands and listings. Default "utf-8". */
+  readonly encoding?: string | undefined
+}
+
+export interface ResolvedFtpOptions {
+  readonly explicitTls: boolean
+  readonly passive: "auto" | "epsv" | "pasv"
+  readonly trustPasvAddress: boolean
+  readonly charset: Charset
+}
+
+const choice = <A>(name: string, value: A | undefined, allowed: readonly [A, ...Array<A>]): A => {
+  if (value === undefined || allowed.includes(value)) return value ?? allowed[0]
+  throw new Fault("InvalidRequest", `ftp.${name} must be one of ${allowed.map((a) => JSON.stringify(a)).join(", ")}`)
+}
+
+/** Throws a Fault that names the option that is wrong. */
+export const resolveFtpOptions = (options: FtpOptions | undefined): ResolvedFtpOptions => {
+  const { explicitTls, passive, trustPasvAddress, encoding, ...others } = options ?? {}
+  const [unknown] = Object.keys(others)
+  // A misspelt `explicitTls` would send the password in the clear.
+  if (unknown !== undefined) {
+    const known = "explicitTls, passive, trustPasvAddress and encoding"
+    throw new Fault("InvalidRequest", `ftp has no option ${quote(unknown)}; its options are ${known}`)
+  }
+  return {
+    explicitTls: choice("explicitTls", explicitTls, [false, true]),
+    passive: choice("passive", passive, ["auto", "epsv", "pasv"]),
+    trustPasvAddress: choice("trustPasvAddress", trustPasvAddress, [false, true]),
+    charset: charsetNamed(encoding)
+  }
 }

@@ -1,0 +1,152 @@
+// The connection that carries one transfer. Its bytes may come before the reply that announces them, so they wait here.
+import { Buffer } from "node:buffer"
+import { setMaxListeners } from "node:events"
+import { type OnReadOpts, Socket } from "node:net"
+import type { Duplex } from "node:stream"
+import { TLSSocket } from "node:tls"
+import { codeOf } from "../../protocol/fault.js"
+import { toConnectError } from "../connector/connectFault.js"
+import type { Dial, Endpoint } from "../connector/connector.js"
+import { hungUp } from "./control.js"
+import type { Job } from "./session.js"
+
+export interface DataEvents {
+  /** The connection can be written to. */
+  open?(socket: Duplex): void
+  /** A `lent` chunk will be written to again. False asks for a pause. */
+  data(chunk: Uint8Array, lent: boolean): boolean
+  resumed?(): void
+  /** The server has finished sending, or with an error the connection broke. An error may follow a clean end. */
+  ended(error: Error | undefined): void
+  /** We closed the connection. */
+  closed(): void
+}
+
+export class DataConnection {
+  /** Whether a transfer began on it. */
+  wasUsed = false
+  /** Whether that transfer has given the exchange its head. */
+  hasResponded = false
+  private readonly controller = new AbortController()
+  private readonly dial: Dial
+  private awaitingTls: Duplex | undefined
+  private socket: Duplex | undefined
+  private events: DataEvents | undefined
+  private readonly early: Array<Uint8Array> = []
+  private ending: { readonly error: Error | undefined } | undefined
+  private giveUp: ((error: Error) => void) | undefined
+  private isClosed = false
+
+  constructor(private readonly job: Job) {
+    const { route } = job.plan
+    const { peer } = job.session.login
+    const { signal } = this.controller
+    setMaxListeners(0, signal)
+    // A fixed local port is the control connection's. A name must lead to the same machine as it did before.
+    const lookup = peer === undefined ? route.lookup : () => [peer]
+    this.dial = { route: { ...route, lookup, bind: { address: route.bind.address } }, signal, log: job.exchange.log }
+  }
+
+  /** Rejects as soon as the connection is closed, even if a lookup or a socket factory is still at work. */
+  connect(endpoint: Endpoint): Promise<void> {
+    const { shared, login } = this.job.session
+    const { readBuffer } = shared
+    const onread: OnReadOpts = {
+      buffer: readBuffer,
+      callback: (length) => {
+        this.onBytes(readBuffer.subarray(0, length), true)
+        return true
+      }
+    }
+    return new Promise((resolve, reject) => {
+      this.giveUp = reject
+      shared.connector.connect(this.dial, endpoint, login.tickets ? {} : { onread }).then((socket) => {
+        this.giveUp = undefined
+        if (login.tickets) this.awaitingTls = socket
+        else this.listen(socket)
+        resolve()
+      }, reject)
+    })
+  }
+
+  /**
+   * Starts TLS, if the session has it. Some servers shake hands only after the transfer's command, and others answer
+   * that command only after the handshake, so neither waits for the other.
+   */
+  secure(): void {
+    const { session, exchange } = this.job
+    const { tickets } = session.login
+    if (tickets === undefined || this.awaitingTls === undefined) return
+    const onSession = (ticket: Buffer): void => void (tickets.newest = ticket)
+    const handshake = { host: exchange.target.host, session: tickets.newest, onSession }
+    session.shared.connector.secure(this.dial, this.awaitingTls, handshake).then(
+      (socket) => this.listen(socket),
+      (fault: Error) => {
+        // A server that hangs up gives its reason on the control connection.
+        if (codeOf(fault) === "ECONNRESET" || codeOf(fault) === "EPIPE") this.onEnd(fault)
+        else if (!this.isClosed) exchange.fail(toConnectError(exchange.request, fault))
+      }
+    )
+  }
+
+  /** Hands over what has happened so far, and all that follows. */
+  begin(events: DataEvents): void {
+    this.wasUsed = true
+    if (this.isClosed) return events.closed()
+    this.events = events
+    if (this.socket !== undefined) events.open?.(this.socket)
+    const hasRoom = this.early.splice(0).reduce((_, chunk) => events.data(chunk, false), true)
+    if (this.ending !== undefined) events.ended(this.ending.error)
+    else if (hasRoom) this.socket?.resume()
+  }
+
+  resume(): void {
+    this.socket?.resume()
+    this.events?.resumed?.()
+  }
+
+  /** Closes with a reset where it can, so that the server does not take a part of an upload for the whole. */
+  cut(): void {
+    const { socket } = this
+    const isPlainTcp = socket instanceof Socket && !(socket instanceof TLSSocket) && socket.remotePort !== undefined
+    if (isPlainTcp && !socket.destroyed && !socket.writableEnded) socket.resetAndDestroy()
+  }
+
+  close(): void {
+    if (this.isClosed) return
+    this.isClosed = true
+    const { events, socket } = this
+    this.events = undefined
+    events?.closed()
+    this.giveUp?.(Object.assign(new Error("it took too long"), { code: "ETIMEDOUT" }))
+    // Aborting builds an exception, which a finished transfer can do without.
+    if (socket === undefined) this.controller.abort()
+    else socket.destroy()
+  }
+
+  private listen(socket: Duplex): void {
+    if (this.isClosed) return void socket.destroy()
+    this.socket = socket
+    // A server may close its half at once when it has nothing to send.
+    socket.allowHalfOpen = true
+    socket
+      .on("data", (chunk: Buffer) => this.onBytes(chunk, false))
+      .on("error", (error) => this.onEnd(error))
+      .on("end", () => this.onEnd(undefined))
+      .on("close", () => this.ending ?? this.onEnd(hungUp()))
+      .resume()
+    if (socket.destroyed) this.onEnd(hungUp())
+    else this.events?.open?.(socket)
+  }
+
+  private onBytes(chunk: Uint8Array, lent: boolean): void {
+    if (this.isClosed) return
+    if (this.events === undefined) this.early.push(lent ? Buffer.from(chunk) : chunk)
+    if (!this.events?.data(chunk, lent)) this.socket?.pause()
+  }
+
+  private onEnd(error: Error | undefined): void {
+    this.ending ??= { error }
+    this.events?.ended(error)
+  }
+}

@@ -1,0 +1,107 @@
+// The dialogue for each kind of operation. Paths are sent whole, so a session stays in its login directory.
+import { isIdempotent } from "../../protocol/fields.js"
+import { isAscii } from "../../protocol/ftp/charset.js"
+import { type Operation, parentsOf } from "../../protocol/ftp/operation.js"
+import { parseTime } from "../../protocol/ftp/replyValues.js"
+import type { Head } from "../exchange.js"
+import { openData } from "./passive.js"
+import { list, retrieve, sizeIn } from "./receive.js"
+import { headOf, isDone, isRefused, Refusal, stopAt } from "./reply.js"
+import { sendBody } from "./send.js"
+import type { Job, Session } from "./session.js"
+import { startTransfer } from "./transfer.js"
+
+/** Servers differ in how they say that a directory is missing. */
+const MAY_LACK_PARENT = [450, 451, 550, 551, 553]
+
+/** If `create` is refused, makes the directories above the path and tries once more. */
+const withParents = async <A>(session: Session, path: string, create: () => Promise<A>): Promise<A> => {
+  try {
+    return await create()
+  } catch (thrown) {
+    const parents = parentsOf(path)
+    if (!(thrown instanceof Refusal) || !MAY_LACK_PARENT.includes(thrown.reply.code) || parents.length === 0)
+      throw thrown
+    // A refusal may only mean that the directory is there, or that another request has just made it.
+    for (const parent of parents) await session.ask(`MKD ${parent}`)
+    return create()
+  }
+}
+
+const store = async (job: Job, { verb, path, type }: Operation & { kind: "store" }): Promise<Head> => {
+  await job.session.useType(type)
+  const { data, first } = await withParents(job.session, path, async () => {
+    const data = await openData(job)
+    return { data, first: await startTransfer(job, data, `${verb} ${path}`) }
+  })
+  return sendBody(job, data, first)
+}
+
+const describe = async (session: Session, path: string): Promise<Head> => {
+  await session.useType("I")
+  const sized = await session.ask(`SIZE ${path}`)
+  const dated = await session.ask(`MDTM ${path}`)
+  const size = sizeIn(sized)
+  const time = dated.code === 213 ? parseTime(dated.text) : undefined
+  const fields = [
+    ...(size === undefined ? [] : ["Content-Length", String(size)]),
+    ...(time === undefined ? [] : ["Last-Modified", time.toUTCString()])
+  ]
+  const telling = [sized, dated].find(isDone) ?? (dated.code === 550 && sized.code !== 550 ? dated : sized)
+  return headOf(telling, fields)
+}
+
+const rename = async (session: Session, from: string, to: string): Promise<Head> => {
+  const ready = await session.ask(`RNFR ${from}`)
+  if (ready.code !== 350) throw stopAt("RNFR", ready)
+  return headOf(await session.ask(`RNTO ${to}`))
+}
+
+const quote = async (session: Session, { path, commands }: Operation & { kind: "quote" }): Promise<Head> => {
+  const entered = path === "" ? undefined : await session.enter(path)
+  if (entered !== undefined && !isDone(entered)) throw stopAt("CWD", entered)
+  // They may change the directory, the user or the protection, so nobody else gets this session.
+  if (commands.some((command) => command !== "NOOP")) session.mayReuse = false
+  for (const command of commands.slice(0, -1)) {
+    const reply = await session.ask(command)
+    if (isRefused(reply)) return headOf(reply)
+  }
+  return headOf(await session.ask(commands.at(-1) as string))
+}
+
+const involvesNonAscii = (operation: Operation): boolean =>
+  operation.kind === "list" ||
+  !isAscii(operation.path) ||
+  (operation.kind === "rename" && !isAscii(operation.to)) ||
+  (operation.kind === "quote" && !operation.commands.every(isAscii))
+
+/** Gives the final head, or throws. A download has given the exchange its body by then. */
+export const perform = async (job: Job): Promise<Head> => {
+  const { session, exchange, plan } = job
+  const { operation } = plan
+  const { kind, path } = operation
+  await session.goHome()
+  if (plan.options.charset.name === "utf-8" && involvesNonAscii(operation)) await session.useUtf8()
+  // If an unproven session dies, the exchange starts again, so its first command must be one that can be repeated.
+  const actsAtOnce = kind === "simple" || kind === "makeDirectory" || kind === "quote"
+  if (session.isUnproven && actsAtOnce && !isIdempotent(exchange.request.method)) await session.ask("NOOP")
+  switch (kind) {
+    case "retrieve":
+      return retrieve(job, operation)
+    case "list":
+      return list(job, operation)
+    case "store":
+      return store(job, operation)
+    case "describe":
+      return describe(session, path)
+    case "makeDirectory":
+      return headOf(await withParents(session, path, () => session.demand(`MKD ${path}`)))
+    case "rename":
+      return rename(session, path, operation.to)
+    case "quote":
+      return quote(session, operation)
+    case "simple":
+      if (operation.verb === "SIZE") await session.useType("I")
+      return headOf(await session.ask(`${operation.verb} ${path}`))
+  }
+}

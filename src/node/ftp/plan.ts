@@ -1,0 +1,43 @@
+import { type ResolvedFtpOptions, resolveFtpOptions } from "../../model/ftpOptions.js"
+import { reveal } from "../../model/secret.js"
+import type { Auth } from "../../model/settings.js"
+import { Fault } from "../../protocol/fault.js"
+import { argumentOf, type Operation, operationOf } from "../../protocol/ftp/operation.js"
+import type { Route } from "../connector/route.js"
+import { digestOf } from "../connector/secureContexts.js"
+import type { Exchange } from "../exchange.js"
+
+/** All that an exchange will say, checked and encoded before anything is dialled. */
+export interface Plan {
+  readonly operation: Operation
+  readonly options: ResolvedFtpOptions
+  readonly route: Route
+  readonly user: string
+  readonly password: string
+  /** Equal only for plans that may share a session. It holds no secret. */
+  readonly key: string
+}
+
+const credentialsOf = (auth: Auth | undefined): readonly [user: string, password: string] => {
+  if (auth === undefined) return ["anonymous", "anonymous@"]
+  if (auth.type === "basic") return [String(auth.user), reveal(auth.password)]
+  throw new Fault("InvalidRequest", `FTP cannot log in with ${auth.type} auth; use basicAuth, or none for anonymous`)
+}
+
+/** Throws a Fault for a request that FTP cannot carry. */
+export const planFor = ({ request, target }: Exchange, route: Route): Plan => {
+  if (route.unixSocket !== undefined) {
+    throw new Fault("InvalidRequest", "FTP cannot use unixSocket, since each transfer needs a port; use socketFactory")
+  }
+  const options = resolveFtpOptions(request.settings.ftp)
+  const { charset, explicitTls } = options
+  const [user, password] = credentialsOf(request.settings.auth)
+  return {
+    operation: operationOf(request, target, charset),
+    options,
+    route,
+    user: argumentOf("the user name", user, charset),
+    password: argumentOf("the password", password, charset),
+    key: `${route.key} ${digestOf([user, password, explicitTls, charset.name])}`
+  }
+}

@@ -1,0 +1,99 @@
+// Uploads. The data connection is flushed and half-closed, and then read until the verdict: closing it outright with
+// anything unread, such as a TLS ticket, would send a reset that destroys the file's tail.
+import type { Duplex } from "node:stream"
+import { Fault } from "../../protocol/fault.js"
+import type { Head } from "../exchange.js"
+import type { BodySink, Upload } from "../upload.js"
+import { hungUp } from "./control.js"
+import type { DataConnection, DataEvents } from "./dataConnection.js"
+import { describeReply, headOf, isDone, type Reply } from "./reply.js"
+import type { Job } from "./session.js"
+import { Transfer } from "./transfer.js"
+
+class Sender implements BodySink, DataEvents {
+  readonly transfer: Transfer
+  private socket: Duplex | undefined
+  private upload: Upload | undefined
+  private unflushed = 0
+  private written = 0
+  private hasEnded = false
+
+  constructor(
+    private readonly job: Job,
+    private readonly connection: DataConnection,
+    first: Reply
+  ) {
+    this.transfer = new Transfer(job, first, { data: "send", verdict: "headers" }, (verdict) => this.onVerdict(verdict))
+  }
+
+  open(socket: Duplex): void {
+    this.socket = socket.on("drain", () => this.upload?.resume())
+    this.upload = this.job.exchange.upload(this)
+    this.advance()
+  }
+
+  data(): boolean {
+    return true
+  }
+
+  write(chunk: Uint8Array): boolean {
+    this.unflushed++
+    this.written += chunk.length
+    const hasRoom = this.socket?.write(chunk, this.onFlushed) ?? false
+    if (this.unflushed === 1) this.advance()
+    return hasRoom
+  }
+
+  end(): void {
+    this.hasEnded = true
+    this.socket?.end()
+    this.advance()
+  }
+
+  ended(error: Error | undefined): void {
+    if (error === undefined) return
+    this.upload?.stop()
+    this.transfer.endData(error)
+  }
+
+  closed(): void {
+    this.upload?.stop()
+    if (!this.hasEnded) this.connection.cut()
+    this.transfer.stop()
+  }
+
+  private readonly onFlushed = (error?: Error | null): void => {
+    if (error) return this.ended(error)
+    this.unflushed--
+    this.advance()
+  }
+
+  private advance(): void {
+    this.transfer.isCallersTurn = this.unflushed === 0 && !this.hasEnded
+    if (this.unflushed === 0 && this.hasEnded) this.transfer.endData("whole")
+    else this.transfer.advance()
+  }
+
+  private onVerdict(verdict: Reply | Error): void {
+    if (verdict instanceof Error) return this.ended(verdict)
+    // A server that counts bytes may answer before a source of known length has said that it is done.
+    if (isDone(verdict) && (this.hasEnded || this.written === this.job.exchange.prepared.length)) return
+    const message = `the server ended the upload early, after at most ${this.written} bytes, with ${describeReply(verdict)}`
+    this.ended(new Fault("Truncated", message))
+  }
+}
+
+/** Sends the request's body, after the reply that began the transfer. */
+export const sendBody = async (job: Job, data: DataConnection, first: Reply): Promise<Head> => {
+  const sender = new Sender(job, data, first)
+  const { transfer } = sender
+  data.begin(sender)
+  transfer.advance()
+  await transfer.over
+  const { verdict, data: outcome } = transfer
+  if (verdict instanceof Error) throw verdict
+  if (verdict !== undefined && !isDone(verdict)) job.session.mayReuse = false
+  else if (outcome instanceof Error) throw outcome
+  if (verdict === undefined) throw hungUp()
+  return headOf(verdict)
+}

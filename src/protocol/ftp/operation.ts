@@ -1,0 +1,127 @@
+// What a request asks of an FTP server. A URL's path starts at the login directory, and a second slash starts it at the
+// root (RFC 1738 section 3.2.2). All text here is wire text that has been checked to hold no line break.
+import { Buffer, isUtf8 } from "node:buffer"
+import { asBuffer } from "../bytes.js"
+import { Fault, quote } from "../fault.js"
+import { parseTarget, resolveReference, takeCredentials, type Target } from "../url.js"
+import { type Charset, isAscii } from "./charset.js"
+
+/** Binary, or text with CRLF line ends. */
+export type TransferType = "I" | "A"
+
+export type Operation = { readonly path: string } & (
+  | { readonly kind: "retrieve"; readonly type: TransferType; readonly offset: number | undefined }
+  | { readonly kind: "store"; readonly type: TransferType; readonly verb: string }
+  | { readonly kind: "list"; readonly verb: string; readonly mayBeFile: boolean }
+  | { readonly kind: "describe" }
+  | { readonly kind: "makeDirectory" }
+  | { readonly kind: "simple"; readonly verb: string }
+  | { readonly kind: "rename"; readonly to: string }
+  | { readonly kind: "quote"; readonly commands: ReadonlyArray<string> }
+)
+
+export interface Asked {
+  readonly method: string
+  readonly headers: { get(name: string): string | undefined }
+  readonly body: { readonly bytes: Uint8Array | undefined }
+}
+
+const METHODS = "GET, HEAD, PUT, POST, APPE, DELETE, LIST, NLST, MLSD, SIZE, MDTM, MKD, RMD, MOVE or QUOTE"
+
+const invalid = (message: string): Fault => new Fault("InvalidRequest", message)
+
+export const hasLineBreak = (text: string): boolean => /[\r\n\0]/.test(text)
+
+/** Encodes the caller's text for one command. It may be secret, so no message quotes it. */
+export const argumentOf = (what: string, text: string, charset: Charset): string => {
+  if (hasLineBreak(text)) throw invalid(`${what} has a line break or a NUL in it`)
+  return charset.toWire(text)
+}
+
+/** Escapes that spell UTF-8 are text, and go out in the server's encoding. Any others go out as the bytes they are. */
+const pathOf = (urlPath: string, charset: Charset): string => {
+  const wire = urlPath.slice(1).replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
+  if (hasLineBreak(wire)) throw new Fault("InvalidUrl", "the path has a line break or a NUL in it")
+  if (isAscii(wire)) return wire
+  const recoded = wire.split("/").map((name) => {
+    const bytes = Buffer.from(name, "latin1")
+    return isUtf8(bytes) ? charset.toWire(bytes.toString()) : name
+  })
+  return recoded.join("/")
+}
+
+/** A name as the segment of a URL that `pathOf` turns back into it. */
+export const segmentOf = (wireName: string, charset: Charset): string =>
+  charset.name === "utf-8"
+    ? wireName.replace(/[^\w.~-]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`)
+    : encodeURIComponent(charset.fromWire(wireName))
+
+const withoutEndSlash = (path: string): string => (path.length > 1 && path.endsWith("/") ? path.slice(0, -1) : path)
+
+/** The directories above a path, outermost first. */
+export const parentsOf = (path: string): Array<string> =>
+  Array.from(path.matchAll(/(?<=[^/])\//g), ({ index }) => path.slice(0, index))
+
+const destinationOf = (source: Target, header: string | undefined, charset: Charset): string => {
+  if (!header) throw invalid("MOVE needs the new name in a Destination header")
+  const url = resolveReference({ ...source, path: withoutEndSlash(source.path) }, header)
+  const destination = parseTarget(takeCredentials(url)?.url ?? url)
+  if (destination.origin !== source.origin) throw invalid("a file can be renamed only within its own server")
+  return withoutEndSlash(pathOf(destination.path, charset))
+}
+
+const commandsOf = (body: Uint8Array | undefined, charset: Charset): Array<string> => {
+  const lines = body === undefined ? [] : asBuffer(body).toString().split(/\r?\n/)
+  const commands = lines.filter((line) => line !== "").map((line) => argumentOf("a command", line, charset))
+  if (commands.length === 0) throw invalid("QUOTE needs a text body with one command on each line")
+  return commands
+}
+
+/** Like an HTTP server, FTP ignores a range that it cannot serve. */
+const offsetOf = (range: string | undefined): number | undefined => {
+  const digits = /^bytes=(\d{1,15})-$/i.exec(range ?? "")?.[1]
+  return digits === undefined ? undefined : Number(digits)
+}
+
+/** Throws a Fault for a request that FTP cannot carry. */
+export const operationOf = ({ method, headers, body }: Asked, target: Target, charset: Charset): Operation => {
+  const typeCode = /;type=([aid])$/i.exec(target.path)?.[1]?.toUpperCase()
+  const written = pathOf(typeCode === undefined ? target.path : target.path.slice(0, -";type=a".length), charset)
+  const type = typeCode === "A" ? "A" : "I"
+  const isDirectory = written === "" || written.endsWith("/") || typeCode === "D"
+  const path = withoutEndSlash(written)
+  const named = (operation: Operation): Operation => {
+    if (path !== "") return operation
+    throw new Fault("InvalidUrl", `${method} needs a URL that names a file or a directory`)
+  }
+  switch (method) {
+    case "GET":
+      if (isDirectory) return { kind: "list", verb: typeCode === "D" ? "NLST" : "LIST", path, mayBeFile: false }
+      return { kind: "retrieve", path, type, offset: type === "I" ? offsetOf(headers.get("range")) : undefined }
+    case "HEAD":
+      return isDirectory ? { kind: "quote", path, commands: ["NOOP"] } : { kind: "describe", path }
+    case "PUT":
+    case "POST":
+    case "APPE":
+      if (isDirectory) throw new Fault("InvalidUrl", "an upload needs a URL that ends in the name of the file")
+      return { kind: "store", verb: method === "APPE" ? method : "STOR", path, type }
+    case "LIST":
+    case "NLST":
+    case "MLSD":
+      return { kind: "list", verb: method, path, mayBeFile: !isDirectory && method !== "MLSD" }
+    case "DELETE":
+      return named({ kind: "simple", verb: isDirectory ? "RMD" : "DELE", path })
+    case "SIZE":
+    case "MDTM":
+    case "RMD":
+      return named({ kind: "simple", verb: method, path })
+    case "MKD":
+      return named({ kind: "makeDirectory", path })
+    case "MOVE":
+      return named({ kind: "rename", path, to: destinationOf(target, headers.get("destination"), charset) })
+    case "QUOTE":
+      return { kind: "quote", path, commands: commandsOf(body.bytes, charset) }
+    default:
+      throw invalid(`FTP has no method ${quote(method)}; use ${METHODS}, or Ftp.command`)
+  }
+}
