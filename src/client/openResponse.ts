@@ -2,7 +2,9 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { Printable } from "../model/printable.js"
 import type { OpenResponse, Response } from "../model/Response.js"
-import { bodyStreamOf, printHead } from "../model/responseValue.js"
+import { printHead, settingsOf } from "../model/responseValue.js"
+import { fromItems } from "../model/streams.js"
+import { slices } from "../protocol/bytes.js"
 
 class Printed extends Printable {
   toJSON(this: OpenResponse): unknown {
@@ -12,9 +14,10 @@ class Printed extends Printable {
 
 export const toOpenResponse = (response: Response): OpenResponse => {
   const { request, url, status, statusText, headers, protocol, timings, history, contentLength } = response
+  const chunks = response.stream ?? fromItems(slices(response.body, settingsOf(response).bufferSize))
   let received = 0
   // Unlike `map`, this runs as each chunk is taken, so the count is never ahead of the reader.
-  const body = Stream.mapEffect(bodyStreamOf(response), (chunk) => {
+  const body = Stream.mapEffect(chunks, (chunk) => {
     received += chunk.length
     return Effect.succeed(chunk)
   })

@@ -1,8 +1,8 @@
 import * as Duration from "effect/Duration"
 import * as Record from "effect/Record"
 import * as Redacted from "effect/Redacted"
-import { conceal, type Secret } from "./secret.js"
-import type { Auth, PhaseTimeouts, Settings, TlsOptions } from "./settings.js"
+import { conceal } from "./secret.js"
+import type { Auth, Pem, PhaseTimeouts, Settings, TlsOptions } from "./settings.js"
 
 export const NO_SETTINGS: Settings = Object.freeze({})
 
@@ -38,8 +38,7 @@ const concealAuth = (auth: Auth): Auth => {
     : { ...auth, password: conceal(auth.password) }
 }
 
-const concealPem = (pem: Secret | Uint8Array): Secret =>
-  pem instanceof Uint8Array ? Redacted.make(new TextDecoder().decode(pem)) : conceal(pem)
+const concealPem = (pem: Pem): Pem => (Redacted.isRedacted(pem) ? pem : Redacted.make(pem))
 
 const concealTls = (tls: TlsOptions): TlsOptions =>
   overlay(tls, {

@@ -46,7 +46,8 @@ export const countOf = (name: string, value: number | undefined, least: number, 
   throw invalid(name, `a whole number from ${least} up, not ${value}`)
 }
 
-const oneOf = <A>(name: string, value: A | undefined, allowed: readonly [A, ...Array<A>]): A => {
+/** The first choice is the default. Throws a Fault that names the setting. */
+export const oneOf = <A>(name: string, value: A | undefined, allowed: readonly [A, ...Array<A>]): A => {
   if (value === undefined) return allowed[0]
   if (allowed.includes(value)) return value
   throw invalid(name, `one of ${allowed.map((choice) => JSON.stringify(choice)).join(", ")}`)

@@ -17,7 +17,7 @@ export interface PhaseTimeouts {
 }
 
 /** PEM text, the bytes of a PEM file, or the path of one. */
-export type Pem = Secret | Uint8Array
+export type Pem = string | Uint8Array | Redacted.Redacted<string | Uint8Array>
 
 /** How a TLS connection is verified, and how it identifies the client. */
 export interface TlsOptions {

@@ -11,7 +11,8 @@ interface Decoder {
 
 /** How far into a document a declaration may stand. */
 const PRESCAN_LENGTH = 1024
-const wholeUtf8 = new TextDecoder()
+const KEEP_BOM = { ignoreBOM: true }
+const wholeUtf8 = new TextDecoder("utf-8", KEEP_BOM)
 let encodings: typeof Encodings | undefined
 
 // Node 20 misreads some legacy charsets. Their tables are large and decoding is synchronous, hence a late `require`.
@@ -53,12 +54,16 @@ const chooseEncoding = (bytes: Uint8Array, contentType: string | undefined, choi
   return encodingNamed(type?.charset) ?? declared(bytes, type?.essence) ?? "utf-8"
 }
 
+// The BOM is cut off beforehand, because Node 24's streaming decoder can also swallow a U+FEFF later in the text.
 const decoderFor = (encoding: string): Decoder =>
-  encoding === "utf-8" ? new TextDecoder() : new (legacy().TextDecoder)(encoding)
+  encoding === "utf-8" ? new TextDecoder(encoding, KEEP_BOM) : new (legacy().TextDecoder)(encoding, KEEP_BOM)
+
+const withoutBom = (bytes: Uint8Array, encoding: string): Uint8Array =>
+  byteOrderMark(bytes) === encoding ? bytes.subarray(encoding === "utf-8" ? 3 : 2) : bytes
 
 export const decodeText = (bytes: Uint8Array, contentType: string | undefined, choice?: string): string => {
   const encoding = chooseEncoding(bytes, contentType, choice)
-  return (encoding === "utf-8" ? wholeUtf8 : decoderFor(encoding)).decode(bytes)
+  return (encoding === "utf-8" ? wholeUtf8 : decoderFor(encoding)).decode(withoutBom(bytes, encoding))
 }
 
 /** Decodes a body chunk by chunk, holding back its start only while that could still change the encoding. */
@@ -88,8 +93,9 @@ export class StreamDecoder {
     ) {
       return ""
     }
-    this.decoder = decoderFor(chooseEncoding(start, this.contentType, this.choice))
-    return this.decoder.decode(start, { stream: true })
+    const encoding = chooseEncoding(start, this.contentType, this.choice)
+    this.decoder = decoderFor(encoding)
+    return this.decoder.decode(withoutBom(start, encoding), { stream: true })
   }
 
   end(): string {

@@ -93,6 +93,10 @@ export const hasNoBody = (method: string, status: number): boolean =>
   method === "HEAD" ||
   (method === "CONNECT" && status >= 200 && status < 300)
 
-const IDEMPOTENT = new Set(["GET", "HEAD", "PUT", "DELETE", "OPTIONS", "TRACE", "QUERY", "PROPFIND", "REPORT"])
+const IDEMPOTENT = new Set([
+  ...["GET", "HEAD", "PUT", "DELETE", "OPTIONS", "TRACE", "QUERY", "PROPFIND", "REPORT"],
+  // FTP commands that only read.
+  ...["LIST", "NLST", "MLSD", "SIZE", "MDTM"]
+])
 
 export const isIdempotent = (method: string): boolean => IDEMPOTENT.has(method)

@@ -6,7 +6,7 @@ import type { Exchange } from "../exchange.js"
 import type { BodySink, Upload } from "../upload.js"
 
 /** How long a body waits for `100 Continue`, which many servers never send (RFC 9110 section 10.1.1). */
-const CONTINUE_WAIT = 1000
+export const CONTINUE_WAIT = 1000
 /** A body up to this size goes out in the same write as its head. */
 const MAX_INLINE = 64 * 1024
 

@@ -19,7 +19,8 @@ type State = "head" | "sized" | "untilClose" | "chunkSize" | "chunkData" | "chun
 
 const LF = 10
 const CR = 13
-const CHUNK_SIZE = /^[ \t]*([\da-f]+)[ \t]*(?:;[^\r\0]*)?$/i
+// A quote that is left open could be read as running on past the end of the line.
+const CHUNK_SIZE = /^[ \t]*([\da-f]+)[ \t]*(?:;(?:[^\r\0"]|"(?:[^\r\0"\\]|\\.)*")*)?$/i
 
 export class ResponseParser {
   /** Whether the connection may carry another request once this response is done. */
@@ -70,8 +71,7 @@ export class ResponseParser {
 
   /** The peer closed cleanly. Throws a Fault unless that is a proper end of the response. */
   finish(): void {
-    // After the last chunk the body is known to be whole, so a missing final line loses nothing.
-    if (this.state === "untilClose" || this.state === "trailers") this.state = "done"
+    if (this.state === "untilClose") this.state = "done"
     if (this.state !== "done") throw this.cutShort()
     this.keepAlive = false
   }

@@ -123,6 +123,7 @@ describe("odd heads", () => {
     "HTTP/1.1 200 OK|Transfer-Encoding: chunked||2|abc|0||",
     "HTTP/1.1 200 OK|Transfer-Encoding: chunked||fffffffffffffffff|",
     "HTTP/1.1 200 OK|Transfer-Encoding: chunked, gzip||",
+    'HTTP/1.1 200 OK|Transfer-Encoding: chunked||1;a="b|c|0||',
     "HTTP/1.1 20 OK||",
     "SSH-2.0-OpenSSH|"
   ])("refuses %j without waiting for a close", (reply) =>

@@ -66,11 +66,10 @@ it("reads a response whole, split anywhere or a byte at a time, and leaves what 
     runs
   ))
 
-it("never takes a response that lacks some of its body", () =>
+it("never takes a response that was cut short", () =>
   FastCheck.assert(
-    FastCheck.property(messages, FastCheck.nat(), ({ text, body }, place) => {
-      const result = parse([text.slice(0, place % text.length)])
-      expect(result.refused || result.body === body).toBe(true)
+    FastCheck.property(messages, FastCheck.nat(), ({ text }, place) => {
+      expect(parse([text.slice(0, place % text.length)]).refused).toBe(true)
     }),
     runs
   ))
