@@ -4,6 +4,7 @@ import type { Interceptor } from "../model/Interceptor.js"
 import { leavesHeader, withHeaders } from "../model/requestValue.js"
 import { reveal } from "../model/secret.js"
 import { base64 } from "../protocol/bytes.js"
+import { digestAuth } from "./digestAuth.js"
 
 /** Turns the request's auth into a header, unless the caller set or removed Authorization. FTP logs in by itself. */
 export const authenticate: Interceptor = (request, next) => {
@@ -17,9 +18,11 @@ export const authenticate: Interceptor = (request, next) => {
       return next(withHeaders(request, { Authorization: `Basic ${base64(`${auth.user}:${reveal(auth.password)}`)}` }))
     case "bearer":
       return next(withHeaders(request, { Authorization: `Bearer ${reveal(auth.token)}` }))
+    case "digest":
+      return digestAuth(request, auth, next)
     case "custom":
       return auth.authenticator(request, (signed) => Effect.suspend(() => next(signed)))
     default:
-      return refuse("the type of auth must be basic, bearer or custom")
+      return refuse("the type of auth must be basic, bearer, digest or custom")
   }
 }

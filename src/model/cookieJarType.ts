@@ -1,7 +1,7 @@
-import type * as Effect from "effect/Effect"
+import type { Inspectable } from "effect/Inspectable"
+import type { Pipeable } from "effect/Pipeable"
 
-/** A store of cookies that fibers can share. */
-export interface CookieJar {
-  /** The value of the Cookie header for a URL, if any cookie applies. */
-  readonly header: (url: string) => Effect.Effect<string | undefined>
+/** A store of cookies that fibers can share. Make one with `CookieJar.make`. Printing it shows no cookie. */
+export interface CookieJar extends Pipeable, Inspectable {
+  readonly _tag: "CookieJar"
 }

@@ -1,0 +1,183 @@
+// The cookies of one jar, by site. It is told the time, and is bounded: a full site loses the cookie that was set
+// longest ago, and a full store loses one from the site that was used longest ago. Expired cookies go first.
+import { BoundedMap } from "../boundedMap.js"
+import type { Target } from "../url.js"
+import { pairText, type StoredCookie } from "./cookie.js"
+import { type CookieRules, isSecure, pathOf } from "./rules.js"
+
+export const MAX_COOKIES = 10_000
+export const MAX_COOKIES_PER_SITE = 200
+const MEMO_CAPACITY = 64
+
+interface Entry {
+  readonly cookie: StoredCookie
+  /** Its place in the order of creation, which a replacement inherits. */
+  readonly order: number
+}
+
+type Site = Map<string, Entry>
+
+/** What one origin is sent. Only the path is left to check. */
+interface Memo {
+  readonly cookies: ReadonlyArray<StoredCookie>
+  /** The header for every path, unless some cookie has a narrower one. */
+  readonly header: string | undefined
+  readonly validUntil: number
+}
+
+const keyOf = ({ domain, path, name }: StoredCookie, includeSubdomains: boolean): string =>
+  `${includeSubdomains ? "." : ""}${domain}\n${path}\n${name}`
+
+const headerOf = (cookies: ReadonlyArray<StoredCookie>): string => cookies.map(pairText).join("; ")
+
+const first = <A>(items: Iterable<A>): A => items[Symbol.iterator]().next().value as A
+
+export class CookieStore {
+  private readonly sites = new Map<string, Site>()
+  private readonly memos = new BoundedMap<string, Memo>(MEMO_CAPACITY)
+  private count = 0
+  private created = 0
+  /** No cookie expires before this, so a sweep before it would find nothing. */
+  private nextExpiry = Infinity
+
+  constructor(readonly rules: CookieRules) {}
+
+  get size(): number {
+    return this.count
+  }
+
+  /** The value of the Cookie header, which is empty if no cookie applies. */
+  header(target: Target, now: number): string {
+    return this.memoFor(target, now).header ?? headerOf(this.matching(target, now))
+  }
+
+  /** In the order in which they are sent: longer paths first, then older cookies. */
+  matching(target: Target, now: number): Array<StoredCookie> {
+    const path = pathOf(target)
+    return this.memoFor(target, now).cookies.filter((cookie) => this.rules.coversPath(cookie, path))
+  }
+
+  /** Oldest first. */
+  all(now: number): Array<StoredCookie> {
+    return [...this.sites.values()]
+      .flatMap((site) => [...site.values()])
+      .filter(({ cookie }) => cookie.expiresAt > now)
+      .sort((a, b) => a.order - b.order)
+      .map(({ cookie }) => cookie)
+  }
+
+  /** Takes a Set-Cookie header, and says why if it is ignored. */
+  receive(header: string, from: Target, now: number): string | undefined {
+    const cookie = this.rules.interpret(header, from, now)
+    if (typeof cookie === "string") return cookie
+    if (!isSecure(from) && this.shadowsSecure(cookie, now)) return "only https may replace a Secure cookie"
+    this.replace(cookie, now)
+    return undefined
+  }
+
+  /** Sets a cookie in place of any with its name, domain and path. One that has expired only removes those. */
+  replace(cookie: StoredCookie, now: number): void {
+    const site = this.rules.siteOf(cookie.domain)
+    const twin = this.take(site, keyOf(cookie, !cookie.includeSubdomains))
+    this.put(site, cookie, now, twin?.order)
+  }
+
+  /**
+   * Adds the live cookies of a file, or none of them if some cookie would be pushed out, and then says why. Browsers and
+   * curl keep a host's cookie beside its domain's of the same name, so here both stay.
+   */
+  addAll(cookies: ReadonlyArray<StoredCookie>, now: number): string | undefined {
+    const live = cookies
+      .filter((cookie) => cookie.expiresAt > now)
+      .map((cookie) => (this.rules.canHaveSubdomains(cookie.domain) ? cookie : { ...cookie, includeSubdomains: false }))
+    const overflow = this.overflowOf([...this.all(now), ...live])
+    if (overflow !== undefined) return overflow
+    for (const cookie of live) this.put(this.rules.siteOf(cookie.domain), cookie, now)
+    return undefined
+  }
+
+  remove(isRemoved: (cookie: StoredCookie) => boolean): void {
+    this.nextExpiry = Infinity
+    for (const [name, site] of this.sites) {
+      for (const [key, { cookie }] of site) {
+        if (isRemoved(cookie)) this.take(name, key)
+        else this.nextExpiry = Math.min(this.nextExpiry, cookie.expiresAt)
+      }
+    }
+  }
+
+  private overflowOf(cookies: ReadonlyArray<StoredCookie>): string | undefined {
+    const distinct = new Map(cookies.map((cookie) => [keyOf(cookie, cookie.includeSubdomains), cookie.domain]))
+    if (distinct.size > MAX_COOKIES) return `a jar holds at most ${MAX_COOKIES} cookies`
+    const counts = new Map<string, number>()
+    for (const domain of distinct.values()) {
+      const site = this.rules.siteOf(domain)
+      const count = (counts.get(site) ?? 0) + 1
+      if (count > MAX_COOKIES_PER_SITE) return `a jar holds at most ${MAX_COOKIES_PER_SITE} cookies for ${site}`
+      counts.set(site, count)
+    }
+    return undefined
+  }
+
+  private shadowsSecure(cookie: StoredCookie, now: number): boolean {
+    const { rules } = this
+    return [...(this.sites.get(rules.siteOf(cookie.domain))?.values() ?? [])].some(
+      ({ cookie: held }) =>
+        held.secure &&
+        held.name === cookie.name &&
+        held.expiresAt > now &&
+        (rules.isWithin(held.domain, cookie.domain) || rules.isWithin(cookie.domain, held.domain)) &&
+        rules.coversPath(held, cookie.path)
+    )
+  }
+
+  private memoFor(target: Target, now: number): Memo {
+    const known = this.memos.get(target.origin)
+    if (known !== undefined && now < known.validUntil) return known
+    const cookies = [...(this.use(this.rules.siteOf(target.host))?.values() ?? [])]
+      .filter(({ cookie }) => cookie.expiresAt > now && this.rules.coversOrigin(cookie, target))
+      .sort((a, b) => b.cookie.path.length - a.cookie.path.length || a.order - b.order)
+      .map(({ cookie }) => cookie)
+    const header = cookies.every(({ path }) => path === "/") ? headerOf(cookies) : undefined
+    const memo = { cookies, header, validUntil: Math.min(...cookies.map(({ expiresAt }) => expiresAt)) }
+    this.memos.set(target.origin, memo)
+    return memo
+  }
+
+  /** Moves a site to the end of the line for eviction. */
+  private use(name: string): Site | undefined {
+    const site = this.sites.get(name)
+    if (site !== undefined && this.sites.delete(name)) this.sites.set(name, site)
+    return site
+  }
+
+  private take(name: string, key: string): Entry | undefined {
+    const site = this.sites.get(name)
+    const entry = site?.get(key)
+    if (site === undefined || entry === undefined) return undefined
+    site.delete(key)
+    if (site.size === 0) this.sites.delete(name)
+    this.count--
+    this.memos.clear()
+    return entry
+  }
+
+  private put(name: string, cookie: StoredCookie, now: number, inherited?: number): void {
+    const key = keyOf(cookie, cookie.includeSubdomains)
+    const order = this.take(name, key)?.order ?? inherited ?? this.created++
+    if (cookie.expiresAt <= now) return
+    const site = this.use(name) ?? new Map<string, Entry>()
+    this.sites.set(name, site.set(key, { cookie, order }))
+    this.count++
+    this.nextExpiry = Math.min(this.nextExpiry, cookie.expiresAt)
+    this.memos.clear()
+
+    if (site.size <= MAX_COOKIES_PER_SITE && this.count <= MAX_COOKIES) return
+    if (this.nextExpiry <= now) this.remove(({ expiresAt }) => expiresAt <= now)
+    if (site.size > MAX_COOKIES_PER_SITE) this.take(name, first(site.keys()))
+    if (this.count > MAX_COOKIES) {
+      const [idleName, idleSite] = first(this.sites)
+      this.take(idleName, first(idleSite.keys()))
+    }
+  }
+}
