@@ -26,7 +26,7 @@ const importRules = Object.entries(mayImport).map(([folder, allowed]) => {
 })
 
 export default defineConfig(
-  { ignores: ["dist"] },
+  { ignores: ["dist", ".bench"] },
   js.configs.recommended,
   {
     files: ["**/*.ts"],

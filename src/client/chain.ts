@@ -8,13 +8,14 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
 import { ambientInterceptors } from "../model/ambient.js"
 import type { HttpError } from "../model/errors.js"
 import type { Interceptor, Next } from "../model/Interceptor.js"
 import type { Request } from "../model/Request.js"
 import { extrasOf } from "../model/requestValue.js"
 import type { Response } from "../model/Response.js"
-import { bufferResponse } from "../model/responseValue.js"
+import { bufferResponse, wrapStream } from "../model/responseValue.js"
 import { Transport } from "../model/Transport.js"
 import { authenticate } from "./authenticate.js"
 import { exchangeCookies } from "./cookies.js"
@@ -80,5 +81,6 @@ export const openThrough = (
     const context = yield* Effect.context<never>()
     const response = yield* Effect.onError(run(chain, request, context, bodies.exchange), () => bodies.closeUnread)
     if (response.stream === undefined) yield* bodies.closeUnread
-    return response
+    // The stream may be an interceptor's own, in place of one that it dropped.
+    return wrapStream(response, (body) => Stream.ensuring(body, bodies.closeUnread))
   })

@@ -22,6 +22,7 @@ import {
 import type { Secret } from "./secret.js"
 import type { Settings } from "./settings.js"
 
+export { type CurlOptions, toCurl } from "./toCurl.js"
 export type { Params } from "./params.js"
 export type { Secret } from "./secret.js"
 export type { Auth, Lookup, PhaseTimeouts, Settings, SocketFactory, TlsOptions, TracingOptions } from "./settings.js"

@@ -2,6 +2,7 @@ import * as Data from "effect/Data"
 import type { ParseIssue } from "effect/ParseResult"
 import type { FaultReason } from "../protocol/fault.js"
 import { describeRequest, maskText } from "./masking.js"
+import { hideFields } from "./printable.js"
 import type { Request } from "./Request.js"
 import type { Response } from "./Response.js"
 
@@ -29,6 +30,7 @@ interface ConnectFields extends Common {
 export class ConnectError extends Data.TaggedError("ConnectError")<ConnectFields> {
   constructor(fields: ConnectFields) {
     super(withMessage(fields))
+    hideFields(this, "request")
   }
 }
 
@@ -41,6 +43,7 @@ interface TimeoutFields extends Common {
 export class TimeoutError extends Data.TaggedError("TimeoutError")<TimeoutFields> {
   constructor(fields: TimeoutFields) {
     super(withMessage(fields))
+    hideFields(this, "request")
   }
 }
 
@@ -70,6 +73,7 @@ interface RequestFields extends Common {
 export class RequestError extends Data.TaggedError("RequestError")<RequestFields> {
   constructor(fields: RequestFields) {
     super(withMessage(fields))
+    hideFields(this, "request")
   }
 }
 
@@ -85,6 +89,7 @@ export class StatusError extends Data.TaggedError("StatusError")<StatusFields> {
     const { request, status, statusText } = response
     const description = `the server answered ${status} ${statusText.replace(/[\0-\x1f\x7f-\x9f]+/g, " ")}`.trim()
     super(withMessage({ request, response, status, description }))
+    hideFields(this, "request", "response")
   }
 }
 
@@ -98,6 +103,7 @@ interface DecodeFields extends Common {
 export class DecodeError extends Data.TaggedError("DecodeError")<DecodeFields> {
   constructor({ issue, ...fields }: Omit<DecodeFields, "request">) {
     super(withMessage({ ...fields, request: fields.response.request }))
+    hideFields(this, "request", "response")
     // The issue holds the body, which may echo a secret, so printing must not reach it.
     Object.defineProperty(this, "issue", { value: issue, enumerable: false })
   }

@@ -151,6 +151,8 @@ describe("secrets", () => {
       String(value),
       JSON.stringify(value),
       inspect(value, { depth: 20 }),
+      // As Node prints an error that nobody caught.
+      value instanceof Error ? inspect(value, { depth: 20, customInspect: false }) : "",
       Cause.pretty(Cause.fail(value), { renderErrorCause: true })
     ].join("\n")
 
