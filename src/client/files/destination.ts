@@ -1,0 +1,39 @@
+import { Buffer } from "node:buffer"
+import { createHash } from "node:crypto"
+import { basename, dirname, join } from "node:path"
+import type { PlatformError } from "@effect/platform/Error"
+import type { File, FileSystem } from "@effect/platform/FileSystem"
+import * as Effect from "effect/Effect"
+
+/** The file that a download makes, and those that it keeps beside it meanwhile. */
+export interface Destination {
+  readonly target: string
+  readonly partial: string
+  readonly state: string
+  readonly lock: string
+}
+
+/** Leaves room for the suffixes within the usual limit of 255 bytes. */
+const LONGEST_STEM = 230
+
+export const unlessMissing = <A>(
+  effect: Effect.Effect<A, PlatformError>
+): Effect.Effect<A | undefined, PlatformError> =>
+  Effect.catchIf(
+    effect,
+    (error) => error._tag === "SystemError" && error.reason === "NotFound",
+    () => Effect.succeed(undefined)
+  )
+
+export const infoOf = (fs: FileSystem, path: string): Effect.Effect<File.Info | undefined, PlatformError> =>
+  unlessMissing(fs.stat(path))
+
+/** Links are followed, so that the file behind one is replaced, and so that each file has one lock. */
+export const destinationOf = (fs: FileSystem, path: string): Effect.Effect<Destination, PlatformError> =>
+  Effect.gen(function* () {
+    const target = (yield* unlessMissing(fs.realPath(path))) ?? join(yield* fs.realPath(dirname(path)), basename(path))
+    const name = basename(target)
+    const stem = Buffer.byteLength(name) <= LONGEST_STEM ? name : createHash("sha256").update(name).digest("hex")
+    const partial = join(dirname(target), `${stem}.part`)
+    return { target, partial, state: `${partial}.json`, lock: `${partial}.lock` }
+  })

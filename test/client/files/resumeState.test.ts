@@ -1,0 +1,92 @@
+import { copyFileSync, readFileSync, writeFileSync } from "node:fs"
+import { inspect } from "node:util"
+import { NodeFileSystem } from "@effect/platform-node"
+import { describe, expect, it } from "@effect/vitest"
+import { Effect, Redacted, Stream } from "effect"
+import { download, FakeTransport, Request } from "effect-requests"
+import { expectOnly, namesBeside, tempPath } from "../../support/downloads.js"
+
+const URL_OF_FIXTURE = "https://files.test/greeting.txt"
+const whole = Buffer.from("hello there\n")
+const headers = { ETag: '"abc"', "Last-Modified": "Wed, 01 Jan 2020 00:00:00 GMT" }
+const rest = { status: 206, headers: { ...headers, "Content-Range": "bytes 6-11/12" }, body: "there\n" }
+const broken = (etag = headers.ETag): FakeTransport.Reply => ({
+  headers: { ...headers, ETag: etag, "Content-Length": 12 },
+  body: Stream.concat(Stream.make("hello "), Stream.fail("reset"))
+})
+
+const fixture = (suffix: string) => new URL(`fixtures/version1${suffix}`, import.meta.url)
+
+const withFixture = Effect.tap(tempPath, (path) => {
+  for (const suffix of [".part", ".part.json"]) copyFileSync(fixture(suffix), path + suffix)
+})
+
+const run = (path: string, reply: FakeTransport.Reply, request = Request.get(URL_OF_FIXTURE)) => {
+  const fake = FakeTransport.make(() => reply)
+  return download(request, path, { retries: 0 }).pipe(
+    Effect.provide([fake.layer, NodeFileSystem.layer]),
+    Effect.merge,
+    Effect.map((outcome) => ({ outcome, sent: fake.requests.map((sent) => Object.fromEntries(sent.headers)) }))
+  )
+}
+
+describe("the stored state of a download", () => {
+  it.scoped("is resumed from in version 1", () =>
+    Effect.gen(function* () {
+      const path = yield* withFixture
+      expect((yield* run(path, rest)).sent).toMatchObject([{ Range: "bytes=6-", "If-Range": '"abc"' }])
+      expectOnly(path, whole)
+    })
+  )
+
+  it.scoped("is written as version 1", () =>
+    Effect.gen(function* () {
+      const path = yield* tempPath
+      yield* run(path, broken())
+      expect(readFileSync(`${path}.part.json`, "utf8")).toBe(readFileSync(fixture(".part.json"), "utf8"))
+    })
+  )
+
+  it.scoped("is left alone if it is from a newer version", () =>
+    Effect.gen(function* () {
+      const path = yield* withFixture
+      writeFileSync(`${path}.part.json`, '{"version":2}')
+      const { outcome, sent } = yield* run(path, rest)
+      expect(outcome).toHaveProperty("message", expect.stringMatching(/file\.part\.json is from a newer version/))
+      expect(sent).toEqual([])
+      expect([".part", ".part.json"].map((suffix) => readFileSync(path + suffix, "utf8"))).toEqual([
+        "hello ",
+        '{"version":2}'
+      ])
+    })
+  )
+
+  it.scoped.each(["", '{"version":1,"sou', "null", '{"version":1}'])("is set aside if it is damaged: %j", (text) =>
+    Effect.gen(function* () {
+      const path = yield* withFixture
+      writeFileSync(`${path}.part.json`, text)
+      expect((yield* run(path, { body: whole })).sent[0]).not.toHaveProperty("Range")
+      expect(readFileSync(path)).toEqual(whole)
+      expect(namesBeside(path)).toEqual(["file", "file.part.json.damaged"])
+      expect(readFileSync(`${path}.part.json.damaged`, "utf8")).toBe(text)
+    })
+  )
+
+  it.scoped("holds no secret, and outlasts a change of token", () =>
+    Effect.gen(function* () {
+      const request = (token: string) =>
+        Request.get("https://me:hush-password@files.test/greeting.txt").pipe(
+          Request.appendQuery({ token: Redacted.make(token) }),
+          Request.setHeader("X-Key", Redacted.make("hush-header"))
+        )
+      const path = yield* tempPath
+      const { outcome } = yield* run(path, broken(), request("hush-first"))
+      expect(readFileSync(`${path}.part.json`, "utf8") + inspect(outcome, { depth: 9 })).not.toMatch(/hush/)
+      yield* run(path, rest, request("hush-second"))
+      expectOnly(path, whole)
+
+      yield* run(path, broken('"hush-first"'), request("hush-first"))
+      expectOnly(path, whole)
+    })
+  )
+})
