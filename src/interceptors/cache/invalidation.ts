@@ -1,0 +1,44 @@
+// RFC 9111 section 4.4: a request that may have changed a resource voids what is stored of it.
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import type { HttpError } from "../../model/errors.js"
+import { wasNeverSent } from "../../model/failures.js"
+import type { Next } from "../../model/Interceptor.js"
+import type { Prepared } from "../../model/prepare.js"
+import type { Response } from "../../model/Response.js"
+import { parseTarget, resolveReference, type Target } from "../../protocol/url.js"
+import type { Storage } from "./storage.js"
+
+const SAFE = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "QUERY", "PROPFIND", "REPORT", "SEARCH"])
+
+export const isSafe = (method: string): boolean => SAFE.has(method)
+
+/** One origin must not be able to empty another's entries. */
+const atSameOrigin = (base: Target, reference: string): Array<Target> => {
+  try {
+    const target = parseTarget(resolveReference(base, reference))
+    return target.origin === base.origin ? [target] : []
+  } catch {
+    return []
+  }
+}
+
+const changedBy = (target: Target, exit: Exit.Exit<Response, HttpError>): Array<Target> => {
+  // With no answer, the server may still have acted.
+  if (Exit.isFailure(exit)) return Option.exists(Cause.failureOption(exit.cause), wasNeverSent) ? [] : [target]
+  const { status, headers } = exit.value
+  if (status >= 400) return []
+  const named = ["location", "content-location"].flatMap((name) => headers.getAll(name).slice(0, 1))
+  return [target, ...named.flatMap((reference) => atSameOrigin(target, reference))]
+}
+
+export const sendAndInvalidate = (
+  storage: Storage,
+  { request, target }: Prepared,
+  next: Next
+): Effect.Effect<Response, HttpError> =>
+  Effect.onExit(next(request), (exit) =>
+    Effect.forEach(changedBy(target, exit), (changed) => storage.invalidate(changed), { discard: true })
+  )

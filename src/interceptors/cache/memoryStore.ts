@@ -1,0 +1,51 @@
+import { Buffer } from "node:buffer"
+import * as KeyValueStore from "@effect/platform/KeyValueStore"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+
+/** Roughly what a Map spends on an item, so that a flood of tiny ones is bounded too. */
+const ITEM_OVERHEAD = 100
+
+const sizeOf = (key: string, value: string): number => Buffer.byteLength(key) + Buffer.byteLength(value) + ITEM_OVERHEAD
+
+/** A store of at most `maxSize` bytes, which forgets what was used longest ago. */
+export const makeMemoryStore = (maxSize: number): KeyValueStore.KeyValueStore => {
+  const items = new Map<string, { readonly value: string; readonly size: number }>()
+  let total = 0
+
+  const remove = (key: string): void => {
+    total -= items.get(key)?.size ?? 0
+    items.delete(key)
+  }
+
+  const get = (key: string): string | undefined => {
+    const item = items.get(key)
+    if (item === undefined) return undefined
+    items.delete(key)
+    items.set(key, item)
+    return item.value
+  }
+
+  const set = (key: string, value: string): void => {
+    remove(key)
+    const size = sizeOf(key, value)
+    if (size > maxSize) return
+    items.set(key, { value, size })
+    total += size
+    for (const oldest of items.keys()) {
+      if (total <= maxSize) break
+      remove(oldest)
+    }
+  }
+
+  return KeyValueStore.makeStringOnly({
+    get: (key) => Effect.sync(() => Option.fromNullable(get(key))),
+    set: (key, value) => Effect.sync(() => set(key, value)),
+    remove: (key) => Effect.sync(() => remove(key)),
+    clear: Effect.sync(() => {
+      items.clear()
+      total = 0
+    }),
+    size: Effect.sync(() => items.size)
+  })
+}

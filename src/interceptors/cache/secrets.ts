@@ -1,0 +1,45 @@
+// Servers echo tokens and cookies, in a link to the next page for instance. Such a response is not stored.
+import { headerSecrets, secretsOf, spellings } from "../../model/masking.js"
+import { dropHeaders } from "../../model/headersValue.js"
+import type { Response } from "../../model/Response.js"
+import { reveal } from "../../model/secret.js"
+import { asBuffer } from "../../protocol/bytes.js"
+import { fieldValue } from "../../protocol/fields.js"
+import { splitAt } from "../../protocol/url.js"
+import type { Entry } from "./entry.js"
+
+/** Cookies such as `dark` and `en-US` are no secret, and would match ordinary pages. */
+const SHORTEST_UNMARKED = 8
+
+/** Each is a pass over the body, and a server can set any number of cookies. */
+const MOST_SEARCHED = 256
+
+/** Names such as X-Auth-Token and Api-Key, which callers often leave unmarked. A wrong guess costs only hits. */
+export const looksLikeCredential = (lowerName: string): boolean =>
+  /auth(?!ors?\b)|token|secret|session|passw|credential|signature|jwt|key(?!word)/.test(lowerName)
+
+const secretsAround = ({ request, headers }: Response): Array<string> => {
+  const cookies = new Set([
+    ...headerSecrets(dropHeaders(request.headers, (name) => name !== "cookie")),
+    ...Object.values(request.settings.cookies ?? {}).map(reveal)
+  ])
+  const query = new URLSearchParams(splitAt(splitAt(request.url, "#")[0], "?")[1])
+  const guessed = [...request.headers, ...query].flatMap(([name, value]) =>
+    looksLikeCredential(name.toLowerCase()) ? [value] : []
+  )
+  return [
+    ...secretsOf(request).filter((secret) => !cookies.has(secret)),
+    ...[...cookies, ...guessed, ...headerSecrets(headers)].filter((value) => value.length >= SHORTEST_UNMARKED)
+  ]
+}
+
+/** Whether the entry holds a secret of the exchange that it came from, or might. */
+export const holdsSecret = ({ statusText, fields, body }: Entry, from: Response): boolean => {
+  const secrets = spellings(secretsAround(from))
+  if (secrets.length === 0) return false
+  if (secrets.length > MOST_SEARCHED) return true
+  const isUnreadable =
+    from.request.settings.decompress === false && fieldValue(fields, "content-encoding") !== undefined
+  const head = [statusText, ...fields].join("\n")
+  return isUnreadable || secrets.some((secret) => head.includes(secret) || asBuffer(body).includes(secret))
+}
