@@ -1,5 +1,6 @@
 import { Fault, quote } from "../protocol/fault.js"
 import { type Charset, charsetNamed } from "../protocol/ftp/charset.js"
+import { oneOf } from "./resolvedSettings.js"
 
 /** Settings that only FTP has. */
 export interface FtpOptions {
@@ -20,11 +21,6 @@ export interface ResolvedFtpOptions {
   readonly charset: Charset
 }
 
-const choice = <A>(name: string, value: A | undefined, allowed: readonly [A, ...Array<A>]): A => {
-  if (value === undefined || allowed.includes(value)) return value ?? allowed[0]
-  throw new Fault("InvalidRequest", `ftp.${name} must be one of ${allowed.map((a) => JSON.stringify(a)).join(", ")}`)
-}
-
 /** Throws a Fault that names the option that is wrong. */
 export const resolveFtpOptions = (options: FtpOptions | undefined): ResolvedFtpOptions => {
   const { explicitTls, passive, trustPasvAddress, encoding, ...others } = options ?? {}
@@ -35,9 +31,9 @@ export const resolveFtpOptions = (options: FtpOptions | undefined): ResolvedFtpO
     throw new Fault("InvalidRequest", `ftp has no option ${quote(unknown)}; its options are ${known}`)
   }
   return {
-    explicitTls: choice("explicitTls", explicitTls, [false, true]),
-    passive: choice("passive", passive, ["auto", "epsv", "pasv"]),
-    trustPasvAddress: choice("trustPasvAddress", trustPasvAddress, [false, true]),
+    explicitTls: oneOf("ftp.explicitTls", explicitTls, [false, true]),
+    passive: oneOf("ftp.passive", passive, ["auto", "epsv", "pasv"]),
+    trustPasvAddress: oneOf("ftp.trustPasvAddress", trustPasvAddress, [false, true]),
     charset: charsetNamed(encoding)
   }
 }

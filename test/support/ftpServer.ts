@@ -44,6 +44,8 @@ export interface FtpServer extends TestServer {
   /** Every command line so far, from all connections. A long test may empty it. */
   readonly commands: Array<string>
   readonly openDataCount: () => number
+  /** Stops the server and its connections so far from keeping the process alive. */
+  readonly unref: () => void
 }
 
 export const FILE_TIME = new Date("2020-01-02T15:04:05Z")
@@ -316,5 +318,6 @@ export const ftpServer = (options: FtpServerOptions = {}): Effect.Effect<FtpServ
     const state: State = { ...shown, options, dataSockets: new Set() }
     const listener = Net.createServer({ noDelay: true }, (socket) => new FtpPeer(socket, state))
     const server = yield* listen(listener, options.tls?.implicit ? "ftps" : "ftp", options.host)
-    return { ...server, ...shown, openDataCount: () => state.dataSockets.size }
+    const unref = (): void => [listener, ...server.sockets].forEach((handle) => handle.unref())
+    return { ...server, ...shown, unref, openDataCount: () => state.dataSockets.size }
   })

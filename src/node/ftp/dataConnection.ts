@@ -105,6 +105,11 @@ export class DataConnection {
     this.events?.resumed?.()
   }
 
+  /** Flushes, and closes our half. */
+  finish(): void {
+    this.socket?.end()
+  }
+
   /** Closes with a reset where it can, so that the server does not take a part of an upload for the whole. */
   cut(): void {
     const { socket } = this

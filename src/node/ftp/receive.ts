@@ -45,6 +45,8 @@ const receive = async (
       transfer.advance()
     },
     ended(error) {
+      // A server may hold its verdict back until we have answered its close.
+      data.finish()
       if (received < (length ?? 0)) return transfer.endData(truncated(received, length))
       // Some servers reset the connection after the last byte, or without a word if they have nothing to send.
       const hasAll = received === length || (received === 0 && isDone(first))
@@ -85,7 +87,7 @@ export const retrieve = async (job: Job, { path, type, offset }: Operation & { k
       session.mayReuse = false
       throw thrown
     })
-    const range = size === undefined ? `${offset}-/*` : `${offset}-${size - 1}/${size}`
+    const range = `${offset}-${size === undefined || size === offset ? "" : size - 1}/${size ?? "*"}`
     return receive(job, data, first, ["Content-Range", `bytes ${range}`], size === undefined ? size : size - offset)
   }
 

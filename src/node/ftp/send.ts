@@ -46,7 +46,7 @@ class Sender implements BodySink, DataEvents {
 
   end(): void {
     this.hasEnded = true
-    this.socket?.end()
+    this.connection.finish()
     this.advance()
   }
 

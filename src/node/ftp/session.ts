@@ -3,6 +3,7 @@
 import type { Buffer } from "node:buffer"
 import type { Phase } from "../../model/resolvedSettings.js"
 import type { BoundedMap } from "../../protocol/boundedMap.js"
+import { Fault } from "../../protocol/fault.js"
 import type { TransferType } from "../../protocol/ftp/operation.js"
 import { parseDirectory } from "../../protocol/ftp/replyValues.js"
 import { Alarm } from "../alarm.js"
@@ -75,7 +76,7 @@ export class Session implements Poolable, Worker {
       (head) => this.finish(exchange, head),
       (thrown: unknown) => {
         if (exchange.isOver) return
-        if (this.isUnproven) {
+        if (this.isUnproven && !(thrown instanceof Fault)) {
           this.slot.connection = undefined
           this.close()
           resend()

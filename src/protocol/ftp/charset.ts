@@ -33,7 +33,11 @@ const charset = (name: string, encode: (text: string) => Uint8Array): Charset =>
   fromWire: (wire) => (isAscii(wire) ? wire : decodeText(Buffer.from(wire, "latin1"), undefined, name))
 })
 
-const UTF8 = charset("utf-8", (text) => Buffer.from(text))
+const UTF8: Charset = {
+  ...charset("utf-8", (text) => Buffer.from(text)),
+  // A byte order mark at the start of a name is a part of the name.
+  fromWire: (wire) => (isAscii(wire) ? wire : Buffer.from(wire, "latin1").toString())
+}
 
 const legacyEncoder = (name: string): ((text: string) => Uint8Array) => {
   const load = createRequire(import.meta.url)

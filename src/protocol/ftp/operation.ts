@@ -51,10 +51,11 @@ const pathOf = (urlPath: string, charset: Charset): string => {
 }
 
 /** A name as the segment of a URL that `pathOf` turns back into it. */
-export const segmentOf = (wireName: string, charset: Charset): string =>
-  charset.name === "utf-8"
-    ? wireName.replace(/[^\w.~-]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`)
-    : encodeURIComponent(charset.fromWire(wireName))
+export const segmentOf = (wireName: string, charset: Charset): string => {
+  const isMistakenForText = charset.name !== "utf-8" && isUtf8(Buffer.from(wireName, "latin1"))
+  if (isMistakenForText) return encodeURIComponent(charset.fromWire(wireName))
+  return wireName.replace(/[^\w.~-]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`)
+}
 
 const withoutEndSlash = (path: string): string => (path.length > 1 && path.endsWith("/") ? path.slice(0, -1) : path)
 

@@ -109,7 +109,7 @@ describe("ranges", () => {
       const { url, on } = yield* ftpServer({ files })
       const file = `${url}/a.txt`
       expect(yield* fetchRange(file, "bytes=4-")).toEqual(["bytes 4-9/10", 6, "456789"])
-      expect(yield* fetchRange(file, "bytes=10-")).toEqual(["bytes 10-9/10", 0, ""])
+      expect(yield* fetchRange(file, "bytes=10-")).toEqual(["bytes 10-/10", 0, ""])
       for (const ignored of ["bytes=11-", "bytes=2-5", "bytes=-3", "nonsense"]) {
         expect(yield* fetchRange(file, ignored)).toEqual([undefined, 10, "0123456789"])
       }

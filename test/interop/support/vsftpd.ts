@@ -1,0 +1,65 @@
+import { mkdirSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { Effect, type Scope } from "effect"
+import { certificates } from "../../support/certificates.js"
+import { tempDirectory } from "../../support/files.js"
+import { freePort } from "../../support/servers.js"
+import { serverProcess } from "./processes.js"
+
+export interface Vsftpd {
+  /** It is `ftps://` for implicit TLS. Anonymous users may read and write. */
+  readonly url: string
+  readonly port: number
+  /** The login directory. */
+  readonly root: string
+  /** The authority's certificate. */
+  readonly ca: string
+}
+
+export interface VsftpdOptions {
+  /** With either kind, clear text is refused and data connections must resume the control connection's session. */
+  readonly tls?: "explicit" | "implicit" | undefined
+  /** Further lines of its configuration. */
+  readonly config?: Readonly<Record<string, string>> | undefined
+}
+
+const WRITABLE = "write_enable anon_upload_enable anon_mkdir_write_enable anon_other_write_enable"
+const TLS_ONLY = "ssl_enable allow_anon_ssl force_anon_logins_ssl force_anon_data_ssl require_ssl_reuse"
+
+const switchedOn = (names: string): Record<string, string> =>
+  Object.fromEntries(names.split(" ").map((name) => [name, "YES"]))
+
+/** It runs as whoever starts it, so it needs no account and no root. */
+export const startVsftpd = ({ tls, config }: VsftpdOptions = {}): Effect.Effect<Vsftpd, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const directory = yield* tempDirectory
+    const root = join(directory, "files")
+    const pem = join(directory, "server.pem")
+    mkdirSync(root)
+    const { ca, server } = yield* certificates
+    writeFileSync(pem, `${server.cert}\n${server.key}`)
+    const port = yield* freePort
+    const settings = {
+      ...switchedOn(`listen run_as_launching_user anonymous_enable ${WRITABLE}`),
+      listen_address: "127.0.0.1",
+      listen_port: port,
+      background: "NO",
+      seccomp_sandbox: "NO",
+      anon_root: root,
+      anon_umask: "022",
+      anon_world_readable_only: "NO",
+      max_per_ip: 0,
+      ...(tls && { ...switchedOn(TLS_ONLY), rsa_cert_file: pem, ssl_ciphers: "HIGH" }),
+      ...(tls === "implicit" && { implicit_ssl: "YES" }),
+      ...config
+    }
+    const path = join(directory, "vsftpd.conf")
+    writeFileSync(
+      path,
+      Object.entries(settings)
+        .map(([name, value]) => `${name}=${value}\n`)
+        .join("")
+    )
+    yield* serverProcess("vsftpd", [path], port)
+    return { url: `${tls === "implicit" ? "ftps" : "ftp"}://127.0.0.1:${port}`, port, root, ca }
+  })
