@@ -1,0 +1,26 @@
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import { toRequestError } from "../model/failures.js"
+import type { Interceptor } from "../model/Interceptor.js"
+import { millisOf } from "../model/resolvedSettings.js"
+import { Fault } from "../protocol/fault.js"
+
+export const wrongOption = (name: string, expected: string): Fault =>
+  new Fault("InvalidRequest", `${name} must be ${expected}`)
+
+/** Throws a Fault that names the option. */
+export const periodOf = (name: string, input: Duration.DurationInput | undefined, fallback: number): number => {
+  const millis = millisOf(name, input, fallback)
+  if (millis > 0 && millis < Infinity) return millis
+  throw wrongOption(name, "finite, and longer than zero")
+}
+
+/** Building never throws: an interceptor with a wrong option fails each request that reaches it. */
+export const orRefusing = <E, R>(build: () => Interceptor<E, R>): Interceptor<E, R> => {
+  try {
+    return build()
+  } catch (fault) {
+    if (!(fault instanceof Fault)) throw fault
+    return (request) => Effect.fail(toRequestError(request, fault))
+  }
+}
