@@ -1,21 +1,28 @@
 import { Buffer } from "node:buffer"
 import { HeadersValue } from "../model/headersValue.js"
-import { headerSecrets, maskedLines, maskSecrets, maskUrl, secretsOf, spellings } from "../model/masking.js"
+import { headerSecrets, maskedLines, maskSecrets, maskUrl, secretsOf } from "../model/masking.js"
 import type { Request } from "../model/Request.js"
-import { asBuffer } from "../protocol/bytes.js"
-import type { Fields } from "../protocol/fields.js"
+import { type Fields, fieldValue } from "../protocol/fields.js"
 import { hexDump } from "../protocol/hexDump.js"
+import { BodyDump } from "./bodyDump.js"
 
 /** Sent, received, or a note about the connection. */
 export type Direction = ">" | "<" | "*"
 
 const printable = (text: string): string => text.replace(/[\0-\x08\x0a-\x1f\x7f-\x9f]/g, encodeURIComponent)
 
+/** A proxy's credentials are not the request's, so its password is learned from the header that carries it. */
+const proxyPassword = (fields: Fields): Array<string> => {
+  const encoded = /^Basic +(.+)/i.exec(fieldValue(fields, "proxy-authorization") ?? "")?.[1]
+  if (encoded === undefined) return []
+  const pair = Buffer.from(encoded, "base64").toString()
+  return [pair.slice(pair.indexOf(":") + 1)]
+}
+
 /** Tells the logger what one exchange puts on the wire and takes off it, with secrets masked at every level. */
 export class WireLog {
   private readonly secrets: Array<string>
-  private readonly held = { ">": "", "<": "" }
-  private readonly offsets = { ">": 0, "<": 0 }
+  private readonly dumps: Record<">" | "<", BodyDump | undefined>
 
   constructor(
     private readonly request: Request,
@@ -23,6 +30,7 @@ export class WireLog {
     private readonly emit: (message: string) => void
   ) {
     this.secrets = secretsOf(request)
+    this.dumps = { ">": new BodyDump(emit), "<": new BodyDump(emit) }
   }
 
   /** A line of a dialogue, or a note. */
@@ -35,41 +43,31 @@ export class WireLog {
   }
 
   responseHead(version: string, status: number, statusText: string, fields: Fields): void {
-    this.head("<", `${version} ${status} ${maskSecrets(statusText, this.secrets)}`.trimEnd(), fields)
+    this.head("<", `${version} ${status} ${statusText}`.trimEnd(), fields)
   }
 
   body(direction: ">" | "<", chunk: Uint8Array): void {
     if (this.level < 2) return
     this.emit(`${direction} ${chunk.length} bytes of body ${direction === ">" ? "sent" : "received"}`)
-    if (this.level < 3) return
-    const sought = spellings(this.secrets).map((secret) => Buffer.from(secret).toString("latin1"))
-    const text = sought.reduce(
-      (masked, secret) => masked.replaceAll(secret, "*".repeat(secret.length)),
-      this.held[direction] + asBuffer(chunk).toString("latin1")
-    )
-    // A secret may be split between two chunks, so an end that could start one waits for the next.
-    let cut = Math.max(0, text.length - Math.max(0, ...sought.map((secret) => secret.length)))
-    while (cut < text.length && !sought.some((secret) => secret.startsWith(text.slice(cut)))) cut++
-    this.held[direction] = text.slice(cut)
-    this.dumpBody(direction, text.slice(0, cut))
+    if (this.level >= 3) this.dumps[direction]?.add(chunk, this.secrets)
   }
 
   bodyEnd(direction: ">" | "<"): void {
-    this.dumpBody(direction, this.held[direction])
-    this.held[direction] = ""
+    this.dumps[direction]?.end()
   }
 
   private head(direction: ">" | "<", startLine: string, fields: Fields): void {
     const headers = new HeadersValue(fields)
-    this.secrets.push(...headerSecrets(headers))
-    const lines = [startLine, ...maskedLines(this.request, headers).map(([name, value]) => `${name}: ${value}`)]
+    this.secrets.push(...headerSecrets(headers), ...proxyPassword(fields))
+    const mask = (text: string): string => maskSecrets(text, this.secrets)
+    const fieldLines = maskedLines(this.request, headers).map(([name, value]) => `${name}: ${mask(value)}`)
+    const lines = [mask(startLine), ...fieldLines]
     this.emit(lines.map((line) => `${direction} ${printable(line)}`).join("\n"))
-    if (this.level >= 3) this.emit(hexDump(Buffer.from(`${lines.join("\r\n")}\r\n\r\n`, "latin1")))
-  }
-
-  private dumpBody(direction: ">" | "<", text: string): void {
-    if (text === "") return
-    this.emit(hexDump(Buffer.from(text, "latin1"), this.offsets[direction]))
-    this.offsets[direction] += text.length
+    if (this.level < 3) return
+    this.emit(hexDump(Buffer.from(`${lines.join("\r\n")}\r\n\r\n`, "latin1")))
+    // A secret cannot be found in compressed bytes, but whoever reads the log could unpack them.
+    const isOpaque = this.secrets.length > 0 && headers.has("content-encoding")
+    if (isOpaque) this.line("*", "the body is not dumped: it is compressed, and may hold a secret")
+    this.dumps[direction] = isOpaque ? undefined : new BodyDump(this.emit)
   }
 }

@@ -19,13 +19,15 @@ const rangeMatcher = (address: string, prefix: string | undefined): HostMatcher 
 }
 
 const nameMatcher = (written: string): HostMatcher | undefined => {
+  if (written === "*") return () => true
+  // domainToASCII would stop at one of these, and make a name of what is not one.
+  if (/[/\\?#]/.test(written)) return undefined
   const name = domainToASCII(written.replace(/^\*?\.|\.$/g, ""))
   if (name === "") return undefined
   return (host) => isIP(host) === 0 && `.${host.replace(/\.$/, "")}`.endsWith(`.${name}`)
 }
 
 const entryMatcher = (entry: string): HostMatcher | undefined => {
-  if (entry === "*") return () => true
   const [, place = entry, onlyPort] = /^(\[.*\]|[^:]*):(\d+)$/.exec(entry) ?? []
   const [, address = "", prefix] = /^\[?([^\]/]*)\]?(?:\/(\d+))?$/.exec(place) ?? []
   const matches = isIP(address) !== 0 ? rangeMatcher(address, prefix) : nameMatcher(place)

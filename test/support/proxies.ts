@@ -63,7 +63,10 @@ export const httpProxy = (options: HttpProxyOptions = {}): Started =>
       if (path === undefined) return void response.writeHead(400).end()
       const { "proxy-authorization": _own, ...headers } = request.headers
       const onward = Http.request({ host: "127.0.0.1", port, path, method: request.method, headers, agent: false })
-      onward.on("response", (reply) => reply.pipe(response.writeHead(reply.statusCode ?? 502, reply.headers)))
+      onward.on("response", (reply) => {
+        const { connection: _onward, ...replyHeaders } = reply.headers
+        reply.pipe(response.writeHead(reply.statusCode ?? 502, reply.statusMessage, replyHeaders))
+      })
       request.pipe(onward.on("error", () => response.destroy()))
     }
     const server: Http.Server = tls === undefined ? Http.createServer(forward) : Https.createServer(tls, forward)

@@ -4,19 +4,20 @@ import { performance } from "node:perf_hooks"
 import { Duplex } from "node:stream"
 import type { TLSSocket } from "node:tls"
 import type { ConnectionSettings } from "../../model/settings.js"
-import { Fault, messageOf } from "../../protocol/fault.js"
+import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
 import type { ProxyAddress } from "../../protocol/proxyUrl.js"
 import { hostAndPort } from "../../protocol/url.js"
 import { Alarm } from "../alarm.js"
 import type { Exchange } from "../exchange.js"
 import type { WireLog } from "../wireLog.js"
 import { ConnectFault, socketFault, toConnectError } from "./connectFault.js"
+import { httpTunnel } from "./httpTunnel.js"
 import type { ProxyChooser } from "./proxyEnvironment.js"
 import { isHttpProxy, type Route, Routes } from "./route.js"
 import { adopt, reach } from "./sockets.js"
+import { socksTunnel } from "./socks.js"
 import { openTcp, raceAddresses, resolveHost } from "./tcp.js"
 import { type Handshake, TlsClient } from "./tls.js"
-import { httpTunnel, socksTunnel } from "./tunnels.js"
 
 export interface Endpoint {
   readonly host: string
@@ -53,6 +54,10 @@ const fromFactory = async ({ route, signal }: Dial, { host, port }: Endpoint): P
     if (socket === undefined || socket === null) return undefined
     if (!(socket instanceof Duplex)) throw new Fault("InvalidRequest", "socketFactory must give a Duplex or undefined")
     adopt(socket, signal)
+    if (socket.readableEncoding !== null || socket.readableObjectMode) {
+      socket.destroy()
+      throw new Fault("InvalidRequest", "socketFactory must give a Duplex of bytes, with no encoding set")
+    }
     if (socket.destroyed || (socket instanceof Socket && socket.connecting)) await reach(socket, "connect")
     return socket
   } catch (cause) {
@@ -76,6 +81,7 @@ const firstLeg = async (dial: Dial, endpoint: Endpoint, onread?: OnReadOpts): Pr
   const { host, port } = endpoint
   const supplied = route.socketFactory && (await timed(dial, "connect", () => fromFactory(dial, endpoint)))
   if (supplied !== undefined) return supplied
+  signal.throwIfAborted()
   const path = route.unixSocket
   if (path !== undefined) return timed(dial, "connect", () => toUnixSocket(path, signal))
 
@@ -111,7 +117,8 @@ export class Connector {
       try {
         return await this.throughProxy(dial, proxy, { host: hosts[at] as string, port: endpoint.port }, options)
       } catch (fault) {
-        if (at === hosts.length - 1 || dial.signal.aborted) throw fault
+        // A fault with no errno, such as a wrong password, would be the same for the next address.
+        if (at === hosts.length - 1 || dial.signal.aborted || codeOf(fault) === undefined) throw fault
       }
     }
   }
@@ -141,12 +148,16 @@ export class Connector {
       if (proxy.scheme === "https") {
         // The client's certificate is for the origin, so the proxy is not shown it.
         const { ca, verifyPeer } = route.tls
-        socket = await this.tls.secure(socket, { host: proxy.host, options: { ca, verifyPeer }, signal })
+        const plain = socket
+        const handshake = { host: proxy.host, options: { ca, verifyPeer }, signal, sessionScope: `proxy ${route.key}` }
+        socket = await timed(dial, "tls", () => this.tls.secure(plain, handshake))
       }
       const toProxy = socket
       await timed(dial, "connect", async () => {
-        if (!isHttpProxy(proxy)) await socksTunnel(toProxy, proxy, endpoint.host, endpoint.port)
-        else if (!options.forward) {
+        if (!isHttpProxy(proxy)) {
+          await socksTunnel(toProxy, proxy, endpoint.host, endpoint.port)
+          log?.line("*", `SOCKS5 tunnel to ${hostAndPort(endpoint.host, endpoint.port)}`)
+        } else if (!options.forward) {
           await httpTunnel(toProxy, hostAndPort(endpoint.host, endpoint.port), route.proxyAuthorization, log)
         }
       })

@@ -1,6 +1,8 @@
 import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
+import { Fault, messageOf } from "../../protocol/fault.js"
 import { parseNoProxy } from "../../protocol/noProxy.js"
+import { parseProxyUrl, type ProxyAddress } from "../../protocol/proxyUrl.js"
 
 /** Where a connection is to go, in any protocol. */
 export interface Destination {
@@ -10,15 +12,28 @@ export interface Destination {
   readonly origin: string
 }
 
-/** The proxy URL for a target, if it has one. */
-export type ProxyChooser = (target: Destination) => string | undefined
+/** The proxy for a target, if it has one. Throws a Fault that names the variable that is wrong. */
+export type ProxyChooser = (target: Destination) => ProxyAddress | undefined
+
+interface Variable {
+  readonly name: string
+  readonly value: string
+}
 
 /** The first of these variables that is set and not empty. */
-const firstSet = (...names: ReadonlyArray<string>): Effect.Effect<string | undefined> =>
+const firstSet = (...names: ReadonlyArray<string>): Effect.Effect<Variable | undefined> =>
   Effect.map(
     Effect.forEach(names, (name) => Effect.orElseSucceed(Config.string(name), () => "")),
-    (values) => values.map((value) => value.trim()).find((value) => value !== "")
+    (values) => names.map((name, at) => ({ name, value: values[at]?.trim() ?? "" })).find(({ value }) => value !== "")
   )
+
+const proxyIn = ({ name, value }: Variable): ProxyAddress => {
+  try {
+    return parseProxyUrl(value)
+  } catch (fault) {
+    throw new Fault("InvalidRequest", `in the variable ${name}, ${messageOf(fault)}`)
+  }
+}
 
 export const proxiesFromEnvironment: Effect.Effect<ProxyChooser> = Effect.gen(function* () {
   // Under CGI, HTTP_PROXY is filled from a request's Proxy header, which anyone can send.
@@ -26,9 +41,9 @@ export const proxiesFromEnvironment: Effect.Effect<ProxyChooser> = Effect.gen(fu
   const all = yield* firstSet("all_proxy", "ALL_PROXY")
   const http = (yield* isCgi ? firstSet("http_proxy") : firstSet("http_proxy", "HTTP_PROXY")) ?? all
   const https = (yield* firstSet("https_proxy", "HTTPS_PROXY")) ?? all
-  const isExempt = parseNoProxy((yield* firstSet("no_proxy", "NO_PROXY")) ?? "")
+  const isExempt = parseNoProxy((yield* firstSet("no_proxy", "NO_PROXY"))?.value ?? "")
   return ({ scheme, host, port }) => {
     const proxy = scheme === "http" ? http : scheme === "https" ? https : all
-    return proxy === undefined || isExempt(host, port) ? undefined : proxy
+    return proxy === undefined || isExempt(host, port) ? undefined : proxyIn(proxy)
   }
 })

@@ -51,6 +51,18 @@ const localEnd = (bind: ConnectionSettings["bind"]): LocalEnd => {
   return { address, port }
 }
 
+const checkKinds = ({ tls, bind, lookup, socketFactory, unixSocket }: ConnectionSettings): void => {
+  const demand = (name: string, value: unknown, holds: boolean, kind: string): void => {
+    if (value !== undefined && !holds) throw new Fault("InvalidRequest", `${name} must be ${kind}`)
+  }
+  demand("tls", tls, typeof tls === "object" && tls !== null, "an object")
+  demand("tls.verifyPeer", tls?.verifyPeer, typeof tls?.verifyPeer === "boolean", "true or false")
+  demand("bind", bind, typeof bind === "string" || typeof bind === "object", "an IP address or { address, port }")
+  demand("lookup", lookup, typeof lookup === "function", "a function")
+  demand("socketFactory", socketFactory, typeof socketFactory === "function", "a function")
+  demand("unixSocket", unixSocket, typeof unixSocket === "string" && unixSocket !== "", "a path")
+}
+
 const SHAPING = ["proxy", "tls", "bind", "lookup", "socketFactory", "unixSocket"] as const
 
 export class Routes {
@@ -79,10 +91,15 @@ export class Routes {
     return route
   }
 
+  private proxyFor(target: Destination, setting: ConnectionSettings["proxy"]): ProxyAddress | undefined {
+    if (setting === undefined) return this.proxyFromEnvironment(target)
+    return setting && reveal(setting) !== "" ? parseProxyUrl(reveal(setting)) : undefined
+  }
+
   private build(target: Destination, settings: ConnectionSettings, byHand: string | undefined): Route {
+    checkKinds(settings)
     const { tls = {}, lookup, socketFactory, unixSocket } = settings
-    const written = unixSocket === undefined ? (settings.proxy ?? this.proxyFromEnvironment(target)) : false
-    const proxy = written && reveal(written) !== "" ? parseProxyUrl(reveal(written)) : undefined
+    const proxy = unixSocket === undefined ? this.proxyFor(target, settings.proxy) : undefined
     const basic = proxy?.credentials && `Basic ${base64(`${proxy.credentials.user}:${proxy.credentials.password}`)}`
     if (byHand !== undefined) checkField("Proxy-Authorization", byHand)
     const proxyAuthorization = isHttpProxy(proxy) ? (byHand ?? basic) : undefined

@@ -44,27 +44,39 @@ const readPath = async (name: string, path: string): Promise<Uint8Array> => {
     return await readFile(path)
   } catch (cause) {
     // What was taken for a path may be a mangled key.
-    const shown = name === "key" || path.length > 200 ? "" : ` ${path}`
+    const shown = name === "key" || path.length > 200 || /[A-Za-z\d+/]{60}/.test(path) ? "" : ` ${path}`
     throw unusable(name, `is not PEM text, and the file${shown} cannot be read (${codeOf(cause)})`)
   }
 }
 
-const loadPem = async (name: string, pem: Pem): Promise<string> => {
-  const given = pem instanceof Uint8Array ? bytesAsPem(name, pem) : reveal(pem)
-  const isPath = !(pem instanceof Uint8Array) && !given.includes("-----BEGIN")
-  const text = isPath ? bytesAsPem(name, await readPath(name, given)) : given
-  if (!text.includes("-----BEGIN")) throw unusable(name, "has no PEM block (-----BEGIN …) in it")
-  // OpenSSL skips a block that is indented, as one pasted into code or YAML is.
-  return text
-    .split(/[\r\n]/.test(text) ? /\r\n?|\n/ : "\\n")
+/** OpenSSL skips a block that is indented or on one line, as one pasted into code, YAML or a variable is. */
+const tidy = (text: string): string =>
+  text
+    .replace(/(?:\\r)?\\n/g, "\n")
+    .replace(/(-----BEGIN [^-]+-----)([^-]*)(-----END [^-]+-----)/g, (_, begin: string, base64: string, end: string) =>
+      ["", begin, ...(base64.replace(/\s/g, "").match(/.{1,64}/g) ?? []), end, ""].join("\n")
+    )
+    .split(/\r\n?|\n/)
     .map((line) => line.trim())
     .join("\n")
+
+const loadPem = async (name: string, pem: Pem): Promise<string> => {
+  const held: unknown = Redacted.isRedacted(pem) ? Redacted.value(pem) : pem
+  const given = held instanceof Uint8Array ? bytesAsPem(name, held) : String(held)
+  const isPath = !(held instanceof Uint8Array) && !given.includes("-----BEGIN")
+  const text = isPath ? bytesAsPem(name, await readPath(name, given)) : given
+  if (!text.includes("-----BEGIN")) throw unusable(name, "has no PEM block (-----BEGIN …) in it")
+  return tidy(text)
 }
 
 /** Node passes over a CA that it cannot parse, which would surface only as a puzzling handshake failure. */
 const loadAuthorities = async (pem: Pem): Promise<Array<string>> => {
-  const certificates = (await loadPem("ca", pem)).match(CERTIFICATE)
+  const text = await loadPem("ca", pem)
+  const certificates = text.match(CERTIFICATE)
   if (certificates === null) throw unusable("ca", "has no whole certificate in it")
+  if (/-----BEGIN [\w ]*CERTIFICATE-/.test(text.replace(CERTIFICATE, ""))) {
+    throw unusable("ca", "has a certificate that is cut short or damaged")
+  }
   try {
     return certificates.map((certificate) => new X509Certificate(certificate).toString())
   } catch (cause) {
@@ -89,6 +101,11 @@ export class SecureContexts {
     if (options.key !== undefined && options.cert === undefined) throw unusable("key", "needs tls.cert too")
     const cert = options.cert === undefined ? undefined : await loadPem("cert", options.cert)
     const key = options.key === undefined ? cert : await loadPem("key", options.key)
+    if (key !== undefined && !key.includes("PRIVATE KEY-----")) {
+      throw options.key === undefined
+        ? unusable("cert", "has no private key in it; give that as tls.key")
+        : unusable("key", "has no private key in it")
+    }
     const passphrase = options.passphrase === undefined ? undefined : reveal(options.passphrase)
     const id = digestOf([authorities, cert, key, passphrase])
     const roots = authorities.length === 0 || this.byContent.has(id) ? [] : await defaultRoots()

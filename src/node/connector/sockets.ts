@@ -1,3 +1,4 @@
+import type { Buffer } from "node:buffer"
 import { Socket } from "node:net"
 import type { Duplex } from "node:stream"
 import { codeOf } from "../../protocol/fault.js"
@@ -14,15 +15,25 @@ export const adopt = <S extends Duplex>(socket: S, signal: AbortSignal): S => {
 export const reach = (socket: Duplex, event: string): Promise<void> =>
   new Promise((resolve, reject) => {
     const settle = (error?: Error): void => {
-      socket.off(event, onEvent).off("error", settle).off("close", onClose)
+      socket.off(event, onEvent).off("error", settle).off("end", onClose).off("close", onClose)
       if (error === undefined) resolve()
       else reject(error)
     }
     const onEvent = (): void => settle()
     const onClose = (): void => settle(Object.assign(new Error("the connection closed"), { code: "ECONNRESET" }))
-    if (socket.destroyed) onClose()
-    else socket.on(event, onEvent).on("error", settle).on("close", onClose)
+    if (socket.errored) settle(socket.errored)
+    else if (socket.destroyed || socket.readableEnded) onClose()
+    else socket.on(event, onEvent).on("error", settle).on("end", onClose).on("close", onClose)
   })
+
+/** All the bytes that have come, once there are some. It leaves the socket paused, so nothing is lost after it. */
+export const readChunk = async (socket: Duplex): Promise<Buffer> => {
+  for (;;) {
+    const chunk = socket.read() as Buffer | null
+    if (chunk !== null) return chunk
+    await reach(socket, "readable")
+  }
+}
 
 /** Whether the socket keeps the process alive. */
 export const holdProcess = (socket: Duplex, holds: boolean): void => {

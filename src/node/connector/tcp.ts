@@ -41,7 +41,11 @@ const allFailed = (failures: ReadonlyMap<string, unknown>): ConnectFault => {
   const causes = [...failures.values()]
   const each = Array.from(failures, ([place, cause]) => `${place} (${codeOf(cause) ?? messageOf(cause)})`)
   const telling = causes.find((cause) => codeOf(cause) === "ECONNREFUSED") ?? causes[0]
-  return socketFault(`could not connect to ${each.join(" or ")}; check the address and that the server is up`, telling)
+  const isBind = (telling as { syscall?: string } | undefined)?.syscall === "bind"
+  const advice = isBind
+    ? "bind needs a free address and port of this machine"
+    : "check the address and that the server is up"
+  return socketFault(`could not connect to ${each.join(" or ")}; ${advice}`, telling)
 }
 
 /** Gives the first socket to connect, and closes the others. */

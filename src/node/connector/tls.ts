@@ -34,6 +34,7 @@ export const checkIdentity = (host: string, certificate: tls.PeerCertificate): E
 const adviceFor = (code = ""): string => {
   if (/SELF_SIGNED|UNABLE_TO/.test(code)) return "; to trust a private CA, give it as tls.ca"
   if (/WRONG_VERSION|PACKET_LENGTH/.test(code)) return "; the port may not speak TLS"
+  if (/NO_APPLICATION_PROTOCOL/.test(code)) return "; the server does not speak this httpVersion"
   return /ALERT.*(?:CERTIFICATE|UNKNOWN_CA)/.test(code) ? "; the server wants a valid tls.cert and tls.key" : ""
 }
 
@@ -74,6 +75,8 @@ export class TlsClient {
         ...(isIP(host) === 0 && { servername: host }),
         ...(alpn !== undefined && { ALPNProtocols: [...alpn] })
       })
+      // Node closes a net.Socket beneath it, but not any other Duplex.
+      secured.once("close", () => socket.destroy())
       adopt(secured, signal).on("session", (session: Buffer) => {
         if (key !== undefined) this.sessions.set(key, session)
         handshake.onSession?.(session)

@@ -13,6 +13,7 @@ export class Http1Driver implements Driver {
   private readonly pool: Pool<Http1Connection>
   /** Every plain socket reads into this. Each read is parsed and copied out before the next can happen. */
   private readonly readBuffer = Buffer.allocUnsafeSlow(READ_SIZE)
+  private readonly dialled = new Map<Exchange, Duplex>()
 
   constructor(
     private readonly connector: Connector,
@@ -23,6 +24,15 @@ export class Http1Driver implements Driver {
 
   start(exchange: Exchange): void {
     this.pool.acquire(this.routeOf(exchange).key, exchange)
+  }
+
+  /** Starts exchanges of one route that waited for a socket on which ALPN then chose HTTP/1.1. */
+  takeOver(socket: Duplex, exchanges: ReadonlyArray<Exchange>): void {
+    const [first] = exchanges
+    if (first !== undefined) this.dialled.set(first, socket)
+    for (const exchange of exchanges) if (!exchange.isOver) this.start(exchange)
+    // The pool may have had an idle connection for it, or no place for another.
+    if (first === undefined || this.dialled.delete(first)) socket.destroy()
   }
 
   close(): void {
@@ -47,6 +57,9 @@ export class Http1Driver implements Driver {
       slot.connection = new Http1Connection(socket, route, slot, (again) => this.use(slot, again))
       slot.connection.send(exchange)
     }
+    const ready = this.dialled.get(exchange)
+    this.dialled.delete(exchange)
+    if (ready !== undefined) return onConnected(ready)
     connectFor(
       exchange,
       route,

@@ -1,15 +1,61 @@
-import { Fault } from "../../protocol/fault.js"
-import type { Connector } from "../connector/connector.js"
+import type { Duplex } from "node:stream"
+import { BoundedMap } from "../../protocol/boundedMap.js"
+import type { Connector, Dial } from "../connector/connector.js"
+import type { Route } from "../connector/route.js"
 import type { Driver, Exchange } from "../exchange.js"
 import type { Http1Driver } from "../http1/driver.js"
 import type { PoolOptions } from "../pool.js"
+import { Channel, type ChannelHost } from "./channel.js"
 
-export class Http2Driver implements Driver {
-  constructor(_connector: Connector, _options: PoolOptions, _http1: Http1Driver) {}
+export class Http2Driver implements Driver, ChannelHost {
+  /** By route key. The two are kept apart because a dial that may fall back cannot serve a request that may not. */
+  private readonly negotiated = new Map<string, Channel>()
+  private readonly known = new Map<string, Channel>()
+  private readonly http1Routes = new BoundedMap<string, true>(1024)
+  private isClosed = false
+
+  constructor(
+    private readonly connector: Connector,
+    readonly options: PoolOptions,
+    private readonly http1: Http1Driver
+  ) {}
 
   start(exchange: Exchange): void {
-    exchange.failWith(new Fault("InvalidRequest", "HTTP/2 is not supported yet"))
+    if (this.isClosed) return exchange.failClosed()
+    const { target, request, settings } = exchange
+    const route = this.connector.routes.to(target, request)
+    const negotiates = settings.httpVersion === "2"
+    if (negotiates && (target.scheme === "http" || this.http1Routes.has(route.key))) return this.http1.start(exchange)
+
+    const channels = negotiates ? this.negotiated : this.known
+    channels.get(route.key)?.closeIfExpired()
+    const channel = channels.get(route.key) ?? this.addChannel(channels, route, target.host)
+    channel.start(exchange)
   }
 
-  close(): void {}
+  close(): void {
+    this.isClosed = true
+    for (const channel of [...this.negotiated.values(), ...this.known.values()]) channel.close()
+  }
+
+  async dial(dial: Dial, { target, settings }: Exchange): ReturnType<ChannelHost["dial"]> {
+    const plain = await this.connector.connect(dial, target)
+    if (target.scheme === "http") return { socket: plain, isHttp2: true }
+    const negotiates = settings.httpVersion === "2"
+    const alpn = negotiates ? ["h2", "http/1.1"] : ["h2"]
+    const socket = await this.connector.secure(dial, plain, { host: target.host, alpn, sessionScope: dial.route.key })
+    return { socket, isHttp2: !negotiates || socket.alpnProtocol === "h2" }
+  }
+
+  fallBack(route: Route, socket: Duplex, exchanges: ReadonlyArray<Exchange>): void {
+    this.http1Routes.set(route.key, true)
+    this.http1.takeOver(socket, exchanges)
+  }
+
+  private addChannel(channels: Map<string, Channel>, route: Route, host: string): Channel {
+    const forget = (): void => void (channels.get(route.key) === channel && channels.delete(route.key))
+    const channel: Channel = new Channel(this, route, host, forget)
+    channels.set(route.key, channel)
+    return channel
+  }
 }

@@ -1,0 +1,46 @@
+// Asks a connected proxy for a byte stream to somewhere else, with CONNECT (RFC 9110 section 9.3.6).
+import type { Duplex } from "node:stream"
+import { encodeHead, type ResponseHead } from "../../protocol/http1/head.js"
+import { ResponseParser } from "../../protocol/http1/responseParser.js"
+import type { WireLog } from "../wireLog.js"
+import { ConnectFault } from "./connectFault.js"
+import { readChunk } from "./sockets.js"
+
+const MAX_REPLY_HEAD = 32 * 1024
+
+const readReply = async (socket: Duplex): Promise<ResponseHead> => {
+  const heads: Array<ResponseHead> = []
+  const parser = new ResponseParser(
+    { interim() {}, data() {}, head: (head) => heads.push(head) },
+    "HEAD",
+    MAX_REPLY_HEAD
+  )
+  while (heads[0] === undefined) {
+    const chunk = await readChunk(socket)
+    // A server that speaks first, as FTP does, may have its greeting right behind the reply.
+    const used = parser.feed(chunk)
+    if (used < chunk.length) socket.unshift(chunk.subarray(used))
+  }
+  return heads[0]
+}
+
+export const httpTunnel = async (
+  socket: Duplex,
+  destination: string,
+  authorization: string | undefined,
+  log: WireLog | undefined
+): Promise<void> => {
+  const fields = ["Host", destination, ...(authorization === undefined ? [] : ["Proxy-Authorization", authorization])]
+  log?.requestHead("CONNECT", destination, "HTTP/1.1", fields)
+  socket.write(encodeHead("CONNECT", destination, fields), "latin1")
+  const { status, statusText, minorVersion, fields: replyFields } = await readReply(socket)
+  log?.responseHead(`HTTP/1.${minorVersion}`, status, statusText, replyFields)
+  if (status >= 200 && status < 300) return
+  const advice = status === 407 ? "; put valid credentials in the proxy URL" : ""
+  throw new ConnectFault(
+    "Proxy",
+    `it refused a tunnel to ${destination} with status ${status}${advice}`,
+    undefined,
+    status
+  )
+}

@@ -1,0 +1,196 @@
+// The HTTP/2 traffic of one route: one connection that takes new streams, any that are finishing theirs, and the
+// exchanges that wait. A dial belongs to all who wait for it, and is given up only when the last of them has left.
+import { setMaxListeners } from "node:events"
+import { performance } from "node:perf_hooks"
+import type { Duplex } from "node:stream"
+import { toConnectError } from "../connector/connectFault.js"
+import type { Dial } from "../connector/connector.js"
+import type { Route } from "../connector/route.js"
+import type { Exchange } from "../exchange.js"
+import type { PoolOptions } from "../pool.js"
+import { Http2Connection } from "./connection.js"
+import { refusedTooOften, unusedFault } from "./faults.js"
+import { Line, Waiter } from "./line.js"
+
+/** What a channel needs of its driver. */
+export interface ChannelHost {
+  readonly options: PoolOptions
+  start(exchange: Exchange): void
+  dial(dial: Dial, exchange: Exchange): Promise<{ readonly socket: Duplex; readonly isHttp2: boolean }>
+  /** The server chose HTTP/1.1 on this socket. */
+  fallBack(route: Route, socket: Duplex, exchanges: ReadonlyArray<Exchange>): void
+}
+
+const MAX_REFUSALS = 4
+const refusals = new WeakMap<Exchange, number>()
+
+/** A dial, up to the server's first SETTINGS. Nothing is sent before those, since they hold the stream limit. */
+class Attempt {
+  readonly controller = new AbortController()
+  readonly waiters = new Set<Waiter>()
+  readonly timings = { dns: 0, connect: 0, tls: 0 }
+  connection: Http2Connection | undefined
+  private readonly startedAt = performance.now()
+  private patience = 0
+
+  /** It has taken longer than anyone who waited for it would allow, and only later arrivals have kept it going. */
+  get isHopeless(): boolean {
+    return performance.now() - this.startedAt > this.patience
+  }
+
+  join(waiter: Waiter): void {
+    this.waiters.add(waiter)
+    this.patience = Math.max(this.patience, waiter.exchange.settings.timeouts.connect)
+  }
+}
+
+export class Channel {
+  private readonly connections = new Set<Http2Connection>()
+  private current: Http2Connection | undefined
+  private attempt: Attempt | undefined
+  /** Those that were turned away go ahead of the rest. */
+  private readonly resent = new Line()
+  private readonly fresh = new Line()
+  private isServing = false
+  private isClosed = false
+
+  /** `onEmpty` is called whenever it is left with nothing. */
+  constructor(
+    private readonly host: ChannelHost,
+    private readonly route: Route,
+    private readonly hostName: string,
+    private readonly onEmpty: () => void
+  ) {}
+
+  start(exchange: Exchange): void {
+    if (this.waiting === 0 && this.current?.hasRoom) return this.current.send(exchange)
+    const waiter = new Waiter(exchange, this.onAbort)
+    const line = refusals.has(exchange) ? this.resent : this.fresh
+    line.add(waiter)
+    if (this.attempt?.isHopeless) this.dial(waiter, this.abandon())
+    else if (this.attempt === undefined) this.serve()
+    else {
+      waiter.enter("connect")
+      this.attempt.join(waiter)
+    }
+  }
+
+  closeIfExpired(): void {
+    if (this.waiting === 0) this.current?.closeIfExpired()
+  }
+
+  close(): void {
+    this.isClosed = true
+    const waiting = this.takeAll()
+    this.abandon()
+    for (const exchange of waiting) exchange.failClosed()
+    for (const connection of [...this.connections]) connection.close()
+  }
+
+  private get waiting(): number {
+    return this.resent.size + this.fresh.size
+  }
+
+  private take(): Exchange | undefined {
+    return (this.resent.take() ?? this.fresh.take())?.leave()
+  }
+
+  private takeAll(): Array<Exchange> {
+    return Array.from({ length: this.waiting }, () => this.take() as Exchange)
+  }
+
+  private readonly onAbort = (waiter: Waiter): void => {
+    this.resent.remove(waiter)
+    this.fresh.remove(waiter)
+    if (this.attempt?.waiters.delete(waiter) && this.attempt.waiters.size === 0) this.abandon()
+    this.serve()
+  }
+
+  /** Gives streams to those who wait, or begins the dial that they need. */
+  private serve(): void {
+    if (this.isServing || this.isClosed || this.attempt !== undefined) return
+    this.isServing = true
+    while (this.waiting > 0 && this.current?.hasRoom) this.current.send(this.take() as Exchange)
+    this.isServing = false
+    if (this.waiting === 0 && this.connections.size === 0) return this.onEmpty()
+    if (this.waiting === 0 || this.current?.isUsable) return
+    if (this.connections.size >= this.host.options.maxConnectionsPerOrigin) return
+    this.dial((this.resent.first ?? this.fresh.first) as Waiter, [])
+  }
+
+  private dial(first: Waiter, others: Iterable<Waiter>): void {
+    const attempt = (this.attempt = new Attempt())
+    const { signal } = attempt.controller
+    setMaxListeners(0, signal)
+    first.enter("connect")
+    for (const waiter of [first, ...others]) attempt.join(waiter)
+    this.host
+      .dial({ route: this.route, signal, timings: attempt.timings, log: first.exchange.log }, first.exchange)
+      .then(({ socket, isHttp2 }) => {
+        if (signal.aborted) return
+        if (isHttp2) return this.open(attempt, socket)
+        this.conclude(attempt)
+        const exchanges = this.takeAll()
+        this.serve()
+        this.host.fallBack(this.route, socket, exchanges)
+      })
+      .catch((thrown: unknown) => {
+        if (this.attempt === attempt) this.failAll(thrown)
+      })
+  }
+
+  private open(attempt: Attempt, socket: Duplex): void {
+    if (socket.destroyed) throw unusedFault(this.hostName, socket.errored ?? undefined)
+    attempt.connection = this.current = new Http2Connection(socket, this.route, this.host.options.idleTimeout, {
+      onReady: () => this.conclude(attempt),
+      onChange: () => this.serve(),
+      onClosed: (connection, error) => this.onClosed(connection, error),
+      resend: (exchange, isRefusal) => this.resend(exchange, isRefusal)
+    })
+    this.connections.add(attempt.connection)
+  }
+
+  private conclude(attempt: Attempt): void {
+    this.attempt = undefined
+    for (const waiter of attempt.waiters) {
+      const { timings } = waiter.exchange
+      for (const step of ["dns", "connect", "tls"] as const) timings[step] += attempt.timings[step]
+      waiter.enter("pool")
+    }
+  }
+
+  /** Gives up the dial, and gives those who waited for it. */
+  private abandon(): Iterable<Waiter> {
+    const { attempt } = this
+    if (attempt === undefined) return []
+    if (this.current === attempt.connection) this.current = undefined
+    attempt.controller.abort()
+    attempt.connection?.close()
+    this.attempt = undefined
+    return attempt.waiters
+  }
+
+  private failAll(thrown: unknown): void {
+    const waiting = this.takeAll()
+    this.abandon()
+    this.serve()
+    for (const exchange of waiting) exchange.fail(toConnectError(exchange.request, thrown))
+  }
+
+  private onClosed(connection: Http2Connection, error: Error | undefined): void {
+    this.connections.delete(connection)
+    if (connection !== this.current) return this.serve()
+    this.current = undefined
+    // Dialling again and again to a server that takes nothing would never end.
+    if (connection.hasCarried) this.serve()
+    else this.failAll(unusedFault(this.hostName, error))
+  }
+
+  private resend(exchange: Exchange, isRefusal: boolean): void {
+    const times = (refusals.get(exchange) ?? 0) + (isRefusal ? 1 : 0)
+    if (times >= MAX_REFUSALS) return exchange.fail(refusedTooOften(exchange.request, times))
+    refusals.set(exchange, times)
+    // This channel may have been forgotten with its last connection.
+    this.host.start(exchange)
+  }
+}
