@@ -7,6 +7,7 @@ import { type CurlBody, curlBody } from "./curl/curlBody.js"
 import { connectionWords, type Show } from "./curl/curlConnection.js"
 import { authWords, compressionWords, headersWords, loginWords, withoutSpentDigest } from "./curl/curlHeaders.js"
 import { RequestError } from "./errors.js"
+import { resolveFtpOptions } from "./ftpOptions.js"
 import { maskText, maskUrl, secretsOf } from "./masking.js"
 import { withCookieHeader } from "./ownCookies.js"
 import { prepare, type Prepared } from "./prepare.js"
@@ -72,7 +73,8 @@ const httpCommand = ({ prepared, show, secrets }: Printing): Command => {
 
 const ftpCommand = ({ prepared, show, secrets }: Printing): Command => {
   const { method, settings, body: content } = prepared.request
-  const { auth, ftp } = settings
+  const { auth } = settings
+  const { explicitTls, passive } = resolveFtpOptions(settings.ftp)
   const isUpload = (method === "PUT" || method === "POST") && !namesDirectory(prepared)
   if (!isUpload && method !== "GET" && method !== "HEAD" && !(method === "LIST" && namesDirectory(prepared))) {
     throw cannot("over FTP only GET, HEAD, LIST of a directory, and PUT or POST of a file can be printed")
@@ -81,7 +83,8 @@ const ftpCommand = ({ prepared, show, secrets }: Printing): Command => {
   const words = [
     ...(method === "HEAD" ? ["--head"] : []),
     ...(auth?.type === "basic" ? loginWords(auth.user, show(auth.password)) : []),
-    ...(ftp?.explicitTls ? ["--ssl-reqd"] : []),
+    ...(explicitTls ? ["--ssl-reqd"] : []),
+    ...(passive === "pasv" ? ["--disable-epsv"] : []),
     ...(body === undefined ? [] : [...body.words, "--ftp-create-dirs"])
   ]
   return { body, words }

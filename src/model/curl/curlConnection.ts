@@ -1,4 +1,5 @@
 // curl's options for the settings that shape a connection.
+import * as Redacted from "effect/Redacted"
 import { parseProxyUrl } from "../../protocol/proxyUrl.js"
 import { textWord } from "../../protocol/shell.js"
 import { encodeQueryText, hostAndPort } from "../../protocol/url.js"
@@ -22,8 +23,8 @@ const proxyWords = (proxy: Settings["proxy"], show: Show): Array<string> => {
 
 const pathOf = (pem: Pem | ReadonlyArray<Pem>): string | undefined => {
   const [only, ...others] = [pem].flat()
-  if (only === undefined || only instanceof Uint8Array || others.length > 0) return undefined
-  return /-----BEGIN|[\0-\x1f]/.test(reveal(only)) ? undefined : reveal(only)
+  const given = Redacted.isRedacted(only) ? Redacted.value(only) : only
+  return typeof given === "string" && others.length === 0 && !/-----BEGIN|[\0-\x1f]/.test(given) ? given : undefined
 }
 
 /** curl reads certificates from files only. For one in memory, the shell asks for a variable that names its file. */

@@ -10,6 +10,8 @@ import { copyRequest, extrasOf, leavesHeader } from "../requestValue.js"
 import { reveal } from "../secret.js"
 import type { Show } from "./curlConnection.js"
 
+const FORM = "application/x-www-form-urlencoded"
+
 const headerWords = (name: string, value: string): Array<string> => [
   /^proxy-authorization$/i.test(name) ? "--proxy-header" : "-H",
   // To curl, "Name:" removes a header and "Name;" sends an empty one.
@@ -49,7 +51,9 @@ export const headersWords = ({ request, fields }: Prepared, reveals: boolean, se
   const all = new HeadersValue(fields, headersFrom(request.headers).marked)
   // curl works these out itself. It measures the body too, whose length masking may change.
   const isLeftToCurl = (name: string): boolean =>
-    name === "content-length" || (["host", "accept", "transfer-encoding"].includes(name) && !request.headers.has(name))
+    name === "content-length" ||
+    (name === "content-type" && sendsData && all.get(name) === FORM) ||
+    (["host", "accept", "transfer-encoding"].includes(name) && !request.headers.has(name))
   const shown = dropHeaders(all, isLeftToCurl)
   const removed = ["User-Agent", "Accept", ...(sendsData ? ["Content-Type"] : [])].filter((name) => !all.has(name))
   if (!all.has("expect") && extrasOf(request).suppressed.includes("expect")) removed.push("Expect")

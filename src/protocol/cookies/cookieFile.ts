@@ -46,6 +46,7 @@ const parseCookie = (line: string): StoredCookie | string => {
   if (fields.length !== 6 && fields.length !== 7) return shapeFlaw(line, fields.length)
   const [host = "", subdomains = "", path = "", https = "", expiry = "", name = "", value = ""] = fields
 
+  if (host.startsWith('"')) return "its fields are in quotes, as a spreadsheet saves them; remove the quotes"
   const domain = canonicalDomain(fromByteText(host) ?? "")
   if (domain === undefined) return "its first field is not a domain"
   const includeSubdomains = flagOf(subdomains)
