@@ -2,6 +2,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { ConnectError, type HttpError, RequestError, TimeoutError } from "../model/errors.js"
+import { wasNeverSent } from "../model/failures.js"
 import type { Headers } from "../model/Headers.js"
 import { headersFrom, HeadersValue } from "../model/headersValue.js"
 import { maskedHeaders, maskUrl } from "../model/masking.js"
@@ -10,6 +11,7 @@ import { Printable } from "../model/printable.js"
 import type { Request } from "../model/Request.js"
 import { collectBytes } from "../model/streams.js"
 import { Transport } from "../model/Transport.js"
+import { NO_BYTES } from "../protocol/bytes.js"
 import { decodeText } from "../protocol/charset.js"
 import { playReply, type Reply, withinPhase } from "./playReply.js"
 import { routeMatcher } from "./routePattern.js"
@@ -105,14 +107,25 @@ class Route {
     return this.uses >= this.script.length
   }
 
+  get upcoming(): Reply | Handler | undefined {
+    return this.script[this.repeats ? 0 : this.uses]
+  }
+
   take(): Reply | Handler | undefined {
-    if (this.isUsedUp) return this.repeats ? this.script[0] : undefined
-    return this.script[this.uses++]
+    const { upcoming } = this
+    if (!this.isUsedUp) this.uses++
+    return upcoming
   }
 
   toString(): string {
     return `\n  ${this.name}${this.repeats ? "" : ` (${this.uses} of ${this.script.length} replies used)`}`
   }
+}
+
+/** A socket that never connects leaves the body unread, so that even a one-shot body can be tried again. */
+const failsUnsent = (routes: ReadonlyArray<Route>, { request, target }: Prepared): boolean => {
+  const reply = routes.find((route) => route.upcoming && route.match(request.method, target))?.upcoming
+  return typeof reply === "object" && reply.failure !== undefined && wasNeverSent(reply.failure(request))
 }
 
 const answer = (
@@ -142,7 +155,8 @@ export const make = (answers: Routes | Handler): FakeTransport => {
       const prepared = prepare(request)
       if (prepared instanceof RequestError) return yield* prepared
       const startedAt = yield* Clock.currentTimeMillis
-      const received = new ReceivedValue(prepared, yield* collectBytes(outgoingBody(prepared)))
+      const isUnread = request.body.bytes === undefined && failsUnsent(routes, prepared)
+      const received = new ReceivedValue(prepared, isUnread ? NO_BYTES : yield* collectBytes(outgoingBody(prepared)))
       requests.push(received)
       const replying = Effect.tap(answer(routes, prepared, received), ({ delay }) =>
         delay === undefined ? Effect.void : Effect.sleep(delay)

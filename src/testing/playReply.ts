@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as Body from "../model/Body.js"
+import { partsOf } from "../model/bodyValue.js"
 import type { HttpError } from "../model/errors.js"
 import { bodyConsumed, isHttpError, timedOut, toRequestError } from "../model/failures.js"
 import type { Input as HeadersInput } from "../model/Headers.js"
@@ -16,6 +17,7 @@ import * as Response from "../model/Response.js"
 import { type BodyStream, NO_TIMINGS, withBytes, withHead, withStream } from "../model/responseValue.js"
 import { collectBytes, fromBytes, fromPull, fromScoped, toPull, transduce } from "../model/streams.js"
 import { NO_BYTES, slices, utf8 } from "../protocol/bytes.js"
+import { Fault } from "../protocol/fault.js"
 import { hasNoBody, parseContentLength } from "../protocol/fields.js"
 import { bodyTooLarge, headersTooLarge, truncated, wireLimit } from "../protocol/limits.js"
 import { isHttp } from "../protocol/url.js"
@@ -97,6 +99,8 @@ export const playReply = (
     const fail = (fault: unknown) => toRequestError(request, fault)
     const { status = isHttp(target) ? 200 : 226, statusText } = reply
     const json = reply.json === undefined ? undefined : Body.json(reply.json)
+    const problem = json && partsOf(json).problem
+    if (problem !== undefined) return yield* fail(new Fault("InvalidRequest", `in the fake's reply, ${problem}`))
     const headers = mergeHeaders(headersFrom({ "Content-Type": json?.contentType }), reply.headers ?? [])
     if (fieldsOf(headers).join(": ").length > settings.maxHeadersLength) {
       return yield* fail(headersTooLarge("the response headers", settings.maxHeadersLength))

@@ -4,11 +4,13 @@ import { hasScheme, parseTarget, percentDecode, splitAt, type Target } from "../
 
 export type RouteMatcher = (method: string, target: Target) => Record<string, string> | undefined
 
+const NAMED_SEGMENT = /\/:([a-z_]\w*)/gi
+
 const toRegExp = (pattern: string): RegExp => {
   const source = pattern
     .replace(/[.+?^${}()|[\]\\]/g, "\\$&")
     .replaceAll("*", ".*")
-    .replace(/\/:([a-z_]\w*)/gi, "/(?<$1>[^/]+)")
+    .replace(NAMED_SEGMENT, "/([^/]+)")
   return new RegExp(`^${source}$`)
 }
 
@@ -28,6 +30,7 @@ export const routeMatcher = (route: string): RouteMatcher => {
   const [, onlyMethod, written = ""] = /^(?:([a-z-]+|\*)\s+)?(.*)$/is.exec(route.trim()) ?? []
   const [place, query] = splitAt(written, "?")
   const pattern = toRegExp(normalized(place))
+  const names = Array.from(normalized(place).matchAll(NAMED_SEGMENT), ([, name = ""]) => name)
   const required = [...new URLSearchParams(query)]
 
   return (method, target) => {
@@ -36,6 +39,6 @@ export const routeMatcher = (route: string): RouteMatcher => {
     const match = pattern.exec(hasScheme(place) ? target.origin + path : path)
     const given = new URLSearchParams(search)
     if (match === null || !required.every(([name, value]) => given.getAll(name).includes(value))) return undefined
-    return Object.fromEntries(Object.entries(match.groups ?? {}).map(([name, value]) => [name, percentDecode(value)]))
+    return Object.fromEntries(names.map((name, index) => [name, percentDecode(match[index + 1] ?? "")]))
   }
 }
