@@ -6,12 +6,9 @@ import type { Request } from "../model/Request.js"
 import { copyRequest, extrasOf } from "../model/requestValue.js"
 import { isIdempotent } from "../protocol/fields.js"
 
-const FTP_QUERIES = ["LIST", "NLST", "MLSD", "SIZE", "MDTM"]
-
 /** FTP has no headers, so a key means nothing there. */
 const isRepeatable = ({ method, url, headers, body }: Request): boolean =>
-  body.replayable &&
-  (isIdempotent(method) || (/^ftp/i.test(url) ? FTP_QUERIES.includes(method) : !!headers.get("idempotency-key")))
+  body.replayable && (isIdempotent(method) || (!!headers.get("idempotency-key") && !/^ftp/i.test(url)))
 
 /** For a request as an error or response holds it: that is the last hop, which may be the GET that followed a POST. */
 export const isCallRepeatable = (lastHop: Request): boolean =>
