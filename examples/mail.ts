@@ -4,14 +4,16 @@ import { createInterface } from "node:readline"
 import { Console, Effect } from "effect"
 import * as Smtp from "effect-requests/Smtp"
 
+const REPLIES: Record<string, string> = { DATA: "354 Go ahead", STARTTLS: "502 Not implemented", QUIT: "221 Bye" }
+
 const serve = (socket: Socket): void => {
   let isInMessage = false
   const replyTo = (line: string): string | undefined => {
     if (isInMessage && line.startsWith("Subject:")) console.log("received:", line)
-    if (isInMessage) return (isInMessage = line !== ".") ? undefined : "250 Queued"
-    if (line === "STARTTLS") return "502 Not implemented"
+    if (isInMessage && line !== ".") return undefined
+    isInMessage = line === "DATA"
     if (line.startsWith("RCPT") && !line.includes("<team@")) return "550 No such user"
-    return (isInMessage = line === "DATA") ? "354 Go ahead" : line === "QUIT" ? "221 Bye" : "250 OK"
+    return REPLIES[line] ?? "250 OK"
   }
   socket.write("220 localhost\r\n")
   createInterface({ input: socket, crlfDelay: Infinity })

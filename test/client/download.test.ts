@@ -53,6 +53,17 @@ describe("download", () => {
     })
   )
 
+  it.scoped("leaves another program's partial file alone when it has nothing to write", () =>
+    Effect.gen(function* () {
+      const fake = FakeTransport.make({ "GET /file": [{ status: 404 }, { status: 304 }] })
+      const path = yield* oldFile
+      writeFileSync(`${path}.part`, "theirs")
+      const refresh = download("http://a.test/file", path, { skipUnchanged: true }).pipe(onFake(fake))
+      expect([yield* Effect.flip(refresh), yield* refresh]).toMatchObject([{ status: 404 }, { skipped: true }])
+      expect(readFileSync(`${path}.part`, "utf8")).toBe("theirs")
+    })
+  )
+
   it.scopedLive("keeps the old file when interrupted, and carries on later", () =>
     Effect.gen(function* () {
       const server = yield* fileServer(content, { cuts: [5000], stalls: true })

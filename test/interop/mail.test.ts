@@ -19,7 +19,7 @@ const aiosmtpd = (mode: string, mechanism = "PLAIN") =>
     writeFileSync(pem, `${server.cert}\n${server.key}`)
     writeFileSync(inbox, "")
     yield* serverProcess("/usr/bin/python3", [script, String(port), mode, mechanism, pem, inbox], port)
-    const received = () => (readFileSync(inbox, "utf8").match(/.+/g) ?? []).map((line): unknown => JSON.parse(line))
+    const received = () => (readFileSync(inbox, "utf8").match(/.+/g) ?? []).map((line) => JSON.parse(line) as unknown)
     return { url: `${mode === "smtps" ? "smtps" : "smtp"}://127.0.0.1:${port}`, tls: { ca }, received }
   })
 

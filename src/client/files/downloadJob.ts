@@ -73,7 +73,7 @@ export class DownloadJob<E, R> {
       if (answer.kind === "unusable") return yield* this.startAgain()
       const { response } = answer
       if (answer.kind === "unchanged") {
-        yield* partial.discard()
+        if (stored !== undefined) yield* partial.discard()
         return { skipped: true, size: current?.size ?? 0, response }
       }
 

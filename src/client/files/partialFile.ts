@@ -20,6 +20,8 @@ const PERMISSIONS = 0o777
 const OWNER_MAY_WRITE = 0o600
 
 export class PartialFile {
+  private hasCreated = false
+
   constructor(
     private readonly fs: FileSystem,
     private readonly paths: Destination,
@@ -54,6 +56,7 @@ export class PartialFile {
       // What replaces a private file is private from its first byte.
       const mode = (((yield* infoOf(fs, paths.target))?.mode ?? 0o666) & PERMISSIONS) | OWNER_MAY_WRITE
       const file = yield* fs.open(paths.partial, { flag: "wx", mode })
+      this.hasCreated = true
       if (state !== undefined) {
         yield* fs.writeFileString(this.draftState, encodeState(state), { flag: "wx", mode: mode & 0o666 })
         yield* fs.rename(this.draftState, paths.state)
@@ -73,8 +76,9 @@ export class PartialFile {
     return Effect.andThen(this.lock.assertHeld, removed)
   }
 
-  /** Removes what no later download could use. */
+  /** Removes what this download wrote, if no later one could use it. */
   tidy(): Effect.Effect<void> {
+    if (!this.hasCreated) return Effect.void
     return Effect.ignore(Effect.unlessEffect(this.discard(), this.fs.exists(this.paths.state)))
   }
 
