@@ -5,12 +5,16 @@
 //         decompression and the size limit
 //           Transport
 // A buffered request with nothing turned on passes through plain calls and flatMaps: no generator, Scope or fork.
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { ambientInterceptors } from "../model/ambient.js"
 import type { HttpError } from "../model/errors.js"
+import { wasNeverSent } from "../model/failures.js"
 import type { Interceptor, Next } from "../model/Interceptor.js"
 import type { Request } from "../model/Request.js"
 import { extrasOf } from "../model/requestValue.js"
@@ -40,6 +44,14 @@ const through = (interceptors: ReadonlyArray<Interceptor>, last: Next): Next =>
         (request) => Effect.suspend(() => last(request))
       )
 
+const reportingSends =
+  (exchange: Next): Next =>
+  (request) =>
+    Effect.onExit(exchange(request), (exit) => {
+      const stayed = Exit.isFailure(exit) && Option.exists(Cause.failureOption(exit.cause), wasNeverSent)
+      return stayed ? Effect.void : Effect.sync(() => extrasOf(request).onSent?.())
+    })
+
 const run = (
   chain: Chain,
   given: Request,
@@ -49,7 +61,7 @@ const run = (
   const first = chain.applyDefaults === undefined ? given : chain.applyDefaults(given)
   const { deadline } = first.settings
 
-  const decoded: Next = (request) => decodeBody(request, exchange)
+  const decoded: Next = (request) => decodeBody(request, extrasOf(request).onSent ? reportingSends(exchange) : exchange)
   const eachHop = through(chain.eachHop, (request) => traceHop(request, decoded))
   const withCookies: Next = (request) => exchangeCookies(request, eachHop)
   const hop: Next = (request) => authenticate(request, withCookies)

@@ -11,7 +11,7 @@ import { countOf, millisOf } from "../model/resolvedSettings.js"
 import type { Response } from "../model/Response.js"
 import { retryAfterMillis } from "../protocol/retryAfter.js"
 import { orRefusing, wrongOption } from "./options.js"
-import { canPassAgain, isCallRepeatable, neverLeft, watchBody } from "./resending.js"
+import { isCallRepeatable, neverLeft, watchSending } from "./resending.js"
 import { type Failure, hasPassingStatus, isFailure, mayPass } from "./transience.js"
 
 export type { Failure }
@@ -70,7 +70,7 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
       response.status < 400 || (isWanted === mayPass && !hasPassingStatus(response))
 
     return (given, next) => {
-      const { request, isIntact } = watchBody(given)
+      const { request, maySendAgain } = watchSending(given)
 
       const attempt = (state: unknown): Effect.Effect<Response, HttpError, R> =>
         Effect.matchEffect(next(request), {
@@ -81,8 +81,7 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
 
       // The Schedule is stepped by hand because a driver sleeps at once, before Retry-After has had its say.
       const recover = (failure: Failure, state: unknown): Effect.Effect<Response, HttpError, R> => {
-        const canResend = isIntact() && (neverLeft(failure) || canPassAgain(request, failure.request))
-        if (!canResend || !isWanted(failure)) return giveUp(failure)
+        if (!maySendAgain(failure) || !isWanted(failure)) return giveUp(failure)
         return Effect.flatMap(Clock.currentTimeMillis, (now) => {
           const asked = askedWait(failure, now)
           if (asked > maxRetryAfter) return giveUp(failure)

@@ -3,8 +3,9 @@ import * as Stream from "effect/Stream"
 import { BodyValue, isBody, partsOf } from "../model/bodyValue.js"
 import { isHttpError, wasNeverSent } from "../model/failures.js"
 import type { Request } from "../model/Request.js"
-import { copyRequest, extrasOf } from "../model/requestValue.js"
+import { copyRequest, extrasOf, withExtras } from "../model/requestValue.js"
 import { isIdempotent } from "../protocol/fields.js"
+import type { Failure } from "./transience.js"
 
 /** FTP has no headers, so a key means nothing there. */
 const isRepeatable = ({ method, url, headers, body }: Request): boolean =>
@@ -15,24 +16,41 @@ export const isCallRepeatable = (lastHop: Request): boolean =>
   isRepeatable(lastHop) && isRepeatable(extrasOf(lastHop).redirectedFrom ?? lastHop)
 
 /** For an interceptor that passed `request` on. One further in may have changed it, so what was sent counts too. */
-export const canPassAgain = (request: Request, sent: Request): boolean => {
+const canPassAgain = (request: Request, sent: Request): boolean => {
   const isSameHop = extrasOf(request).redirectedFrom === extrasOf(sent).redirectedFrom
   return isRepeatable(request) && (isSameHop ? isRepeatable(sent) : isCallRepeatable(sent))
 }
 
 export const neverLeft = (error: unknown): boolean => isHttpError(error) && wasNeverSent(error)
 
-/** Tells whether a body that can be read once is still whole: an interceptor may read it although nothing is sent. */
-export const watchBody = (request: Request): { readonly request: Request; readonly isIntact: () => boolean } => {
-  const { body } = request
-  if (!isBody(body) || body.replayable) return { request, isIntact: () => true }
-  let isRead = false
+export interface Watched {
+  readonly request: Request
+  readonly maySendAgain: (failure: Failure) => boolean
+}
+
+/**
+ * For an interceptor that may send a request again. A failure that says "never sent" is not enough by itself: one further
+ * in may have read a one-shot body, or have sent the request and then failed with another of its own.
+ */
+export const watchSending = (given: Request): Watched => {
+  const { body } = given
+  if (!isBody(body) || isRepeatable(given)) {
+    return { request: given, maySendAgain: (failure) => neverLeft(failure) || canPassAgain(given, failure.request) }
+  }
+  let isSpent = false
+  const outer = extrasOf(given).onSent
+  const request = withExtras(given, {
+    onSent: () => {
+      isSpent = true
+      outer?.()
+    }
+  })
   const content = Stream.suspend(() => {
-    isRead = true
+    isSpent = true
     return body.stream
   })
   return {
-    request: copyRequest(request, { body: new BodyValue({ ...partsOf(body), content }) }),
-    isIntact: () => !isRead
+    request: body.replayable ? request : copyRequest(request, { body: new BodyValue({ ...partsOf(body), content }) }),
+    maySendAgain: (failure) => !isSpent && neverLeft(failure)
   }
 }

@@ -23,6 +23,8 @@ export interface Extras {
   readonly anonymous: boolean
   /** On a later hop, the request that began the chain. It decides whether the call is safe to repeat. */
   readonly redirectedFrom?: Request
+  /** Called when it, or a copy of it, may have reached a server. */
+  readonly onSent?: () => void
   /** Why it cannot be sent. Building never throws, so this waits for the send. */
   readonly problem: string | undefined
 }

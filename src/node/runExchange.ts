@@ -82,7 +82,11 @@ const runInScope = (
     )
     return yield* Effect.async<Response, HttpError>((resume) => {
       if (exchange.isOver) return resume(Effect.fail(bodyConsumed(request)))
-      settle = (outcome) => resume(toEffect(outcome))
+      settle = (outcome) => {
+        // The socket outlives this, and must not keep the caller's fiber alive with it.
+        settle = undefined
+        resume(toEffect(outcome))
+      }
       driver.start(exchange)
       return cancel
     })
