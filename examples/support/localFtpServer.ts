@@ -33,7 +33,7 @@ const serve = async (control: Socket, files: Map<string, Uint8Array>): Promise<v
       return transfer((data) => data.end(lines.join("")))
     }
     if (verb === "EPSV") {
-      accepted = once(passive, "connection")
+      accepted = once(passive, "connection") as Promise<Array<Socket>>
       return `229 Passive (|||${port}|)`
     }
     if (verb === "RNTO") {

@@ -118,11 +118,10 @@ describe("as plain requests", () => {
 
   test("they pass through interceptors, whose errors are in their type", () =>
     Effect.gen(function* () {
+      const { url } = yield* ftpServer()
       class ReadOnly extends Data.TaggedError("ReadOnly") {}
       const client = Client.use(Client.make(), () => Effect.fail(new ReadOnly()))
-      const caught = Effect.catchTag(Ftp.remove("ftp://127.0.0.1/a", { client }), "ReadOnly", () =>
-        Effect.succeed("kept")
-      )
+      const caught = Effect.catchTag(Ftp.remove(`${url}/a`, { client }), "ReadOnly", () => Effect.succeed("kept"))
       expect(yield* caught).toBe("kept")
     }))
 

@@ -6,6 +6,7 @@ import { Client, Ftp, Request, Response, type Transport } from "effect-requests"
 import { test } from "../node/ftp/support.js"
 import { collect, sameBytes, seededBytes } from "../support/data.js"
 import { withLogs } from "../support/logs.js"
+import { startMicrosocks, startTinyproxy } from "./support/proxies.js"
 import { startPyftpdlib } from "./support/pyftpdlib.js"
 import { startVsftpd, type VsftpdOptions } from "./support/vsftpd.js"
 
@@ -114,6 +115,25 @@ describe.each(Object.entries(subjects))("%s", (_, start) => {
   )
 })
 
+describe.each([
+  ["tinyproxy", startTinyproxy],
+  ["microsocks", startMicrosocks]
+])("through %s", (_, startProxy) => {
+  test("vsftpd takes a file and gives it back, with and without TLS", () =>
+    Effect.gen(function* () {
+      const via = Request.proxy((yield* startProxy).url)
+      for (const tls of [undefined, "explicit"] as const) {
+        const { client } = yield* vsftpd({ tls })
+        for (const length of [big.length, 0, 10, 300_000, big.length]) {
+          const content = big.subarray(0, length)
+          const { status } = yield* client.send(Request.put("f").pipe(Request.bodyBytes(content), via))
+          expect({ tls, length, status }).toEqual({ tls, length, status: 226 })
+          expect(sameBytes((yield* client.send(via(Request.get("f")))).body, content)).toBe(true)
+        }
+      }
+    }))
+})
+
 describe("refusals", () => {
   test("a server without TLS is not spoken to in the clear, and one that demands TLS says so", () =>
     Effect.gen(function* () {
@@ -128,5 +148,7 @@ describe("refusals", () => {
     Effect.gen(function* () {
       const { url, user } = yield* startPyftpdlib()
       expect((yield* Client.send(Request.get(url).pipe(Request.basicAuth(user, "wrong")))).status).toBe(530)
+      const { port } = yield* startVsftpd()
+      expect((yield* Client.send(Request.get(`ftp://127.0.0.1:${port}`))).status).toBe(530)
     }))
 })

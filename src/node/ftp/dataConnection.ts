@@ -5,10 +5,14 @@ import { type OnReadOpts, Socket } from "node:net"
 import type { Duplex } from "node:stream"
 import { TLSSocket } from "node:tls"
 import { codeOf } from "../../protocol/fault.js"
+import { Alarm } from "../alarm.js"
 import { toConnectError } from "../connector/connectFault.js"
 import type { Dial, Endpoint } from "../connector/connector.js"
 import { hungUp } from "./control.js"
 import type { Job } from "./session.js"
+
+/** A server need not send a ticket at all. */
+const TICKET_WAIT = 1000
 
 export interface DataEvents {
   /** The connection can be written to. */
@@ -35,6 +39,8 @@ export class DataConnection {
   private readonly early: Array<Uint8Array> = []
   private ending: { readonly error: Error | undefined } | undefined
   private giveUp: ((error: Error) => void) | undefined
+  private hasTicket = false
+  private lateFinish: Alarm | undefined
   private isClosed = false
 
   constructor(private readonly job: Job) {
@@ -77,7 +83,11 @@ export class DataConnection {
     const { session, exchange } = this.job
     const { tickets } = session.login
     if (tickets === undefined || this.awaitingTls === undefined) return
-    const onSession = (ticket: Buffer): void => void (tickets.newest = ticket)
+    const onSession = (ticket: Buffer): void => {
+      tickets.newest = ticket
+      this.hasTicket = true
+      this.lateFinish?.set(0)
+    }
     const handshake = { host: exchange.target.host, session: tickets.newest, onSession }
     session.shared.connector.secure(this.dial, this.awaitingTls, handshake).then(
       (socket) => this.listen(socket),
@@ -110,6 +120,21 @@ export class DataConnection {
     this.socket?.end()
   }
 
+  /**
+   * `finish`, for an upload. Some proxies answer a half-close with a full one. If the server's TLS 1.3 ticket is still
+   * unread there, that is a reset, which destroys the file's tail, so the ticket gets time to come through first.
+   */
+  finishSending(): void {
+    const { socket } = this
+    const isOwedTicket = !this.hasTicket && socket instanceof TLSSocket && socket.getProtocol() === "TLSv1.3"
+    if (!isOwedTicket || this.dial.route.proxy === undefined) return this.finish()
+    socket.write("", () => {
+      if (this.isClosed) return
+      this.lateFinish = new Alarm(() => this.finish())
+      this.lateFinish.set(this.hasTicket ? 0 : TICKET_WAIT)
+    })
+  }
+
   /** Closes with a reset where it can, so that the server does not take a part of an upload for the whole. */
   cut(): void {
     const { socket } = this
@@ -122,6 +147,7 @@ export class DataConnection {
     this.isClosed = true
     const { events, socket } = this
     this.events = undefined
+    this.lateFinish?.dispose()
     events?.closed()
     this.giveUp?.(Object.assign(new Error("it took too long"), { code: "ETIMEDOUT" }))
     // Aborting builds an exception, which a finished transfer can do without.

@@ -46,7 +46,7 @@ class Sender implements BodySink, DataEvents {
 
   end(): void {
     this.hasEnded = true
-    this.connection.finish()
+    this.connection.finishSending()
     this.advance()
   }
 

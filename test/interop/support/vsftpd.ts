@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto"
 import { mkdirSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { Effect, type Scope } from "effect"
@@ -7,7 +8,7 @@ import { freePort } from "../../support/servers.js"
 import { serverProcess } from "./processes.js"
 
 export interface Vsftpd {
-  /** It is `ftps://` for implicit TLS. Anonymous users may read and write. */
+  /** With the credentials of a user who may read and write. It is `ftps://` for implicit TLS. */
   readonly url: string
   readonly port: number
   /** The login directory. */
@@ -38,13 +39,18 @@ export const startVsftpd = ({ tls, config }: VsftpdOptions = {}): Effect.Effect<
     mkdirSync(root)
     const { ca, server } = yield* certificates
     writeFileSync(pem, `${server.cert}\n${server.key}`)
+    // Without root there is no chroot, so only the holder of this password may log in.
+    const password = randomUUID()
+    const passwords = join(directory, "passwords")
+    writeFileSync(passwords, `${password}\n`)
     const port = yield* freePort
     const settings = {
-      ...switchedOn(`listen run_as_launching_user anonymous_enable ${WRITABLE}`),
+      ...switchedOn(`listen run_as_launching_user anonymous_enable secure_email_list_enable ${WRITABLE}`),
       listen_address: "127.0.0.1",
       listen_port: port,
       background: "NO",
       seccomp_sandbox: "NO",
+      email_password_file: passwords,
       anon_root: root,
       anon_umask: "022",
       anon_world_readable_only: "NO",
@@ -61,5 +67,5 @@ export const startVsftpd = ({ tls, config }: VsftpdOptions = {}): Effect.Effect<
         .join("")
     )
     yield* serverProcess("vsftpd", [path], port)
-    return { url: `${tls === "implicit" ? "ftps" : "ftp"}://127.0.0.1:${port}`, port, root, ca }
+    return { url: `${tls === "implicit" ? "ftps" : "ftp"}://anonymous:${password}@127.0.0.1:${port}`, port, root, ca }
   })
