@@ -6,14 +6,8 @@ import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
 import type { CookieJar } from "../model/cookieJarType.js"
 import { reveal, type Secret } from "../model/secret.js"
-import { fromByteText, toByteText } from "../protocol/byteText.js"
-import {
-  canonicalDomain,
-  cookieFlaw,
-  escapeHighBytes,
-  LATEST_EXPIRY,
-  type StoredCookie
-} from "../protocol/cookies/cookie.js"
+import { escapeHighBytes, fromByteText, toByteText } from "../protocol/byteText.js"
+import { canonicalDomain, cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "../protocol/cookies/cookie.js"
 import type { CookieRules } from "../protocol/cookies/rules.js"
 import { messageOf } from "../protocol/fault.js"
 import { isHttp, parseTarget, takeCredentials, type Target } from "../protocol/url.js"

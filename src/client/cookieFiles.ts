@@ -1,6 +1,7 @@
 import type { PlatformError } from "@effect/platform/Error"
 import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
+import { replaceFile } from "../model/replaceFile.js"
 import { collectBytes } from "../model/streams.js"
 import type { StoredCookie } from "../protocol/cookies/cookie.js"
 import { formatCookieFile, parseCookieFile } from "../protocol/cookies/cookieFile.js"
@@ -44,16 +45,4 @@ const replaceable = (path: string): FileEffect<string> =>
 
 /** A reader sees the old file or the new one, whole. */
 export const writeCookieFile = (path: string, cookies: ReadonlyArray<StoredCookie>): FileEffect<void> =>
-  Effect.gen(function* () {
-    const fs = yield* FileSystem
-    const destination = yield* replaceable(path)
-    const draft = `${destination}.${crypto.randomUUID().slice(0, 8)}.tmp`
-    yield* fs.open(draft, { flag: "wx", mode: OWNER_ONLY }).pipe(
-      Effect.flatMap((file) => Effect.zipRight(file.writeAll(formatCookieFile(cookies)), file.sync)),
-      Effect.scoped,
-      Effect.zipRight(fs.rename(draft, destination)),
-      Effect.onError(() => Effect.ignore(fs.remove(draft))),
-      // A rename that is abandoned still happens, and could then overtake a later save.
-      Effect.uninterruptible
-    )
-  })
+  Effect.flatMap(replaceable(path), (destination) => replaceFile(destination, formatCookieFile(cookies), OWNER_ONLY))

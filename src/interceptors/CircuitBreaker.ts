@@ -8,6 +8,7 @@ import { type HttpError, StatusError } from "../model/errors.js"
 import type { Interceptor } from "../model/Interceptor.js"
 import { describeRequest } from "../model/masking.js"
 import { monotonicMillis } from "../model/monotonicTime.js"
+import { hideFields } from "../model/printable.js"
 import type { Request } from "../model/Request.js"
 import { countOf } from "../model/resolvedSettings.js"
 import type { Response } from "../model/Response.js"
@@ -40,6 +41,7 @@ export class CircuitOpenError extends Data.TaggedError("CircuitOpenError")<Circu
     const advice = millis > 0 ? `try again in ${millis} ms` : "try again when the request that is testing it is done"
     const message = `${describeRequest(fields.request)}: the circuit is open, as ${fields.origin} keeps failing; ${advice}`
     super(Object.assign({ message }, fields))
+    hideFields(this, "request")
   }
 }
 

@@ -14,3 +14,7 @@ export const fromByteText = (byteText: string): string | undefined => {
   const bytes = Buffer.from(byteText, "latin1")
   return isUtf8(bytes) ? bytes.toString() : undefined
 }
+
+/** As a URL carries them. */
+export const escapeHighBytes = (byteText: string): string =>
+  byteText.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`)

@@ -1,6 +1,7 @@
 // The event stream format of the HTML standard (section 9.2.6). Lines end at CR, LF or CRLF, a blank line ends an
 // event, and an event that the stream ends in the middle of is dropped.
 import { constants } from "node:buffer"
+import { TextCollector } from "./textCollector.js"
 
 export interface ParsedEvent {
   readonly event: string
@@ -15,8 +16,7 @@ export class EventStreamParser {
   retry: number | undefined
   readonly maxEventLength: number
 
-  // Parts are kept in arrays, because a string that grows a character at a time takes many times the memory.
-  private line: Array<string> = []
+  private readonly line = new TextCollector()
   private data: Array<string> = []
   /** The characters of this line, and of the lines since the event's first data. */
   private length = 0
@@ -41,15 +41,14 @@ export class EventStreamParser {
     for (const [index, piece] of pieces.entries()) {
       this.isOverLimit ||= (this.length += piece.length) > this.maxEventLength
       if (this.isOverLimit) break
-      if (piece !== "") this.line.push(piece)
+      if (piece !== "") this.line.add(piece)
       if (index < pieces.length - 1) this.endLine(events)
     }
     return events
   }
 
   private endLine(events: Array<ParsedEvent>): void {
-    const line = this.line.join("")
-    this.line = []
+    const line = this.line.take()
     if (line === "") this.endEvent(events)
     else this.readField(line)
     // Comments that keep an idle stream open must not add up to the limit.

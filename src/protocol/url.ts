@@ -2,6 +2,7 @@
 // as possible, because servers sign the exact bytes: existing escapes stay, and only what cannot be sent is escaped.
 import { Buffer } from "node:buffer"
 import { BoundedMap } from "./boundedMap.js"
+import { escapeHighBytes } from "./byteText.js"
 import { Fault, quote } from "./fault.js"
 
 export type Scheme = "http" | "https" | "ftp" | "ftps"
@@ -124,9 +125,7 @@ export const takeCredentials = (url: string): UrlCredentials | undefined => {
 
 /** Resolves a reference from a header, whose characters stand for bytes (RFC 3986 section 5.2). */
 export const resolveReference = (base: Target, headerValue: string): string => {
-  const escaped = headerValue
-    .trim()
-    .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`)
+  const escaped = escapeHighBytes(headerValue.trim())
   const [reference, ownFragment] = splitAt(escaped, "#")
   // RFC 9110 section 10.2.2: a target without a fragment inherits one.
   const fragment = ownFragment || splitAt(base.href, "#")[1]

@@ -1,6 +1,5 @@
 // The stored form of a cassette: JSON that people can read, review and edit. Any change to it needs a new version.
 import { isUtf8 } from "node:buffer"
-import { randomUUID } from "node:crypto"
 import { dirname } from "node:path"
 import type { PlatformError } from "@effect/platform/Error"
 import { FileSystem } from "@effect/platform/FileSystem"
@@ -8,6 +7,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
+import { replaceFile } from "../model/replaceFile.js"
 import { asBuffer, NO_BYTES, utf8 } from "../protocol/bytes.js"
 import { decodeText } from "../protocol/charset.js"
 import { messageOf } from "../protocol/fault.js"
@@ -140,16 +140,8 @@ export const prepareFolder = (path: string): Effect.Effect<void, CassetteError, 
     yield* fs.access(dirname(path), { writable: true })
   }).pipe(Effect.mapError((error) => ioError(path, "written", error)))
 
-/** Writes beside the file and renames, so that a crash never leaves half a cassette. */
 export const writeCassette = (
   path: string,
   recordings: ReadonlyArray<Recording>
 ): Effect.Effect<void, CassetteError, FileSystem> =>
-  Effect.flatMap(FileSystem, (fs) => {
-    const draft = `${path}.${randomUUID()}.tmp`
-    return fs.writeFileString(draft, printCassette(recordings)).pipe(
-      Effect.zipRight(fs.rename(draft, path)),
-      Effect.tapError(() => Effect.ignore(fs.remove(draft))),
-      Effect.mapError((error) => ioError(path, "written", error))
-    )
-  })
+  Effect.mapError(replaceFile(path, utf8(printCassette(recordings))), (error) => ioError(path, "written", error))

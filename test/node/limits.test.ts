@@ -19,6 +19,7 @@ it.live("whatever is endless is refused under a 256 MiB heap, with the setting n
       "compressed body": naming("maxContentLength"),
       codings: naming("decompress(false)"),
       line: naming("maxLineLength"),
+      "line, a character at a time": naming("maxLineLength"),
       "event line": naming("maxEventLength"),
       event: naming("maxEventLength"),
       "FTP line": naming("maxHeadersLength"),

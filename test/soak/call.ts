@@ -41,10 +41,8 @@ export const call = (ports: Ports, seed: number, id: number): Effect.Effect<stri
     if (decide("reading") < 0.95) {
       return Effect.map(collect(client.stream(request)), (chunks) => verdict(expected.equals(Buffer.concat(chunks))))
     }
-    return Effect.as(
-      decide("reading") < 0.975 ? Effect.scoped(client.open(request)) : Stream.runHead(client.stream(request)),
-      "abandoned"
-    )
+    if (decide("reading") < 0.975) return Effect.as(Effect.scoped(client.open(request)), "abandoned")
+    return Effect.as(Stream.runHead(client.stream(request)), "abandoned")
   }
 
   const ended = Effect.catchAll(read(), (error) => Effect.succeed(error._tag))

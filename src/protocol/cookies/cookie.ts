@@ -48,10 +48,6 @@ export const canonicalDomain = (written: string): string | undefined => {
   }
 }
 
-/** Paths are compared as they are sent, which is with their high bytes escaped. */
-export const escapeHighBytes = (byteText: string): string =>
-  byteText.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`)
-
 /** Browsers keep cookies that have no name, so their exports hold some. Such a one is sent as its value alone. */
 export const pairText = ({ name, value }: StoredCookie): string => (name === "" ? value : `${name}=${value}`)
 

@@ -1,10 +1,10 @@
 // The Netscape cookie file, as curl and browser exporters write it. A line is a comment, or seven fields between tabs:
 //   domain, include subdomains, path, secure, expiry in seconds (0 for the session), name, value
 // A domain after `#HttpOnly_` is no comment. The bytes of a cookie are kept as they are, whatever their charset.
-import { byteTextToBytes, bytesToByteText, fromByteText, toByteText } from "../byteText.js"
+import { byteTextToBytes, bytesToByteText, escapeHighBytes, fromByteText, toByteText } from "../byteText.js"
 import { decodeText } from "../charset.js"
 import { trimBlanks } from "../fields.js"
-import { canonicalDomain, cookieFlaw, escapeHighBytes, LATEST_EXPIRY, type StoredCookie } from "./cookie.js"
+import { canonicalDomain, cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "./cookie.js"
 
 const VERSION = 1
 const HEADING = `# Netscape HTTP Cookie File\n# effect-requests cookie file, version ${VERSION}\n\n`

@@ -3,6 +3,7 @@ import type { Socket } from "node:net"
 import { gzipSync } from "node:zlib"
 import { Effect, Stream } from "effect"
 import { Client, NodeTransport, Request, Sse } from "effect-requests"
+import { LineSplitter } from "../../../src/protocol/lines.js"
 import { tcpServer, wire } from "../servers.js"
 
 const pour = (socket: Socket, start: string, unit: Buffer): void => {
@@ -46,4 +47,8 @@ const results = Effect.forEach(Object.entries(cases), ([name, [start, unit, read
   }).pipe(Effect.scoped)
 )
 
-console.log(JSON.stringify(Object.fromEntries(await Effect.runPromise(Effect.provide(results, NodeTransport.layer)))))
+const splitter = new LineSplitter(8 << 20)
+while (splitter.fault === undefined) splitter.push("x")
+
+const messages = await Effect.runPromise(Effect.provide(results, NodeTransport.layer))
+console.log(JSON.stringify({ ...Object.fromEntries(messages), "line, a character at a time": splitter.fault.message }))
