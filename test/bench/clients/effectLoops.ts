@@ -1,0 +1,16 @@
+import * as Effect from "effect/Effect"
+import type { Job, Meter } from "../job.js"
+
+/** Runs `one` in as many fibers as the job asks for. */
+export const inFibers = <E, R>(
+  job: Job,
+  meter: Meter,
+  one: () => Effect.Effect<unknown, E, R>
+): Effect.Effect<void, E, R> => {
+  const loop = (): Effect.Effect<void, E, R> => {
+    const startedAt = performance.now()
+    return Effect.flatMap(one(), () => (meter.record(startedAt) ? loop() : Effect.void))
+  }
+  const fibers = Array.from({ length: job.concurrency }, () => Effect.suspend(loop))
+  return Effect.all(fibers, { concurrency: "unbounded", discard: true })
+}

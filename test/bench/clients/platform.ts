@@ -1,0 +1,31 @@
+import * as NodeHttpClient from "@effect/platform-node/NodeHttpClient"
+import { HttpClient } from "@effect/platform/HttpClient"
+import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
+import * as Effect from "effect/Effect"
+import * as ManagedRuntime from "effect/ManagedRuntime"
+import * as Stream from "effect/Stream"
+import { check, type Contender, type Job } from "../job.js"
+import { inFibers } from "./effectLoops.js"
+
+export default async (job: Job): Promise<Contender> => {
+  const runtime = ManagedRuntime.make(NodeHttpClient.layerUndici)
+  const client = await runtime.runPromise(HttpClient)
+
+  const one = () => {
+    const request =
+      job.json === undefined
+        ? HttpClientRequest.get(job.url)
+        : HttpClientRequest.bodyUnsafeJson(HttpClientRequest.post(job.url), job.json)
+    return Effect.flatMap(client.execute(request), (response) =>
+      Effect.map(response.arrayBuffer, (body) => check(job, response.status, body.byteLength))
+    )
+  }
+
+  return {
+    requests: (meter) => runtime.runPromise(inFibers(job, meter, one)),
+    download: (url) =>
+      runtime.runPromise(
+        Effect.flatMap(client.get(url), ({ stream }) => Stream.runFold(stream, 0, (sum, chunk) => sum + chunk.length))
+      )
+  }
+}
