@@ -1,6 +1,6 @@
 // One HTTP/2 connection. It takes streams from the server's first SETTINGS until it is retired, and then closes
 // behind the last of them.
-import { type ClientHttp2Session, connect, type SecureClientSessionOptions } from "node:http2"
+import { type ClientHttp2Session, connect, type SecureClientSessionOptions, type Settings } from "node:http2"
 import type { Duplex } from "node:stream"
 import { Fault, messageOf } from "../../protocol/fault.js"
 import { fieldValue, tokenList } from "../../protocol/fields.js"
@@ -63,7 +63,7 @@ export class Http2Connection implements Carrier {
   ) {
     // Every request names its own scheme and authority, so this URL is never used.
     this.session = connect("http://localhost", { ...SESSION_OPTIONS, createConnection: () => socket })
-      .on("remoteSettings", ({ maxConcurrentStreams = Infinity }) => this.onSettings(maxConcurrentStreams))
+      .on("remoteSettings", (settings: Settings) => this.onSettings(settings.maxConcurrentStreams ?? Infinity))
       .on("goaway", (code: number, lastStreamId: number) => {
         this.goaway = { code, lastStreamId }
         this.retire()

@@ -102,8 +102,8 @@ export class Http2Stream implements Worker {
     this.alarm.dispose()
     this.writer?.stop()
     if (!this.stream.destroyed) {
-      if (this.canceller === undefined) this.stream.close(constants.NGHTTP2_CANCEL)
-      else this.canceller.abort()
+      if (this.canceller !== undefined) this.canceller.abort()
+      else if (!this.stream.readableEnded) this.stream.close(constants.NGHTTP2_CANCEL)
       this.stream.destroy()
     }
     this.carrier.release(this)
@@ -183,7 +183,9 @@ export class Http2Stream implements Worker {
     const sending = this.writer?.state ?? "sent"
     const isRead = stream.readableEnded
     // After a whole response, a stream closes by itself once the request's last frame has left.
-    if (isRead && (stream.closed || sending === "stopped")) return this.settle()
+    // Settling waits a tick because Node may be midway through resetting the stream. One that is destroyed just then
+    // loses its reset, and Node spins for ever on the data that it still had to send.
+    if (isRead && (stream.closed || sending === "stopped")) return process.nextTick(() => this.settle())
     // Time that the caller takes, to read the response or to produce the request, is not the peer's.
     if (!isRead && (this.isPaused || sending === "source" || sending === "consent")) return this.alarm.clear()
     this.phase = isRead || sending === "peer" ? "send" : this.hasHead ? "body" : "headers"
