@@ -1,4 +1,5 @@
 import { once } from "node:events"
+import { connect } from "node:net"
 import { setTimeout as sleep } from "node:timers/promises"
 import type { TLSSocket } from "node:tls"
 import { describe, expect } from "@effect/vitest"
@@ -7,9 +8,20 @@ import { Client, Request, Response } from "effect-requests"
 import { certificates } from "../../support/certificates.js"
 import { sameBytes, seededBytes } from "../../support/data.js"
 import { ftpServer, type FtpServerOptions } from "../../support/ftpServer.js"
+import { tcpServer } from "../../support/servers.js"
 import { errorOf, sent, statusOf, test } from "./support.js"
 
 const files = { f: "content" }
+
+const PRE_SHARED_KEY = 41
+
+/** The ticket that a TLS 1.3 ClientHello offers (RFC 8446 sections 4.1.2 and 4.2.11). */
+const ticketIn = (hello: Buffer): string => {
+  let at = 43
+  for (const lengthSize of [1, 2, 1]) at += lengthSize + hello.readUIntBE(at, lengthSize)
+  for (at += 2; hello.readUInt16BE(at) !== PRE_SHARED_KEY;) at += 4 + hello.readUInt16BE(at + 2)
+  return hello.toString("hex", at + 8, at + 8 + hello.readUInt16BE(at + 6))
+}
 
 describe.each([
   ["explicit", false],
@@ -36,6 +48,24 @@ describe.each([
         }
         expect(sent(server, "PROT")).toEqual(["PROT P"])
       }
+    }))
+
+  test("offers the newest ticket each time, since a server may accept one only once", () =>
+    Effect.gen(function* () {
+      // Node gives a new ticket only after a full handshake, which an identity for the data brings about.
+      const { server, client } = yield* start({ onData: (yield* certificates).server })
+      const tickets = new Set<string>()
+      let port = 0
+      const relay = yield* tcpServer((socket) => {
+        socket.once("data", (hello) => tickets.add(ticketIn(hello)))
+        socket.pipe(connect(port, "127.0.0.1").on("error", () => socket.destroy())).pipe(socket)
+      })
+      server.on.EPSV = async (peer) => {
+        port = await peer.listen()
+        peer.reply(`229 Passive (|||${relay.port}|)`)
+      }
+      for (let count = 0; count < 3; count++) expect((yield* client.send(Request.get("f"))).status).toBe(226)
+      expect(tickets.size).toBe(3)
     }))
 
   test("gives the server's name on the data connection, and shakes hands before the 150 if the server wants", () =>
