@@ -1,7 +1,8 @@
 import { constants, type ServerHttp2Stream } from "node:http2"
+import { connect } from "node:net"
 import { Readable } from "node:stream"
 import { describe, expect } from "@effect/vitest"
-import { Effect, Fiber, Redacted, Stream } from "effect"
+import { Deferred, Effect, Fiber, Redacted, Stream } from "effect"
 import { Request, Response } from "effect-requests"
 import { bytesOf, sameBytes, seededBytes } from "../../support/data.js"
 import { frames, frameServer, h2cServer, type StreamHandler } from "../../support/http2Servers.js"
@@ -146,6 +147,29 @@ describe("an upload", () => {
       }
       yield* eventually(() => totals.length === 2)
       expect(totals).toEqual([65_536, 3 * MIB])
+    }))
+
+  test("that was answered early leaves Node in working order when the connection drops under it", () =>
+    Effect.gen(function* () {
+      const { url, port, ids } = yield* frameServer((id) => (id === 3 ? [] : [frames.ok(id)]))
+      const socket = connect(port, "127.0.0.1")
+      const socketFactory = () => socket
+      const send = (request: Request.Request) => Effect.either(textFrom(Request.socketFactory(request, socketFactory)))
+      const isAnswered = yield* Deferred.make<void>()
+      // The socket closes while the upload has data queued, and Node still has a later stream to reset.
+      const drop = Effect.zipRight(
+        Effect.sync(() => socket.destroy().emit("close")),
+        Effect.never
+      )
+      const source = Stream.concat(Stream.fromEffect(Effect.as(isAnswered, bytesOf("late"))), Stream.fromEffect(drop))
+      const upload = yield* Effect.fork(send(oneShot(url, source)))
+      yield* eventually(() => ids.length === 1)
+      const unanswered = yield* Effect.fork(send(Request.post(url)))
+      yield* eventually(() => ids.length === 2)
+      yield* send(Request.get(url))
+      // From a timer, since Node puts resets off while it is reading.
+      yield* Effect.delay(Deferred.succeed(isAnswered, undefined), 5)
+      expect(yield* Fiber.joinAll([upload, unanswered])).toMatchObject([{ right: "ok" }, { left: { reason: "Io" } }])
     }))
 
   test("with expectContinue waits for 100, is not read after a refusal, and goes ahead if the server is silent", () =>
