@@ -49,6 +49,8 @@ export class Http2Connection implements Carrier {
   private readonly expiry = new Alarm(() => this.close(), false)
   private readonly probeAlarm = new Alarm(() => this.retire(), false)
   private limit = 0
+  /** A server may count a stream that we reset for a while yet, so it keeps its place until a ping is answered. */
+  private unconfirmedResets = 0
   private isReady = false
   private isProbing = false
   private isRetired = false
@@ -87,7 +89,11 @@ export class Http2Connection implements Carrier {
   }
 
   get hasRoom(): boolean {
-    return this.streams.size < this.limit && !this.isProbing && this.isUsable
+    return !this.isFull && !this.isProbing && this.isUsable
+  }
+
+  private get isFull(): boolean {
+    return this.streams.size + this.unconfirmedResets >= this.limit
   }
 
   /** The expiry timer may not have had a turn yet. */
@@ -111,10 +117,12 @@ export class Http2Connection implements Carrier {
     }
     const isLast = !settings.keepAlive || tokenList(fieldValue(prepared.fields, "connection")).includes("close")
     if (isLast || stream.id >= LAST_STREAM_ID) this.isRetired = true
+    this.confirmResets()
   }
 
-  release(stream: Http2Stream): void {
+  release(stream: Http2Stream, wasReset: boolean): void {
     this.streams.delete(stream)
+    if (wasReset) this.unconfirmedResets++
     this.isReused = true
     this.proceed()
   }
@@ -128,8 +136,10 @@ export class Http2Connection implements Carrier {
     if (this.isProbing || !this.isUsable) return
     this.isProbing = true
     this.probeAlarm.set(PROBE_WAIT)
+    const resets = this.unconfirmedResets
     this.session.ping((error) => {
       if (error) return
+      this.unconfirmedResets -= resets
       this.isProbing = false
       this.probeAlarm.dispose()
       this.proceed()
@@ -160,6 +170,10 @@ export class Http2Connection implements Carrier {
     this.proceed()
   }
 
+  private confirmResets(): void {
+    if (this.unconfirmedResets > 0 && this.isFull) this.probe()
+  }
+
   private retire(): void {
     this.isRetired = true
     this.proceed()
@@ -171,6 +185,7 @@ export class Http2Connection implements Carrier {
     if (isSpent && (this.socket.destroyed || this.isProbing || !this.hasCarried)) return this.close()
     // The tail of an upload that was answered early may still be on its way, so the server is left to close first.
     if (isSpent) this.session.close()
+    this.confirmResets()
     this.events.onChange()
     if (this.streams.size > 0 || this.isClosed) return
     holdProcess(this.socket, false)

@@ -19,7 +19,8 @@ export interface Carrier {
   readonly goaway: { readonly code: number; readonly lastStreamId: number } | undefined
   /** Whether it has finished a stream, and so may be one that the server is closing for being idle. */
   readonly isReused: boolean
-  release(stream: Http2Stream): void
+  /** `wasReset` says that we ended it, and not the server. */
+  release(stream: Http2Stream, wasReset: boolean): void
   /** A stream timed out, perhaps because the whole connection is dead. */
   probe(): void
   /** `isRefusal` counts it against the exchange's limit. */
@@ -101,12 +102,13 @@ export class Http2Stream implements Worker {
     this.isReleased = true
     this.alarm.dispose()
     this.writer?.stop()
+    const wasReset = !this.stream.closed
     if (!this.stream.destroyed) {
       if (this.canceller !== undefined) this.canceller.abort()
       else if (!this.stream.readableEnded) this.stream.close(constants.NGHTTP2_CANCEL)
       this.stream.destroy()
     }
-    this.carrier.release(this)
+    this.carrier.release(this, wasReset)
   }
 
   private listen(): void {

@@ -15,6 +15,7 @@ export const oneShot = (url: string, source = Stream.make(bytesOf("once"))): Req
   Request.setBody(Request.post(url), Body.stream(source))
 
 export const echoPath: StreamHandler = (stream, headers) => {
+  if (stream.destroyed) return
   stream.respond()
   stream.end(headers[":path"])
 }
