@@ -11,11 +11,11 @@ import { isRequest } from "../model/requestValue.js"
 import { filterStatusOk, type OpenResponse, type Response } from "../model/Response.js"
 import { fromScoped } from "../model/streams.js"
 import type { Transport } from "../model/Transport.js"
-import { type Chain, openThrough, sendThrough } from "./chain.js"
+import { type Chain, type HasChain, openThrough, sendThrough } from "./chain.js"
 import { type Defaults, defaultsApplier } from "./defaults.js"
 import { carryingErrors, unpackErrors } from "./foreignErrors.js"
 import { type LineOptions, linesOf } from "./lineStream.js"
-import { toOpenResponse } from "./openResponse.js"
+import { chunksOf, toOpenResponse } from "./openResponse.js"
 
 export type { Defaults, LineOptions }
 
@@ -34,7 +34,7 @@ export interface Client<E = never, R = never> extends Pipeable {
   }
 }
 
-class ClientValue<E, R> extends Printable implements Client<E, R> {
+class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
   constructor(readonly chain: Chain) {
     super()
   }
@@ -44,11 +44,12 @@ class ClientValue<E, R> extends Printable implements Client<E, R> {
   readonly open: Client<E, R>["open"] = (request) =>
     Effect.map(this.unpacked(openThrough(this.chain, request)), toOpenResponse)
 
-  readonly stream: Client<E, R>["stream"] = (request) => this.read(request, (response) => response.body)
+  readonly stream: Client<E, R>["stream"] = (request) => this.read(request, chunksOf)
 
   readonly lines: Client<E, R>["lines"] = dual(
     (args) => isRequest(args[0]),
-    (request: Request, options?: LineOptions) => this.read(request, (response) => linesOf(response, options))
+    (request: Request, options?: LineOptions) =>
+      this.read(request, (response) => linesOf(response, chunksOf(response), options))
   )
 
   toJSON(): unknown {
@@ -57,9 +58,11 @@ class ClientValue<E, R> extends Printable implements Client<E, R> {
 
   private read<A>(
     request: Request,
-    itemsOf: (response: OpenResponse) => Stream.Stream<A, HttpError>
+    itemsOf: (response: Response) => Stream.Stream<A, HttpError>
   ): Stream.Stream<A, HttpError | StatusError | E, Transport | R> {
-    return fromScoped(Effect.map(Effect.flatMap(this.open(request), filterStatusOk), itemsOf))
+    return fromScoped(
+      Effect.map(Effect.flatMap(this.unpacked(openThrough(this.chain, request)), filterStatusOk), itemsOf)
+    )
   }
 
   private unpacked<A, R2>(call: Effect.Effect<A, HttpError, R2>): Effect.Effect<A, HttpError | E, R2> {

@@ -33,7 +33,7 @@ const valuesOf = <A, I, R>(
     const { request, reason, description } = error
     return new RequestError({ request, reason, description: `at line ${count + 1}, ${description}` })
   }
-  return linesOf(response).pipe(
+  return linesOf(response, response.body).pipe(
     Stream.map((text) => ({ text, subject: `line ${++count}` })),
     Stream.mapError(nameLine),
     Stream.filter(({ text }) => /\S/.test(text)),

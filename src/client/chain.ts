@@ -35,6 +35,14 @@ export interface Chain {
   readonly eachHop: ReadonlyArray<Interceptor>
 }
 
+export interface HasChain {
+  readonly chain: Chain
+}
+
+/** The request as a client's interceptors will see it. A client of the caller's own making has no chain. */
+export const withDefaultsOf = (client: object, request: Request): Request =>
+  (client as Partial<HasChain>).chain?.applyDefaults?.(request) ?? request
+
 /** Suspended, so that running one `next(request)` twice runs the interceptors twice. */
 const through = (interceptors: ReadonlyArray<Interceptor>, last: Next): Next =>
   interceptors.length === 0

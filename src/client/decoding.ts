@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import type { HttpError } from "../model/errors.js"
 import { toRequestError } from "../model/failures.js"
-import { fieldsOf, HeadersValue, mergeHeaders } from "../model/headersValue.js"
+import { appendHeader, fieldsOf } from "../model/headersValue.js"
 import type { Interceptor } from "../model/Interceptor.js"
 import type { Request } from "../model/Request.js"
 import { copyRequest, leavesHeader } from "../model/requestValue.js"
@@ -21,17 +21,14 @@ import { bodyTooLarge } from "../protocol/limits.js"
 import { ACCEPT_ENCODING, type Coding, codingsToUndo } from "../protocol/codings.js"
 import { decompressStream } from "./decompressStream.js"
 
-const ANY_CODING = new HeadersValue(["Accept-Encoding", ACCEPT_ENCODING])
-const NO_CODING = new HeadersValue(["Accept-Encoding", "identity"])
-
 /** Up to this size, unpacking in place is quicker than a trip to the thread pool, and too short to stall anything. */
 const MAX_IN_PLACE = 1024 * 1024
 
 const askForCompression = (request: Request): Request => {
   if (request.settings.decompress === false || !leavesHeader(request, "accept-encoding")) return request
   // A range of a compressed body cannot be unpacked.
-  const offer = request.headers.has("range") ? NO_CODING : ANY_CODING
-  return copyRequest(request, { headers: mergeHeaders(request.headers, offer) })
+  const offer = request.headers.has("range") ? "identity" : ACCEPT_ENCODING
+  return copyRequest(request, { headers: appendHeader(request.headers, "Accept-Encoding", offer) })
 }
 
 const bounded = (request: Request, stream: BodyStream, limit: number, bufferSize: number): BodyStream =>

@@ -1,8 +1,8 @@
 import type * as Stream from "effect/Stream"
 import type { HttpError } from "../model/errors.js"
 import { toRequestError } from "../model/failures.js"
-import type { OpenResponse } from "../model/Response.js"
-import { settingsOf } from "../model/responseValue.js"
+import type { ResponseHead } from "../model/Response.js"
+import { type BodyStream, settingsOf } from "../model/responseValue.js"
 import { transduce } from "../model/streams.js"
 import { StreamDecoder } from "../protocol/charset.js"
 import { LineSplitter } from "../protocol/lines.js"
@@ -17,8 +17,12 @@ export interface LineOptions {
   readonly keepTerminator?: boolean | undefined
 }
 
-export const linesOf = (response: OpenResponse, options: LineOptions = {}): Stream.Stream<string, HttpError> =>
-  transduce(response.body, () => {
+export const linesOf = (
+  response: ResponseHead,
+  body: BodyStream,
+  options: LineOptions = {}
+): Stream.Stream<string, HttpError> =>
+  transduce(body, () => {
     const decoder = new StreamDecoder(response.headers.get("content-type"), options.charset)
     const splitter = new LineSplitter(settingsOf(response).maxLineLength, options)
     return {

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { Printable } from "../model/printable.js"
 import type { OpenResponse, Response } from "../model/Response.js"
-import { printHead, settingsOf } from "../model/responseValue.js"
+import { type BodyStream, printHead, settingsOf } from "../model/responseValue.js"
 import { fromItems } from "../model/streams.js"
 import { slices } from "../protocol/bytes.js"
 
@@ -12,12 +12,15 @@ class Printed extends Printable {
   }
 }
 
+/** A response that an interceptor gave whole is cut to size too. */
+export const chunksOf = (response: Response): BodyStream =>
+  response.stream ?? fromItems(slices(response.body, settingsOf(response).bufferSize))
+
 export const toOpenResponse = (response: Response): OpenResponse => {
   const { request, url, status, statusText, headers, protocol, timings, history, contentLength } = response
-  const chunks = response.stream ?? fromItems(slices(response.body, settingsOf(response).bufferSize))
   let received = 0
   // Unlike `map`, this runs as each chunk is taken, so the count is never ahead of the reader.
-  const body = Stream.mapEffect(chunks, (chunk) => {
+  const body = Stream.mapEffect(chunksOf(response), (chunk) => {
     received += chunk.length
     return Effect.succeed(chunk)
   })

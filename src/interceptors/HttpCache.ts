@@ -8,10 +8,7 @@ import type { Interceptor } from "../model/Interceptor.js"
 import { countOf, millisOf } from "../model/resolvedSettings.js"
 import { reveal, type Secret } from "../model/secret.js"
 import { Fault, messageOf } from "../protocol/fault.js"
-import { cacheInterceptor } from "./cache/answering.js"
 import { makeMemoryStore } from "./cache/memoryStore.js"
-import { makeRules } from "./cache/rules.js"
-import { Storage } from "./cache/storage.js"
 
 const MIB = 1024 * 1024
 
@@ -41,7 +38,14 @@ const storeTimeoutOf = ({ storeTimeout }: Options): number => {
 export const make = (options: Options = {}): Effect.Effect<Interceptor, never, KeyValueStore> =>
   Effect.gen(function* () {
     const store = yield* KeyValueStore
-    const { default: Policy } = yield* Effect.promise(() => import("http-cache-semantics"))
+    const [{ default: Policy }, { cacheInterceptor }, { makeRules }, { Storage }] = yield* Effect.promise(() =>
+      Promise.all([
+        import("http-cache-semantics"),
+        import("./cache/answering.js"),
+        import("./cache/rules.js"),
+        import("./cache/storage.js")
+      ])
+    )
     try {
       return cacheInterceptor({
         rules: makeRules(Policy),

@@ -77,3 +77,9 @@ export const mergeHeaders = (base: Headers, over: Input): HeadersValue => {
   const marked = second.marked.length === 0 ? first.marked : [...first.marked, ...second.marked]
   return new HeadersValue(fields.concat(second.fields), marked)
 }
+
+/** For a header of ours that is known to be absent. It is much cheaper than a merge. */
+export const appendHeader = (headers: Headers, name: string, value: string): HeadersValue => {
+  const { fields, marked } = headersFrom(headers)
+  return new HeadersValue([...fields, name, value], marked)
+}

@@ -3,7 +3,7 @@ import * as Record from "effect/Record"
 import { toByteText } from "../protocol/byteText.js"
 import { nameOfPair, pairFlaw, splitPairs } from "../protocol/cookies/cookie.js"
 import { Fault } from "../protocol/fault.js"
-import { dropHeaders } from "./headersValue.js"
+import { appendHeader, dropHeaders } from "./headersValue.js"
 import type { Request } from "./Request.js"
 import { copyRequest, extrasOf, withHeaders } from "./requestValue.js"
 import { reveal, type Secret } from "./secret.js"
@@ -35,9 +35,10 @@ export const withCookieHeader = (request: Request, fromJar: string): Request => 
   if (extrasOf(request).suppressed.includes("cookie")) return request
   const { cookies } = request.settings
   if (cookies === undefined && fromJar === "") return request
-  const header = hasOwnCookies(request)
-    ? overlay(splitPairs(fromJar), overlay(handSetPairs(request), Object.entries(cookies ?? {}).map(pairOf))).join("; ")
-    : fromJar
+  if (!hasOwnCookies(request))
+    return copyRequest(request, { headers: appendHeader(request.headers, "Cookie", fromJar) })
+  const own = overlay(handSetPairs(request), Object.entries(cookies ?? {}).map(pairOf))
+  const header = overlay(splitPairs(fromJar), own).join("; ")
   return header === "" ? request : withHeaders(request, [["Cookie", header]])
 }
 

@@ -100,6 +100,12 @@ const resolve = (settings: Settings): ResolvedSettings => ({
 
 export const DEFAULT_SETTINGS: ResolvedSettings = resolve(NO_SETTINGS)
 
+// A client gives one settings object to request after request.
+let latest = { from: NO_SETTINGS, resolved: DEFAULT_SETTINGS }
+
 /** Throws a Fault that names the setting that is wrong. */
-export const resolveSettings = (settings: Settings): ResolvedSettings =>
-  settings === NO_SETTINGS ? DEFAULT_SETTINGS : resolve(settings)
+export const resolveSettings = (settings: Settings): ResolvedSettings => {
+  if (settings === NO_SETTINGS) return DEFAULT_SETTINGS
+  if (settings !== latest.from) latest = { from: settings, resolved: resolve(settings) }
+  return latest.resolved
+}

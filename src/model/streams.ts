@@ -1,4 +1,5 @@
 // The Streams that the library builds, kept together because their constructors differ between versions of Effect.
+import * as Channel from "effect/Channel"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
@@ -6,20 +7,19 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { ByteCollector } from "../protocol/bytes.js"
 
-const END = Effect.fail(Option.none())
-
 export const fromItems = <A>(items: ReadonlyArray<A>): Stream.Stream<A> => Stream.fromIterable(items)
 
 export const fromBytes = (bytes: Uint8Array): Stream.Stream<Uint8Array> => fromItems(bytes.length === 0 ? [] : [bytes])
 
 /** Repeats `pull`, which gives a batch of items, or undefined at the end. */
-export const fromPull = <A, E, R>(pull: Effect.Effect<Array<A> | undefined, E, R>): Stream.Stream<A, E, R> =>
-  Stream.repeatEffectChunkOption(
-    Effect.matchEffect(pull, {
-      onFailure: (error): Effect.Effect<never, Option.Option<E>> => Effect.fail(Option.some(error)),
-      onSuccess: (items) => (items === undefined ? END : Effect.succeed(Chunk.unsafeFromArray(items)))
-    })
+export const fromPull = <A, E, R>(pull: Effect.Effect<Array<A> | undefined, E, R>): Stream.Stream<A, E, R> => {
+  const loop: Channel.Channel<Chunk.Chunk<A>, unknown, E, unknown, void, unknown, R> = Channel.flatMap(
+    Channel.fromEffect(pull),
+    (items) =>
+      items === undefined ? Channel.void : Channel.flatMap(Channel.write(Chunk.unsafeFromArray(items)), () => loop)
   )
+  return Stream.fromChannel(loop)
+}
 
 /** The reverse of `fromPull`. */
 export const toPull = <A, E, R>(

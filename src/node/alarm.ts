@@ -1,7 +1,7 @@
 import { performance } from "node:perf_hooks"
 
 /** Node runs a longer timer at once. */
-const LONGEST_TIMER = 2 ** 31 - 1
+export const LONGEST_TIMER = 2 ** 31 - 1
 
 /**
  * A timer that is cheap to move. Pushing it later only notes the new time; the Node timer beneath looks at that when it

@@ -1,8 +1,11 @@
 import type { HttpError } from "../model/errors.js"
 import { slices } from "../protocol/bytes.js"
+import { atEndOfTurn } from "./endOfTurn.js"
 
 /** Enough read-ahead that a small body arrives whole, and frees its connection, even if nobody reads it. */
 const LEAST_READ_AHEAD = 64 * 1024
+const MOST_READ_AHEAD = 16 * 1024 * 1024
+const CHUNKS_AHEAD = 4
 
 /** Chunks, the error that ended them, or undefined at their proper end. */
 export type Taken = Array<Uint8Array> | HttpError | undefined
@@ -19,14 +22,16 @@ export class BodyQueue {
   constructor(private readonly bufferSize: number) {}
 
   get isFull(): boolean {
-    return this.size >= Math.max(Math.min(this.bufferSize, 2 ** 24), LEAST_READ_AHEAD)
+    return this.size >= Math.max(Math.min(this.bufferSize * CHUNKS_AHEAD, MOST_READ_AHEAD), LEAST_READ_AHEAD)
   }
 
+  /** What arrives in one turn of the event loop is taken together, since each take is a trip through the Stream. */
   push(chunk: Uint8Array): void {
+    if (this.size === 0 && this.taker !== undefined) atEndOfTurn(() => this.serve())
     if (chunk.length <= this.bufferSize) this.chunks.push(chunk)
     else for (const slice of slices(chunk, this.bufferSize)) this.chunks.push(slice)
     this.size += chunk.length
-    this.serve()
+    if (this.isFull) this.serve()
   }
 
   /** The error is built only if someone reads that far. */

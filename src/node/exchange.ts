@@ -138,9 +138,12 @@ export class Exchange {
     this.worker = undefined
     this.timings.total = performance.now() - this.startedAt
     this.log?.bodyEnd("<")
-    if (this.collector === undefined) return this.extras?.streamed?.queue.end()
-    const body = this.collector.finish()
-    this.settle(this.response(finalHead ?? this.head, body, undefined, body.length))
+    const { head, collector } = this
+    // After a long wait this object is in the old heap, where it would keep the body alive even once it is garbage.
+    this.head = this.collector = undefined
+    if (collector === undefined) return this.extras?.streamed?.queue.end()
+    const body = collector.finish()
+    this.settle(this.response(finalHead ?? head, body, undefined, body.length))
   }
 
   fail(error: HttpError): void {

@@ -1,4 +1,4 @@
-import { Alarm } from "./alarm.js"
+import { Alarm, LONGEST_TIMER } from "./alarm.js"
 import type { Exchange, Worker } from "./exchange.js"
 
 export interface PoolOptions {
@@ -45,11 +45,13 @@ class Group<C extends Poolable> {
   }
 }
 
+const giveUpWaiting = (exchange: Exchange): void => exchange.timeOut("pool")
+
 /** A place in a doubly linked queue, so that leaving costs the same however long it is. */
 class Waiter<C extends Poolable> implements Worker {
   private previous: Waiter<C> | undefined
   private next: Waiter<C> | undefined
-  private readonly alarm = new Alarm(() => this.exchange.timeOut("pool"))
+  private readonly timer: NodeJS.Timeout
 
   constructor(
     private readonly group: Group<C>,
@@ -59,7 +61,8 @@ class Waiter<C extends Poolable> implements Worker {
     if (group.last === undefined) group.first = this
     else group.last.next = this
     group.last = this
-    this.alarm.set(exchange.settings.timeouts.pool)
+    // A bare timer, because thousands may wait and this one is never moved.
+    this.timer = setTimeout(giveUpWaiting, Math.min(exchange.settings.timeouts.pool, LONGEST_TIMER), exchange)
   }
 
   abort(): void {
@@ -69,7 +72,7 @@ class Waiter<C extends Poolable> implements Worker {
     if (next === undefined) group.last = previous
     else next.previous = previous
     this.previous = this.next = undefined
-    this.alarm.dispose()
+    clearTimeout(this.timer)
   }
 }
 

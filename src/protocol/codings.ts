@@ -45,7 +45,7 @@ export const ACCEPT_ENCODING: string = [...known.keys()].join(", ")
 /** The codings to undo, outermost first, up to the first that is unknown. Throws a Fault if there are too many. */
 export const codingsToUndo = (...headers: ReadonlyArray<string | undefined>): Array<Coding> => {
   const codings: Array<Coding> = []
-  for (const name of headers.flatMap(tokenList).reverse()) {
+  for (const name of tokenList(headers.join()).reverse()) {
     if (name === "chunked" || name === "identity" || name === "none") continue
     const codecFor = known.get(name === "x-gzip" ? "gzip" : name)
     if (codecFor === undefined) break

@@ -13,6 +13,8 @@ export interface Entrant {
 export const ROUNDS: number = Number(process.env.BENCH_ROUNDS ?? 7)
 const WARM_UP = 2000
 const ROUND = 700
+/** Long enough for a queue to turn over several times. */
+const QUEUED_ROUND = 3000
 const PATIENCE = 120_000
 
 const nextMessage = async <A>(child: ChildProcess): Promise<A> => {
@@ -58,7 +60,7 @@ export const runRounds = async (
   const turn = async (entrant: Entrant): Promise<Sample> => {
     if (entrant.client === "curl") return curlRound(entrant.job)
     const kept = warm.get(entrant)
-    if (kept !== undefined) return ask(kept, ROUND)
+    if (kept !== undefined) return ask(kept, entrant.job.connections === undefined ? ROUND : QUEUED_ROUND)
     // A transfer gets a new process each time, because peak memory never comes down.
     const worker = await startWorker(entrant)
     return ask(worker, 0).finally(() => stopScript(worker))
@@ -69,6 +71,8 @@ export const runRounds = async (
       warm.set(entrant, worker)
       await ask(worker, WARM_UP)
     }
+    // The first read of a file also brings it into the page cache, so it is not counted.
+    if (entrants[0]?.job.kind === "download") await turn(entrants[0])
     for (let round = 0; round < rounds; round++) {
       const first = round % entrants.length
       for (const entrant of [...entrants.slice(first), ...entrants.slice(0, first)])

@@ -28,7 +28,7 @@ export interface Servers extends Nginx {
 }
 
 const DIRECTIVES = `
-  open_file_cache max=16; sendfile off;
+  open_file_cache max=16; sendfile off; keepalive_timeout 120 120;
   location ~ ^/\\d+g$ { sendfile on; }
   location = /post { default_type application/json; return 200 '${POST_REPLY}'; }
   location = /gzip { default_type application/json; add_header Content-Encoding gzip; }

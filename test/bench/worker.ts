@@ -11,53 +11,55 @@ const contender = await start(job)
 
 const peakRss = (): number => process.resourceUsage().maxRSS / 1024
 
-/** `work` gives how many units it did. */
-const timed = async (work: () => Promise<number>): Promise<Sample> => {
+/** Starts the clocks. The result stops them, given the units of work that were done. */
+const stopwatch = (): ((units: number) => Sample) => {
   const cpuBefore = process.cpuUsage()
   const startedAt = performance.now()
-  const units = await work()
-  const seconds = (performance.now() - startedAt) / 1000
-  const { user, system } = process.cpuUsage(cpuBefore)
-  return { rate: units / seconds, cpu: (user + system) / units }
+  return (units) => {
+    const seconds = (performance.now() - startedAt) / 1000
+    const { user, system } = process.cpuUsage(cpuBefore)
+    return { rate: units / seconds, cpu: (user + system) / units }
+  }
 }
 
+const LEAD_IN = 200
 const latencies = new Float64Array(500_000)
 
+/** Measures the steady state only: starting the loops, reconnecting and winding down fall outside. */
 const requestsFor = async (millis: number): Promise<Sample> => {
-  const until = performance.now() + millis
+  let until = performance.now() + LEAD_IN
   let count = 0
-  const sample = await timed(async () => {
-    await contender.requests?.({
-      record: (startedAt) => {
-        const now = performance.now()
-        latencies[count++ % latencies.length] = now - startedAt
-        return now < until
-      }
-    })
-    return count
+  let stop: ReturnType<typeof stopwatch> | undefined
+  let sample: Sample | undefined
+  await contender.requests?.({
+    record: (startedAt) => {
+      if (sample !== undefined) return false
+      const now = performance.now()
+      latencies[count++ % latencies.length] = now - startedAt
+      if (now < until || count < job.concurrency) return true
+      if (stop !== undefined) sample = stop(count)
+      else [stop, until, count] = [stopwatch(), now + millis, 0]
+      return true
+    }
   })
+  if (sample === undefined) throw new Error(`${name} cannot make requests`)
   return { ...sample, p99: quantile(latencies.subarray(0, count), 0.99), memory: peakRss() }
 }
 
 const transfer = async (): Promise<Sample> => {
   const move = (url: string, length: number) =>
     job.kind === "upload" ? contender.upload?.(length) : contender.download?.(url)
-  // Small enough to leave the heap as it was, so that growth is counted from before any large transfer.
   for (let n = 0; n < 20; n++) await move(new URL("64k", job.url).href, 64 * 1024)
+  // Growth is counted from before the warm-up, which would otherwise hide it.
   const before = process.memoryUsage.rss() / MIB
-  const sample = await timed(async () => {
-    check(job, 200, (await move(job.url, job.length)) ?? 0)
-    return job.length / MIB
-  })
+  await move(new URL("1g", job.url).href, 1024 * MIB)
+  const stop = stopwatch()
+  check(job, 200, (await move(job.url, job.length)) ?? 0)
+  const sample = stop(job.length / MIB)
   return { ...sample, memory: Math.max(0, peakRss() - before) }
 }
 
-const round = async (millis: number): Promise<Sample> => {
-  if (job.kind !== "requests") return transfer()
-  // Connections may have expired while the others had their turn.
-  await requestsFor(100)
-  return requestsFor(millis)
-}
+const round = (millis: number): Promise<Sample> => (job.kind === "requests" ? requestsFor(millis) : transfer())
 
 process.on("message", (millis: number) => void round(millis).then((sample) => process.send?.(sample)))
 process.on("disconnect", () => process.exit())

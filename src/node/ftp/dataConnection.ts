@@ -1,13 +1,15 @@
 // The connection that carries one transfer. Its bytes may come before the reply that announces them, so they wait here.
-import { Buffer } from "node:buffer"
+import type { Buffer } from "node:buffer"
 import { setMaxListeners } from "node:events"
-import { type OnReadOpts, Socket } from "node:net"
+import { Socket } from "node:net"
 import type { Duplex } from "node:stream"
 import { TLSSocket } from "node:tls"
+import { asPlain } from "../../protocol/bytes.js"
 import { codeOf } from "../../protocol/fault.js"
 import { Alarm } from "../alarm.js"
 import { toConnectError } from "../connector/connectFault.js"
 import type { Dial, Endpoint } from "../connector/connector.js"
+import { readsFor } from "../socketReads.js"
 import { hungUp } from "./control.js"
 import type { Job } from "./session.js"
 
@@ -56,14 +58,10 @@ export class DataConnection {
   /** Rejects as soon as the connection is closed, even if a lookup or a socket factory is still at work. */
   connect(endpoint: Endpoint): Promise<void> {
     const { shared, login } = this.job.session
-    const { readBuffer } = shared
-    const onread: OnReadOpts = {
-      buffer: readBuffer,
-      callback: (length) => {
-        this.onBytes(readBuffer.subarray(0, length), true)
-        return true
-      }
-    }
+    const onread = readsFor({
+      onBytes: (input, length, lent) => this.onBytes(input.subarray(0, length), lent),
+      isStreaming: () => this.job.exchange.isStreamed
+    })
     return new Promise((resolve, reject) => {
       this.giveUp = reject
       shared.connector.connect(this.dial, endpoint, login.tickets ? {} : { onread }).then((socket) => {
@@ -172,8 +170,8 @@ export class DataConnection {
 
   private onBytes(chunk: Uint8Array, lent: boolean): void {
     if (this.isClosed) return
-    if (this.events === undefined) this.early.push(lent ? Buffer.from(chunk) : chunk)
-    if (!this.events?.data(chunk, lent)) this.socket?.pause()
+    if (this.events === undefined) this.early.push(new Uint8Array(chunk))
+    if (!this.events?.data(asPlain(chunk), lent)) this.socket?.pause()
   }
 
   private onEnd(error: Error | undefined): void {

@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { connectFor, type Connector } from "../connector/connector.js"
 import type { Driver, Exchange } from "../exchange.js"
@@ -9,8 +8,6 @@ import { type Plan, planFor } from "./plan.js"
 import { headOf, type Reply } from "./reply.js"
 import { Session, type Shared } from "./session.js"
 
-const READ_SIZE = 256 * 1024
-
 export class FtpDriver implements Driver {
   private readonly pool: Pool<Session>
   private readonly plans = new WeakMap<Exchange, Plan>()
@@ -18,7 +15,7 @@ export class FtpDriver implements Driver {
 
   constructor(connector: Connector, options: PoolOptions) {
     this.pool = new Pool(options, (slot, exchange) => this.use(slot, exchange))
-    this.shared = { connector, readBuffer: Buffer.allocUnsafeSlow(READ_SIZE), passiveVerbs: new BoundedMap(256) }
+    this.shared = { connector, passiveVerbs: new BoundedMap(256) }
   }
 
   start(exchange: Exchange): void {

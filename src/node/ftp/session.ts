@@ -1,6 +1,5 @@
 // One logged-in control connection, carrying one exchange at a time. It goes back to the pool only if the server is in
 // step with us and has been left in a state that we know.
-import type { Buffer } from "node:buffer"
 import type { Phase } from "../../model/resolvedSettings.js"
 import type { BoundedMap } from "../../protocol/boundedMap.js"
 import { Fault } from "../../protocol/fault.js"
@@ -21,8 +20,6 @@ import { headOf, isDone, Refusal, type Reply, stopAt } from "./reply.js"
 /** What the sessions of one driver have in common. */
 export interface Shared {
   readonly connector: Connector
-  /** Every plain data connection reads into this. Each read is copied out before the next can happen. */
-  readonly readBuffer: Buffer
   /** The command that last led to a data connection, by route. */
   readonly passiveVerbs: BoundedMap<string, "EPSV" | "PASV">
 }

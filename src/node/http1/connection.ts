@@ -12,6 +12,7 @@ import { toConnectError } from "../connector/connectFault.js"
 import { fieldsForOrigin, isHttpProxy, type Route } from "../connector/route.js"
 import { hasLostWrite, holdProcess, outliveWriteErrors } from "../connector/sockets.js"
 import { isCertificateRejection, tlsFault } from "../connector/tls.js"
+import { atEndOfTurn } from "../endOfTurn.js"
 import type { Exchange, Worker } from "../exchange.js"
 import type { Poolable, Slot } from "../pool.js"
 import { BodyWriter, writeInline } from "./requestWriter.js"
@@ -57,15 +58,26 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
       .resume()
   }
 
+  /**
+   * The write waits for the end of the event loop's turn. Writes then go out back to back, which costs the kernel far
+   * fewer wake-ups, and a close that has already arrived is seen while the request can still go elsewhere.
+   */
   send(exchange: Exchange): void {
-    const { request, target, settings } = exchange
-    const { socket, route } = this
     this.exchange = exchange
     exchange.worker = this
-    this.parser = new ResponseParser(this, request.method, settings.maxHeadersLength)
     this.hasReply = this.hasHead = false
     this.uses++
-    holdProcess(socket, true)
+    holdProcess(this.socket, true)
+    // A new connection writes at once, since some servers answer without waiting to be asked.
+    if (this.uses === 1) this.write(exchange)
+    else atEndOfTurn(() => this.exchange === exchange && this.write(exchange))
+  }
+
+  private write(exchange: Exchange): void {
+    const { request, target, settings } = exchange
+    const { socket, route } = this
+    if (socket.destroyed) return this.onClosed(closedEarly())
+    this.parser = new ResponseParser(this, request.method, settings.maxHeadersLength)
 
     const forwards = target.scheme === "http" && isHttpProxy(route.proxy)
     const path =
@@ -80,7 +92,6 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
     exchange.log?.requestHead(request.method, path, "HTTP/1.1", fields)
 
     const head = encodeHead(request.method, path, fields)
-    if (socket.destroyed) return queueMicrotask(() => this.onClosed(closedEarly()))
     if (!writeInline(socket, head, exchange)) {
       if (!this.outlivesWriteErrors) outliveWriteErrors(socket)
       this.outlivesWriteErrors = true
@@ -94,7 +105,7 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
   onBytes(input: Buffer, length: number, lent: boolean): void {
     const { exchange, parser } = this
     // Bytes that nobody asked for would be taken for the next response.
-    if (exchange === undefined || parser === undefined) return this.destroy()
+    if (exchange === undefined || parser === undefined) return this.onClosed(undefined)
     this.hasReply = true
     this.isInputLent = lent
     try {
@@ -182,8 +193,8 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
   /** `error` is undefined if the peer closed cleanly. */
   private onClosed(error: Error | undefined): void {
     const { exchange, parser } = this
-    if (exchange === undefined || parser === undefined) return this.destroy()
-    if (!this.hasReply) return this.onNoReply(exchange, error ?? closedEarly())
+    if (exchange === undefined) return this.destroy()
+    if (parser === undefined || !this.hasReply) return this.onNoReply(exchange, error ?? closedEarly())
     try {
       if (error === undefined) parser.finish()
     } catch (fault) {
@@ -200,10 +211,10 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
       return exchange.fail(toConnectError(request, tlsFault(target.host, error)))
     }
     // A server may close an idle connection just as it is reused (RFC 9112 section 9.3.1).
-    const isSafeToResend =
-      this.uses > 1 && !exchange.wasResent && isIdempotent(request.method) && request.body.replayable
-    if (!isSafeToResend) return exchange.failWith(error)
-    exchange.wasResent = true
+    const wasWritten = this.parser !== undefined
+    const isRepeatable = !exchange.wasResent && isIdempotent(request.method) && request.body.replayable
+    if (this.uses === 1 || (wasWritten && !isRepeatable)) return exchange.failWith(error)
+    exchange.wasResent ||= wasWritten
     this.slot.connection = undefined
     this.close()
     this.resend(exchange)

@@ -1,18 +1,14 @@
-import { Buffer } from "node:buffer"
 import type { OnReadOpts } from "node:net"
 import type { Duplex } from "node:stream"
 import { connectFor, type Connector, type Dial } from "../connector/connector.js"
 import type { Route } from "../connector/route.js"
 import type { Driver, Exchange } from "../exchange.js"
 import { Pool, type PoolOptions, type Slot } from "../pool.js"
+import { readsFor } from "../socketReads.js"
 import { Http1Connection } from "./connection.js"
-
-const READ_SIZE = 256 * 1024
 
 export class Http1Driver implements Driver {
   private readonly pool: Pool<Http1Connection>
-  /** Every plain socket reads into this. Each read is parsed and copied out before the next can happen. */
-  private readonly readBuffer = Buffer.allocUnsafeSlow(READ_SIZE)
   private readonly dialled = new Map<Exchange, Duplex>()
 
   constructor(
@@ -46,13 +42,10 @@ export class Http1Driver implements Driver {
   private use(slot: Slot<Http1Connection>, exchange: Exchange): void {
     if (slot.connection !== undefined) return slot.connection.send(exchange)
     const route = this.routeOf(exchange)
-    const onread: OnReadOpts = {
-      buffer: this.readBuffer,
-      callback: (length) => {
-        slot.connection?.onBytes(this.readBuffer, length, true)
-        return true
-      }
-    }
+    const onread = readsFor({
+      onBytes: (input, length, lent) => slot.connection?.onBytes(input, length, lent),
+      isStreaming: () => slot.exchange?.isStreamed === true
+    })
     const onConnected = (socket: Duplex): void => {
       slot.connection = new Http1Connection(socket, route, slot, (again) => this.use(slot, again))
       slot.connection.send(exchange)

@@ -10,7 +10,7 @@ const eachChunk = (response: http.IncomingMessage, take: (chunk: Buffer) => unkn
 
 export default (job: Job): Contender => {
   const module = job.url.startsWith("https") ? https : http
-  const agent = new module.Agent({ keepAlive: true })
+  const agent = new module.Agent({ keepAlive: true, maxSockets: job.concurrency })
   const start = (url: string, options: http.RequestOptions, write: (request: http.ClientRequest) => unknown) =>
     new Promise<http.IncomingMessage>((resolve, reject) =>
       write(module.request(url, { agent, ...options }, resolve).on("error", reject))

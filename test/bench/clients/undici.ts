@@ -7,7 +7,7 @@ export default (job: Job): Contender => {
   // On HTTP/2, `pipelining` is what lets undici run several streams on its one connection.
   const dispatcher = job.http2
     ? new Client(new URL(job.url).origin, { allowH2: true, pipelining: job.concurrency })
-    : new Agent({ connections: job.connections ?? null })
+    : new Agent({ connections: job.connections ?? job.concurrency })
   return {
     requests: inLoops(job, async () => {
       const { statusCode, body } = await request(

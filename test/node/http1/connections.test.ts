@@ -1,4 +1,4 @@
-import type { Socket } from "node:net"
+import { connect, type Socket } from "node:net"
 import { describe, expect, it } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Layer, Scope, Stream } from "effect"
 import { Body, Client, getContent, NodeTransport, Request, Response, Transport } from "effect-requests"
@@ -43,6 +43,20 @@ describe("keep-alive", () => {
       yield* getContent(url)
       expect(yield* Effect.flip(Client.send(make(url)))).toMatchObject({ reason: "Io" })
       expect(heads).toHaveLength(2)
+    }).pipe(withNode)
+  )
+
+  it.scopedLive("moves even a POST to a new connection if the old one closes before anything is written", () =>
+    Effect.gen(function* () {
+      const { url, heads } = yield* rawServer(OK)
+      const opened: Array<Socket> = []
+      const client = Client.make({ socketFactory: ({ host, port }) => opened[opened.push(connect(port, host)) - 1] })
+      yield* client.send(Request.get(url))
+      const posting = yield* Effect.fork(client.send(Request.post(url)))
+      yield* Effect.yieldNow()
+      opened[0]?.destroy()
+      expect((yield* Fiber.join(posting)).status).toBe(200)
+      expect([heads.length, opened.length]).toEqual([2, 2])
     }).pipe(withNode)
   )
 

@@ -2,7 +2,7 @@
 import type { Socket } from "node:net"
 import { gzipSync } from "node:zlib"
 import { Effect, Stream } from "effect"
-import { Client, NodeTransport, Request, Sse } from "effect-requests"
+import { Client, NodeTransport, Request, Sse, type Transport } from "effect-requests"
 import { LineSplitter } from "../../../src/protocol/lines.js"
 import { tcpServer, wire } from "../servers.js"
 
@@ -42,7 +42,8 @@ const cases = {
 const results = Effect.forEach(Object.entries(cases), ([name, [start, unit, read]]) =>
   Effect.gen(function* () {
     const { url } = yield* tcpServer((socket) => pour(socket.resume(), start, unit))
-    const error = yield* Effect.flip(Effect.asVoid(read(Request.get(url))) as ReturnType<typeof events>)
+    const reading: Effect.Effect<unknown, Error, Transport> = read(Request.get(url))
+    const error = yield* Effect.flip(reading)
     return [name, error.message] as const
   }).pipe(Effect.scoped)
 )
