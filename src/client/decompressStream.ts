@@ -7,7 +7,7 @@ import type { BodyStream } from "../model/responseValue.js"
 import { fromPull, fromScoped, toPull } from "../model/streams.js"
 import { asPlain, NO_BYTES } from "../protocol/bytes.js"
 import { messageOf } from "../protocol/fault.js"
-import type { Coding } from "../protocol/codings.js"
+import { type Codec, type Coding, tooMuchLeftOver } from "../protocol/codings.js"
 
 const OUTPUT_SIZE = 64 * 1024
 /** Bytes after the end of the coding are ignored, and read only so far as might save the connection. */
@@ -15,15 +15,26 @@ const MAX_TRAILING = 64 * 1024
 
 /** A zlib stream that is asked for output, so that a small input never unpacks faster than it is consumed. */
 class Decompressor {
-  failure: unknown
   ended = false
   /** It has input that it has not finished with. */
   busy = false
   onChange: (() => void) | undefined
   private start = NO_BYTES
-  private zlib: Transform | undefined
+  private given = 0
+  private error: unknown
+  private codec: Codec | undefined
+  private zlib: ReturnType<Codec["stream"]> | undefined
 
   constructor(private readonly coding: Coding) {}
+
+  /** How much input came after the end of the coding. */
+  get leftover(): number {
+    return this.ended ? this.given - (this.zlib?.bytesWritten ?? 0) : 0
+  }
+
+  get failure(): unknown {
+    return this.error ?? (this.leftover > (this.codec?.maxLeftover ?? Infinity) ? tooMuchLeftOver() : undefined)
+  }
 
   read(): Uint8Array | undefined {
     const output = this.zlib?.read() as Buffer | null | undefined
@@ -31,6 +42,8 @@ class Decompressor {
   }
 
   write(chunks: ReadonlyArray<Uint8Array>): void {
+    for (const chunk of chunks) this.given += chunk.length
+    if (this.ended) return
     const input = Buffer.concat([this.start, ...chunks])
     const isTooShortToTell = this.zlib === undefined && input.length < 2
     this.start = isTooShortToTell ? input : NO_BYTES
@@ -40,6 +53,7 @@ class Decompressor {
   }
 
   end(): void {
+    if (this.ended) return
     // An empty body is empty under any label.
     if (this.zlib === undefined && this.start.length === 0) this.ended = true
     else this.open(this.start).end(this.start.length === 0 ? undefined : this.start)
@@ -51,12 +65,12 @@ class Decompressor {
   }
 
   private open(start: Uint8Array): Transform {
-    return (this.zlib ??= this.coding
-      .codecFor(start)
+    this.codec ??= this.coding.codecFor(start)
+    return (this.zlib ??= this.codec
       .stream({ chunkSize: OUTPUT_SIZE })
       .on("readable", () => this.onChange?.())
       .on("end", () => this.change(() => (this.ended = true)))
-      .on("error", (error) => this.change(() => (this.failure = error))))
+      .on("error", (error) => this.change(() => (this.error = error))))
   }
 
   private change(update: () => unknown): void {
@@ -77,12 +91,11 @@ export const decompressStream = (request: Request, source: BodyStream, coding: C
       const decompressor = new Decompressor(coding)
       yield* Effect.addFinalizer(() => Effect.sync(() => decompressor.close()))
       let sourceEnded = false
-      let trailing = 0
+      const isDrained = (): boolean => sourceEnded || decompressor.leftover > MAX_TRAILING
 
       const feed = Effect.map(pull, (chunks) => {
         sourceEnded = chunks === undefined
-        if (decompressor.ended) trailing += chunks?.reduce((sum, chunk) => sum + chunk.length, 0) ?? 0
-        else if (chunks === undefined) decompressor.end()
+        if (chunks === undefined) decompressor.end()
         else decompressor.write(chunks)
         return []
       })
@@ -93,7 +106,7 @@ export const decompressStream = (request: Request, source: BodyStream, coding: C
           const output = decompressor.read()
           if (output !== undefined) resume(Effect.succeed([output]))
           else if (decompressor.failure !== undefined) resume(notDecodable(request, coding, decompressor.failure))
-          else if (decompressor.ended) resume(sourceEnded || trailing > MAX_TRAILING ? Effect.succeed(undefined) : feed)
+          else if (decompressor.ended) resume(isDrained() ? Effect.succeed(undefined) : feed)
           else if (!decompressor.busy) resume(feed)
           else decompressor.onChange = () => resume(Effect.succeed([]))
         })

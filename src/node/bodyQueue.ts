@@ -6,6 +6,8 @@ import { atEndOfTurn } from "./endOfTurn.js"
 const LEAST_READ_AHEAD = 64 * 1024
 const MOST_READ_AHEAD = 16 * 1024 * 1024
 const CHUNKS_AHEAD = 4
+/** However small a chunk is, it takes some heap, and it may be a view that keeps a whole read alive. */
+const MOST_PUSHES = 1024
 
 /** Chunks, the error that ended them, or undefined at their proper end. */
 export type Taken = Array<Uint8Array> | HttpError | undefined
@@ -16,12 +18,14 @@ export class BodyQueue {
   onRoom: (() => void) | undefined
   private chunks: Array<Uint8Array> = []
   private size = 0
+  private pushes = 0
   private ending: { readonly error: (() => HttpError) | undefined } | undefined
   private taker: ((taken: Taken) => void) | undefined
 
   constructor(private readonly bufferSize: number) {}
 
   get isFull(): boolean {
+    if (this.pushes >= MOST_PUSHES) return true
     return this.size >= Math.max(Math.min(this.bufferSize * CHUNKS_AHEAD, MOST_READ_AHEAD), LEAST_READ_AHEAD)
   }
 
@@ -31,6 +35,7 @@ export class BodyQueue {
     if (chunk.length <= this.bufferSize) this.chunks.push(chunk)
     else for (const slice of slices(chunk, this.bufferSize)) this.chunks.push(slice)
     this.size += chunk.length
+    this.pushes++
     if (this.isFull) this.serve()
   }
 
@@ -52,7 +57,7 @@ export class BodyQueue {
     this.taker = undefined
     if (chunks.length === 0) return taker(this.ending?.error?.())
     this.chunks = []
-    this.size = 0
+    this.size = this.pushes = 0
     taker(chunks)
     if (isFull) this.onRoom?.()
   }

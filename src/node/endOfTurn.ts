@@ -1,3 +1,6 @@
+// Imported, so that a test runner that fakes the global cannot strand every task from then on.
+import { setImmediate } from "node:timers"
+
 let waiting: Array<() => void> = []
 
 const runWaiting = (): void => {

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers"
 import { NO_BYTES } from "../protocol/bytes.js"
 import type { WireLog } from "./wireLog.js"
 

@@ -59,9 +59,11 @@ export class WireLog {
   private head(direction: ">" | "<", startLine: string, fields: Fields): void {
     const headers = new HeadersValue(fields)
     this.secrets.push(...headerSecrets(headers), ...proxyPassword(fields))
-    const mask = (text: string): string => maskSecrets(text, this.secrets)
-    const fieldLines = maskedLines(this.request, headers).map(([name, value]) => `${name}: ${mask(value)}`)
-    const lines = [mask(startLine), ...fieldLines]
+    const pairs = maskedLines(this.request, headers)
+    // In one pass, since each cookie is one more secret to look for. No head holds a NUL.
+    const texts = [startLine, ...pairs.map(([, value]) => value)].join("\0")
+    const [start = "", ...values] = maskSecrets(texts, this.secrets).split("\0")
+    const lines = [start, ...pairs.map(([name], at) => `${name}: ${values[at] ?? ""}`)]
     this.emit(lines.map((line) => `${direction} ${printable(line)}`).join("\n"))
     if (this.level < 3) return
     this.emit(hexDump(Buffer.from(`${lines.join("\r\n")}\r\n\r\n`, "latin1")))

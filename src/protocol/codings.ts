@@ -1,12 +1,14 @@
 // Content and transfer codings (RFC 9110 section 8.4), undone with node:zlib.
 import type { Transform } from "node:stream"
-import zlib from "node:zlib"
+import zlib, { type Zlib } from "node:zlib"
 import { Fault } from "./fault.js"
 import { tokenList } from "./fields.js"
 
-interface Codec {
+export interface Codec {
   readonly whole: (bytes: Uint8Array, options: { maxOutputLength: number; finishFlush?: number }) => Uint8Array
-  readonly stream: (options: { chunkSize: number }) => Transform
+  readonly stream: (options: { chunkSize: number }) => Transform & Zlib
+  /** How many bytes may follow the end of the coding. Undefined allows any number. */
+  readonly maxLeftover?: number
 }
 
 export interface Coding {
@@ -19,7 +21,23 @@ const MAX_STACKED = 5
 const gzip: Codec = { whole: zlib.gunzipSync, stream: zlib.createGunzip }
 const brotli: Codec = { whole: zlib.brotliDecompressSync, stream: zlib.createBrotliDecompress }
 const wrappedDeflate: Codec = { whole: zlib.inflateSync, stream: zlib.createInflate }
-const rawDeflate: Codec = { whole: zlib.inflateRawSync, stream: zlib.createInflateRaw }
+
+// Raw deflate has no signature and no checksum, and plain text often reads as a few bytes of it. Only what is left over
+// gives that away. Four bytes may be the checksum of a wrapper whose start was taken off.
+const RAW_LEFTOVER = 4
+
+export const tooMuchLeftOver = (): Error => new Error("more follows its end")
+
+const rawDeflate: Codec = {
+  whole: (bytes, options) => {
+    const result: unknown = zlib.inflateRawSync(bytes, { ...options, info: true })
+    const { buffer, engine } = result as { buffer: Uint8Array; engine: Zlib }
+    if (bytes.length - engine.bytesWritten > RAW_LEFTOVER) throw tooMuchLeftOver()
+    return buffer
+  },
+  stream: zlib.createInflateRaw,
+  maxLeftover: RAW_LEFTOVER
+}
 
 // RFC 1950 section 2.2. Many servers leave this wrapper off.
 const hasZlibHeader = ([first = 0, second = 0]: Uint8Array): boolean =>
@@ -31,12 +49,26 @@ const known = new Map<string, Coding["codecFor"]>([
   ["br", () => brotli]
 ])
 
-// Node 22.15 and later.
+/** A whole frame that holds one byte (RFC 8878 section 3.1.1). */
+const ZSTD_FRAME = [0x28, 0xb5, 0x2f, 0xfd, 0x20, 0x01, 0x09, 0x00, 0x00, 0x61]
+
+/** Node's first zstd decoders stop after one frame, and take a cut one for whole. Either would lose part of a body. */
+const isSoundZstd = (whole: Codec["whole"]): boolean => {
+  const lengthOf = (bytes: ReadonlyArray<number>): number | undefined => {
+    try {
+      return whole(Uint8Array.from(bytes), { maxOutputLength: 64 }).length
+    } catch {
+      return undefined
+    }
+  }
+  return lengthOf([...ZSTD_FRAME, ...ZSTD_FRAME]) === 2 && lengthOf(ZSTD_FRAME.slice(0, -1)) === undefined
+}
+
 const { zstdDecompressSync, createZstdDecompress } = zlib as {
   zstdDecompressSync?: Codec["whole"]
   createZstdDecompress?: Codec["stream"]
 }
-if (zstdDecompressSync && createZstdDecompress) {
+if (zstdDecompressSync && createZstdDecompress && isSoundZstd(zstdDecompressSync)) {
   known.set("zstd", () => ({ whole: zstdDecompressSync, stream: createZstdDecompress }))
 }
 

@@ -46,7 +46,7 @@ export const tokenList = (value: string | undefined): Array<string> =>
     : value
         .toLowerCase()
         .split(",")
-        .map((member) => member.trim())
+        .map((member) => trimBlanks(member))
         .filter((member) => member !== "")
 
 const isBlank = (code: number): boolean => code === 32 || code === 9

@@ -4,6 +4,7 @@ import { Buffer } from "node:buffer"
 import { BoundedMap } from "./boundedMap.js"
 import { escapeHighBytes } from "./byteText.js"
 import { Fault, quote } from "./fault.js"
+import { trimBlanks } from "./fields.js"
 
 export type Scheme = "http" | "https" | "ftp" | "ftps"
 
@@ -125,7 +126,7 @@ export const takeCredentials = (url: string): UrlCredentials | undefined => {
 
 /** Resolves a reference from a header, whose characters stand for bytes (RFC 3986 section 5.2). */
 export const resolveReference = (base: Target, headerValue: string): string => {
-  const escaped = escapeHighBytes(headerValue.trim())
+  const escaped = escapeHighBytes(trimBlanks(headerValue))
   const [reference, ownFragment] = splitAt(escaped, "#")
   // RFC 9110 section 10.2.2: a target without a fragment inherits one.
   const fragment = ownFragment || splitAt(base.href, "#")[1]

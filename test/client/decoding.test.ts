@@ -2,16 +2,18 @@ import zlib from "node:zlib"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, FakeTransport, Request } from "effect-requests"
+import { ACCEPT_ENCODING } from "../../src/protocol/codings.js"
 import { bytesOf, collect, sameBytes, seededBytes } from "../support/data.js"
 
 const get = Request.get("http://h.test")
 const TEXT = bytesOf("some text, ".repeat(20))
 const { zstdCompressSync } = zlib as { zstdCompressSync?: (bytes: Uint8Array) => Buffer }
+const hasZstd = ACCEPT_ENCODING.includes("zstd")
 const COMPRESSORS = {
   gzip: zlib.gzipSync,
   deflate: zlib.deflateSync,
   br: zlib.brotliCompressSync,
-  ...(zstdCompressSync && { zstd: zstdCompressSync })
+  ...(hasZstd && zstdCompressSync && { zstd: zstdCompressSync })
 }
 
 /** Reads one body buffered, streamed, and streamed in pieces of `size` bytes. */
@@ -46,6 +48,7 @@ describe("content codings", () => {
   it.live.each([
     ...Object.entries(COMPRESSORS).map(([name, compress]) => [name, compress(TEXT)] as const),
     ["deflate", zlib.deflateRawSync(TEXT)],
+    ["deflate", zlib.deflateSync(TEXT).subarray(2)],
     ["X-GZip", zlib.gzipSync(TEXT)],
     ["deflate, identity, br", zlib.brotliCompressSync(zlib.deflateSync(TEXT))],
     ["gzip", Buffer.concat([zlib.gzipSync(TEXT.subarray(0, 9)), zlib.gzipSync(TEXT.subarray(9))])],
@@ -68,6 +71,18 @@ describe("content codings", () => {
       expectRefused(readings(name, body), "ContentEncoding")
     )
   )
+
+  it.live("refuses plain text that starts like raw deflate", () =>
+    expectRefused(readings("deflate", bytesOf(JSON.stringify({ id: 1, name: "a name" }, null, 2))), "ContentEncoding")
+  )
+
+  it.live("offers zstd only if it reads every frame, and otherwise leaves it packed", () => {
+    const frame = (byte: number) => [0x28, 0xb5, 0x2f, 0xfd, 0x20, 0x01, 0x09, 0x00, 0x00, byte]
+    const body = Uint8Array.from([...frame(0x61), ...frame(0x62)])
+    const [major = 0, minor = 0] = process.versions.node.split(".").map(Number)
+    if (major === 24 && minor >= 24) expect(hasZstd).toBe(true)
+    return expectAll(readings("zstd", body), hasZstd ? bytesOf("ab") : body)
+  })
 
   it.live("refuses a tall stack of codings", () => expectRefused(readings("gzip,".repeat(6), TEXT), "ContentEncoding"))
 

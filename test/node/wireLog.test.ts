@@ -109,3 +109,12 @@ it("dumps sixteen bytes a line", () => {
     `00020  ${"0A".padEnd(47)}  |.|`
   ])
 })
+
+test("a head full of cookies is logged line for line, with each echo masked", () =>
+  Effect.gen(function* () {
+    const lines = Array.from({ length: 3000 }, (_, n) => `Set-Cookie: a=SECRET${n}.|X-${n}: ${n} SECRET${n}.|`)
+    const { url } = yield* rawServer(`HTTP/1.1 204 No Content|${lines.join("")}|`)
+    const log = yield* logOf(Request.maxHeadersLength(Request.get(url), 200_000), 1)
+    expect(log).not.toContain("SECRET")
+    expect(log.match(/^< X-(\d+): \1 /gm)).toHaveLength(3000)
+  }))

@@ -15,6 +15,7 @@ import { isCertificateRejection, tlsFault } from "../connector/tls.js"
 import { atEndOfTurn } from "../endOfTurn.js"
 import type { Exchange, Worker } from "../exchange.js"
 import type { Poolable, Slot } from "../pool.js"
+import { hiddenReset } from "./hiddenReset.js"
 import { BodyWriter, writeInline } from "./requestWriter.js"
 
 /** How long the connection may idle: a little less than the server says, so that we are the ones to close it. */
@@ -53,7 +54,7 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
       .on("data", (chunk: Buffer) => this.onBytes(chunk, chunk.length, false))
       .on("drain", () => this.writer?.onDrain())
       .on("error", (error) => this.onClosed(error))
-      .on("end", () => this.onClosed(hasLostWrite(socket) ? closedEarly() : undefined))
+      .on("end", () => this.onEnd())
       .on("close", () => this.onClosed(closedEarly()))
       .resume()
   }
@@ -92,11 +93,16 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
     exchange.log?.requestHead(request.method, path, "HTTP/1.1", fields)
 
     const head = encodeHead(request.method, path, fields)
-    if (!writeInline(socket, head, exchange)) {
-      if (!this.outlivesWriteErrors) outliveWriteErrors(socket)
-      this.outlivesWriteErrors = true
-      socket.write(head, "latin1")
-      this.writer = new BodyWriter(socket, exchange, () => this.advance())
+    // A Duplex of the caller's may throw, or answer, from within `write`.
+    try {
+      if (!writeInline(socket, head, exchange)) {
+        if (!this.outlivesWriteErrors) outliveWriteErrors(socket)
+        this.outlivesWriteErrors = true
+        this.writer = new BodyWriter(socket, exchange, () => this.advance())
+        socket.write(head, "latin1")
+      }
+    } catch (cause) {
+      return exchange.failWith(cause)
     }
     this.advance()
   }
@@ -188,6 +194,12 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
     // A whole response stands, even if the server never takes the rest of the request.
     if (this.parser?.done) this.onClosed(undefined)
     else this.exchange?.timeOut(this.phase)
+  }
+
+  private onEnd(): void {
+    const { socket } = this
+    if (hasLostWrite(socket)) return this.onClosed(closedEarly())
+    this.onClosed(this.parser?.endsAtClose ? hiddenReset(socket) : undefined)
   }
 
   /** `error` is undefined if the peer closed cleanly. */

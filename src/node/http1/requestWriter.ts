@@ -64,13 +64,17 @@ export class BodyWriter implements BodySink {
 
   write(chunk: Uint8Array): boolean {
     const { socket } = this
-    if (this.isChunked) {
-      socket.cork()
-      socket.write(`${chunk.length.toString(16)}\r\n`, "latin1")
-      socket.write(chunk)
-      socket.write("\r\n", "latin1")
-      socket.uncork()
-    } else socket.write(chunk)
+    try {
+      if (this.isChunked) {
+        socket.cork()
+        socket.write(`${chunk.length.toString(16)}\r\n`, "latin1")
+        socket.write(chunk)
+        socket.write("\r\n", "latin1")
+        socket.uncork()
+      } else socket.write(chunk)
+    } catch (cause) {
+      this.exchange.failWith(cause)
+    }
     if (!socket.writableNeedDrain) return true
     this.moveTo("peer")
     return false
@@ -79,9 +83,13 @@ export class BodyWriter implements BodySink {
   end(): void {
     // It is sent only once the socket has let go of it, or closing after an early response would cut its tail.
     this.moveTo("peer")
-    this.socket.write(this.isChunked ? "0\r\n\r\n" : "", "latin1", (error) => {
-      if (!error && this.state !== "stopped") this.moveTo("sent")
-    })
+    try {
+      this.socket.write(this.isChunked ? "0\r\n\r\n" : "", "latin1", (error) => {
+        if (!error) this.moveTo("sent")
+      })
+    } catch (cause) {
+      this.exchange.failWith(cause)
+    }
   }
 
   private get isChunked(): boolean {
@@ -95,6 +103,8 @@ export class BodyWriter implements BodySink {
   }
 
   private moveTo(state: BodyWriter["state"]): void {
+    // A Duplex of the caller's may deliver a refusal in the middle of a write.
+    if (this.state === "stopped") return
     this.state = state
     this.onChange()
   }

@@ -11,7 +11,8 @@ export interface ResponseHead {
   readonly fields: Fields
 }
 
-const STATUS_LINE = /^HTTP\/1\.(\d)[ \t]+(\d{3})(?:[ \t]+([^\r\n]*))?\r?\n/
+// The reason cannot start with a blank, or a long run of them would be tried in every division.
+const STATUS_LINE = /^HTTP\/1\.(\d)[ \t]+(\d{3})(?:[ \t]+(?![ \t])([^\r\n]*))?\r?\n/
 const FORBIDDEN = /\0|\r(?!\n)/
 
 export const notHttp = (start: string): Fault =>

@@ -44,6 +44,11 @@ export class ResponseParser {
     return this.state === "done"
   }
 
+  /** Whether only the close will mark the end of the body that is being read. */
+  get endsAtClose(): boolean {
+    return this.state === "untilClose"
+  }
+
   /** Reads `input` up to `end`, and gives how much of it belonged to this response. Throws a Fault. */
   feed(input: Buffer, end: number = input.length): number {
     let at = 0

@@ -67,6 +67,13 @@ describe("where a response ends", () => {
     }).pipe(Effect.provide(NodeTransport.layer))
   )
 
+  it.scopedLive("does not take it for one when it arrives with the last bytes", () =>
+    Effect.gen(function* () {
+      const reply: RawReply = (socket) => socket.write(wire("HTTP/1.1 200 OK||aaa"), () => socket.resetAndDestroy())
+      expect(yield* Effect.flip(send(reply))).toMatchObject({ reason: "Io", code: "ECONNRESET" })
+    })
+  )
+
   it.scopedLive.each([
     ["HTTP/1.1 200 OK|Content-Length: 100||hello", "expected 100 bytes, received 5"],
     ["HTTP/1.1 200 OK|Transfer-Encoding: chunked||5|hello|", "after 5 bytes"]
@@ -108,6 +115,21 @@ describe("odd heads", () => {
       expect((yield* Effect.flip(send(reply(40_000)))).message).toMatch(/32768 bytes.*maxHeadersLength/)
       expect((yield* send(reply(40_000), Request.maxHeadersLength(50_000))).status).toBe(200)
     })
+  )
+
+  it.scopedLive("refuses a status line with a million blanks and a bare CR", () =>
+    Effect.map(
+      Effect.flip(send(`HTTP/1.1 200${" ".repeat(1_000_000)}\rx||`, Request.maxHeadersLength(2_000_000))),
+      (error) => expect(error).toMatchObject({ reason: "Protocol" })
+    )
+  )
+
+  it.scopedLive("follows a Location in UTF-8 whose last byte is a blank in Latin-1", () =>
+    Effect.gen(function* () {
+      const { url, heads } = yield* rawServer("HTTP/1.1 302 Found|Location: /voil\xc3\xa0|Content-Length: 0||", OK)
+      yield* Client.send(Request.get(url))
+      expect(heads[1]).toContain("GET /voil%C3%A0 ")
+    }).pipe(Effect.provide(NodeTransport.layer))
   )
 
   it.scopedLive.each([
