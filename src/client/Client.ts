@@ -4,17 +4,20 @@ import type { Pipeable } from "effect/Pipeable"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type { HttpError, StatusError } from "../model/errors.js"
+import { toRequestError } from "../model/failures.js"
 import type { Interceptor } from "../model/Interceptor.js"
 import { Printable } from "../model/printable.js"
 import type { Request } from "../model/Request.js"
-import { isRequest } from "../model/requestValue.js"
+import { isRequest, startsWithRequest } from "../model/requestValue.js"
 import { filterStatusOk, type OpenResponse, type Response } from "../model/Response.js"
 import { fromScoped } from "../model/streams.js"
 import type { Transport } from "../model/Transport.js"
+import { Fault } from "../protocol/fault.js"
 import { type Chain, type HasChain, openThrough, sendThrough } from "./chain.js"
 import { type Defaults, defaultsApplier } from "./defaults.js"
 import { carryingErrors, unpackErrors } from "./foreignErrors.js"
 import { type LineOptions, linesOf } from "./lineStream.js"
+import { notARequest } from "./notARequest.js"
 import { chunksOf, toOpenResponse } from "./openResponse.js"
 
 export type { Defaults, LineOptions }
@@ -39,17 +42,14 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
     super()
   }
 
-  readonly send: Client<E, R>["send"] = (request) => this.unpacked(sendThrough(this.chain, request))
+  readonly send: Client<E, R>["send"] = (request) => this.call(sendThrough, request)
 
-  readonly open: Client<E, R>["open"] = (request) =>
-    Effect.map(this.unpacked(openThrough(this.chain, request)), toOpenResponse)
+  readonly open: Client<E, R>["open"] = (request) => Effect.map(this.call(openThrough, request), toOpenResponse)
 
   readonly stream: Client<E, R>["stream"] = (request) => this.read(request, chunksOf)
 
-  readonly lines: Client<E, R>["lines"] = dual(
-    (args) => isRequest(args[0]),
-    (request: Request, options?: LineOptions) =>
-      this.read(request, (response) => linesOf(response, chunksOf(response), options))
+  readonly lines: Client<E, R>["lines"] = dual(startsWithRequest, (request: Request, options?: LineOptions) =>
+    this.read(request, (response) => linesOf(response, chunksOf(response), options))
   )
 
   toJSON(): unknown {
@@ -60,19 +60,38 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
     request: Request,
     itemsOf: (response: Response) => Stream.Stream<A, HttpError>
   ): Stream.Stream<A, HttpError | StatusError | E, Transport | R> {
-    return fromScoped(
-      Effect.map(Effect.flatMap(this.unpacked(openThrough(this.chain, request)), filterStatusOk), itemsOf)
-    )
+    return fromScoped(Effect.map(Effect.flatMap(this.call(openThrough, request), filterStatusOk), itemsOf))
   }
 
-  private unpacked<A, R2>(call: Effect.Effect<A, HttpError, R2>): Effect.Effect<A, HttpError | E, R2> {
-    return this.chain.eachCall.length + this.chain.eachHop.length === 0 ? call : unpackErrors<A, E, R2>(call)
+  private call<R2>(
+    through: (chain: Chain, request: Request) => Effect.Effect<Response, HttpError, R2>,
+    request: Request
+  ): Effect.Effect<Response, HttpError | E, R2> {
+    if (!isRequest(request)) return Effect.fail(notARequest(request))
+    const call = through(this.chain, request)
+    return this.chain.eachCall.length + this.chain.eachHop.length === 0 ? call : unpackErrors<Response, E, R2>(call)
   }
 }
 
+/** Building never throws: a client that was built wrongly fails each request. */
+const refusing =
+  (fault: Fault): Interceptor =>
+  (request) =>
+    Effect.fail(toRequestError(request, fault))
+
 /** A client with a base URL, default headers and default settings. It holds no connections, so it is cheap to make. */
-export const make = (defaults?: Defaults): Client =>
-  new ClientValue<never, never>({ applyDefaults: defaults && defaultsApplier(defaults), eachCall: [], eachHop: [] })
+export const make = (defaults?: Defaults): Client => {
+  try {
+    return new ClientValue<never, never>({
+      applyDefaults: defaults && defaultsApplier(defaults),
+      eachCall: [],
+      eachHop: []
+    })
+  } catch (fault) {
+    if (!(fault instanceof Fault)) throw fault
+    return new ClientValue<never, never>({ applyDefaults: undefined, eachCall: [refusing(fault)], eachHop: [] })
+  }
+}
 
 const plain = make()
 
@@ -96,9 +115,15 @@ export interface AddInterceptor {
   ): Client<E | Exclude<E2, HttpError>, R | R2>
 }
 
+const NO_INTERCEPTOR = "an interceptor must be a function; if it is an Effect, run that and pass its result"
+
 const adder = (place: "eachCall" | "eachHop"): AddInterceptor =>
   dual(2, ({ chain }: ClientValue<unknown, unknown>, interceptor: Interceptor<unknown, unknown>) => {
-    return new ClientValue({ ...chain, [place]: [...chain[place], carryingErrors(interceptor)] })
+    const added =
+      typeof interceptor === "function"
+        ? carryingErrors(interceptor)
+        : refusing(new Fault("InvalidRequest", NO_INTERCEPTOR))
+    return new ClientValue({ ...chain, [place]: [...chain[place], added] })
   })
 
 /** Adds an interceptor that runs once a call, around the redirects, and inside those that were added before it. */

@@ -6,7 +6,7 @@ import * as Stream from "effect/Stream"
 import { type DecodeError, type HttpError, RequestError, type StatusError } from "../model/errors.js"
 import { decodeValue, parseJson } from "../model/jsonDecoding.js"
 import type { Request } from "../model/Request.js"
-import { isRequest } from "../model/requestValue.js"
+import { startsWithRequest } from "../model/requestValue.js"
 import { filterStatusOk, type OpenResponse } from "../model/Response.js"
 import { withBytes } from "../model/responseValue.js"
 import { fromScoped } from "../model/streams.js"
@@ -57,7 +57,7 @@ export const values: {
     options?: Options<E2, R2>
   ): Values<A, E2, R | R2>
 } = dual(
-  (args) => isRequest(args[0]),
+  startsWithRequest,
   <A, I, R, E2, R2>(request: Request, schema: Schema.Schema<A, I, R>, options: Options<E2, R2> = {}) => {
     const open: Client.Client<E2, R2>["open"] = options.client?.open ?? Client.open
     const response = Effect.flatMap(open(request), filterStatusOk)

@@ -9,8 +9,8 @@ import type { Interceptor } from "../model/Interceptor.js"
 import { maskUrl, secretsOf } from "../model/masking.js"
 import { check } from "../model/prepare.js"
 import { intercept, type Request } from "../model/Request.js"
-import { copyRequest, isRequest, withoutCredentials, withUrl } from "../model/requestValue.js"
-import { countOf } from "../model/resolvedSettings.js"
+import { copyRequest, isRequest, startsWithRequest, withoutCredentials, withUrl } from "../model/requestValue.js"
+import { countOf, onlyOptions } from "../model/resolvedSettings.js"
 import { filterStatusOk, type Response } from "../model/Response.js"
 import { fromPull } from "../model/streams.js"
 import type { Transport } from "../model/Transport.js"
@@ -18,6 +18,7 @@ import { Fault, quote } from "../protocol/fault.js"
 import { nextLink } from "../protocol/linkHeader.js"
 import { parseTarget, resolveReference } from "../protocol/url.js"
 import * as Client from "./Client.js"
+import { notARequest } from "./notARequest.js"
 
 /** The options of `byLink` and `byCursor`. */
 export interface Options<E = never, R = never> {
@@ -63,8 +64,12 @@ const paginate = <A, E, R, E2, R2>(
   options: Options<E2, R2>
 ): Pages<A, E | E2, R | R2> =>
   Effect.gen(function* () {
+    if (!isRequest(first)) return yield* notARequest(first)
     const maxPages = yield* Effect.try({
-      try: () => countOf("maxPages", options.maxPages, 1, 1000),
+      try: () => {
+        onlyOptions("Pagination", options, ["client", "maxPages"])
+        return countOf("maxPages", options.maxPages, 1, 1000)
+      },
       catch: (fault) => toRequestError(first, fault)
     })
     const send: Client.Client<E2, R2>["send"] = options.client?.send ?? Client.send
@@ -115,9 +120,8 @@ const readLink = (response: Response, request: Request): Effect.Effect<Step<Resp
 export const byLink: {
   <E = never, R = never>(options: Options<E, R>): (request: Request) => Pages<Response, E, R>
   <E = never, R = never>(request: Request, options?: Options<E, R>): Pages<Response, E, R>
-} = dual(
-  (args) => isRequest(args[0]),
-  <E, R>(request: Request, options: Options<E, R> = {}) => paginate(request, readLink, options)
+} = dual(startsWithRequest, <E, R>(request: Request, options: Options<E, R> = {}) =>
+  paginate(request, readLink, options)
 )
 
 /** Gives the pages that a function reads, for as long as it names a next request. A status other than 2xx is a StatusError. */
@@ -132,7 +136,7 @@ export const byCursor: {
     options?: Options<E2, R2>
   ): Pages<A, E | E2, R | R2>
 } = dual(
-  (args) => isRequest(args[0]),
+  startsWithRequest,
   <A, E, R, E2, R2>(first: Request, cursor: Cursor<A, E, R>, options: Options<E2, R2> = {}) => {
     const read = (response: Response, request: Request): Effect.Effect<Step<A>, E, R> =>
       Effect.map(cursor(response, request), ({ page, next }) => {

@@ -6,8 +6,8 @@ import { type HttpError, RequestError, StatusError } from "../model/errors.js"
 import { isHttpError, toRequestError } from "../model/failures.js"
 import { isPerPhase } from "../model/mergeSettings.js"
 import { removeHeader, type Request } from "../model/Request.js"
-import { isRequest, leavesHeader, withHeaders, withSettings } from "../model/requestValue.js"
-import { countOf, millisOf } from "../model/resolvedSettings.js"
+import { isRequest, leavesHeader, startsWithRequest, withHeaders, withSettings } from "../model/requestValue.js"
+import { countOf, millisOf, onlyOptions } from "../model/resolvedSettings.js"
 import { filterStatusOk, type OpenResponse } from "../model/Response.js"
 import { fromPull, fromScoped, transduce } from "../model/streams.js"
 import type { Transport } from "../model/Transport.js"
@@ -16,6 +16,7 @@ import { EventStreamParser } from "../protocol/eventStream.js"
 import { Fault, quote } from "../protocol/fault.js"
 import { parseMediaType } from "../protocol/mediaType.js"
 import * as Client from "./Client.js"
+import { notARequest } from "./notARequest.js"
 
 /** One server-sent event. */
 export interface Event {
@@ -48,7 +49,9 @@ export interface Options<E = never, R = never> {
 /** The least wait after a connection that gave no event, so that `retry: 0` cannot cause a busy loop. */
 const LEAST_IDLE_DELAY = 100
 
-const resolveOptions = (request: Request, { reconnect = false, maxEventLength }: Options<unknown, unknown>) => {
+const resolveOptions = (request: Request, options: Options<unknown, unknown>) => {
+  onlyOptions("Sse.events", options, ["client", "reconnect", "lastEventId", "maxEventLength"])
+  const { reconnect = false, maxEventLength } = options
   const { delay, maxAttempts }: Reconnect = typeof reconnect === "boolean" ? {} : reconnect
   if (reconnect && !request.body.replayable) {
     throw new Fault("InvalidRequest", "reconnect needs a body that can be sent again; mark the stream replayable")
@@ -103,6 +106,7 @@ type Events<E, R> = Stream.Stream<Event, HttpError | StatusError | E, Transport 
 
 const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
   Effect.gen(function* () {
+    if (!isRequest(request)) return yield* notARequest(request)
     const { reconnects, maxAttempts, maxEventLength, ...initial } = yield* Effect.try({
       try: () => resolveOptions(request, options),
       catch: (fault) => toRequestError(request, fault)
@@ -149,7 +153,4 @@ const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
 export const events: {
   <E = never, R = never>(options: Options<E, R>): (request: Request) => Events<E, R>
   <E = never, R = never>(request: Request, options?: Options<E, R>): Events<E, R>
-} = dual(
-  (args) => isRequest(args[0]),
-  <E, R>(request: Request, options: Options<E, R> = {}) => listen(request, options)
-)
+} = dual(startsWithRequest, <E, R>(request: Request, options: Options<E, R> = {}) => listen(request, options))

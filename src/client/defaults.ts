@@ -9,7 +9,9 @@ import {
   withoutOriginHeaders,
   withoutOriginSettings
 } from "../model/requestValue.js"
+import { onlyOptions } from "../model/resolvedSettings.js"
 import type { Settings } from "../model/settings.js"
+import { Fault } from "../protocol/fault.js"
 import { hasScheme, joinBase, parseTarget } from "../protocol/url.js"
 
 /** What a client gives each request that does not set it itself. */
@@ -17,6 +19,35 @@ export interface Defaults extends Settings {
   /** Relative URLs are put beneath it. If it is set, the client's credentials go to its origin only. */
   readonly baseUrl?: string | URL | undefined
   readonly headers?: HeadersInput | undefined
+}
+
+// A record, so that the compiler notices a setting that is missing.
+const NAMES: Record<keyof Defaults, true> = {
+  baseUrl: true,
+  headers: true,
+  timeout: true,
+  deadline: true,
+  maxRedirects: true,
+  maxHeadersLength: true,
+  maxContentLength: true,
+  maxLineLength: true,
+  keepAlive: true,
+  bufferSize: true,
+  decompress: true,
+  expectContinue: true,
+  verbosity: true,
+  httpVersion: true,
+  auth: true,
+  cookieJar: true,
+  cookies: true,
+  ftp: true,
+  tracing: true,
+  proxy: true,
+  tls: true,
+  bind: true,
+  lookup: true,
+  socketFactory: true,
+  unixSocket: true
 }
 
 const originOf = (url: string): string | undefined => {
@@ -27,12 +58,16 @@ const originOf = (url: string): string | undefined => {
   }
 }
 
-export const defaultsApplier = ({ baseUrl, headers = [], ...given }: Defaults): ((request: Request) => Request) => {
+/** Throws a Fault if an option is unknown or the headers are no headers. */
+export const defaultsApplier = (defaults: Defaults): ((request: Request) => Request) => {
+  onlyOptions("Client.make", defaults, Object.keys(NAMES) as Array<keyof Defaults>)
+  const { baseUrl, headers = [], ...given } = defaults
   // Parsed as a request, so that credentials in it become auth.
   const base = baseUrl === undefined ? undefined : makeRequest("GET", baseUrl)
   const baseOrigin = base && originOf(base.url)
   const own = Object.keys(given).length === 0 ? NO_SETTINGS : concealSettings(given)
   const full = { headers: headersFrom(headers), settings: mergeSettings(base?.settings ?? NO_SETTINGS, own) }
+  if (full.headers.problem !== undefined) throw new Fault("InvalidRequest", full.headers.problem)
   const anonymous = { headers: withoutOriginHeaders(full.headers), settings: withoutOriginSettings(full.settings) }
 
   return (request) => {

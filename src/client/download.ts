@@ -2,7 +2,10 @@ import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import type { HttpError, StatusError } from "../model/errors.js"
+import { toRequestError } from "../model/failures.js"
 import type { Request } from "../model/Request.js"
+import { toRequest } from "../model/requestValue.js"
+import { onlyOptions } from "../model/resolvedSettings.js"
 import type { ResponseHead } from "../model/Response.js"
 import type { Transport } from "../model/Transport.js"
 import type * as Client from "./Client.js"
@@ -43,7 +46,11 @@ export const download = <E = never, R = never>(
   path: string,
   options: DownloadOptions<E, R> = {}
 ): Effect.Effect<DownloadResult, HttpError | StatusError | PlatformError | E, Transport | FileSystem | R> =>
-  Effect.flatMap(
-    Effect.promise(() => import("./files/runDownload.js")),
-    ({ runDownload }) => runDownload(source, path, options)
-  )
+  Effect.gen(function* () {
+    yield* Effect.try({
+      try: () => onlyOptions("download", options, ["client", "onProgress", "checksum", "skipUnchanged", "retries"]),
+      catch: (fault) => toRequestError(toRequest("GET", source), fault)
+    })
+    const { runDownload } = yield* Effect.promise(() => import("./files/runDownload.js"))
+    return yield* runDownload(source, path, options)
+  })

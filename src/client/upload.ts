@@ -5,8 +5,10 @@ import * as Stream from "effect/Stream"
 import * as Body from "../model/Body.js"
 import { BodyValue, partsOf } from "../model/bodyValue.js"
 import { type HttpError, RequestError, type StatusError } from "../model/errors.js"
+import { toRequestError } from "../model/failures.js"
 import * as Request from "../model/Request.js"
 import { toRequest } from "../model/requestValue.js"
+import { onlyOptions } from "../model/resolvedSettings.js"
 import { filterStatusOk, type Response } from "../model/Response.js"
 import { fromScoped } from "../model/streams.js"
 import type { Transport } from "../model/Transport.js"
@@ -50,8 +52,17 @@ export const upload = <E = never, R = never>(
   options: UploadOptions<E, R> = {}
 ): Effect.Effect<Response, HttpError | StatusError | PlatformError | E, Transport | FileSystem | R> =>
   Effect.gen(function* () {
-    const client: Client.Client<E, R> = options.client ?? Client.make()
     const request = toRequest("PUT", target)
+    yield* Effect.try({
+      try: () => onlyOptions("upload", options, ["client", "onProgress", "contentType"]),
+      catch: (fault) => toRequestError(request, fault)
+    })
+    // The file system's error would print the URL, password and all.
+    if (/^(?:https?|ftps?):\/\//i.test(path)) {
+      const description = "upload takes the path of the file first, and then the URL"
+      return yield* new RequestError({ request, reason: "InvalidRequest", description })
+    }
+    const client: Client.Client<E, R> = options.client ?? Client.make()
     if (request.method === "GET" || request.method === "HEAD") {
       const description = `a ${request.method} uploads nothing; use Request.put or Request.post`
       return yield* new RequestError({ request, reason: "InvalidRequest", description })

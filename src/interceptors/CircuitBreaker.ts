@@ -10,7 +10,7 @@ import { describeRequest } from "../model/masking.js"
 import { monotonicMillis } from "../model/monotonicTime.js"
 import { hideFields } from "../model/printable.js"
 import type { Request } from "../model/Request.js"
-import { countOf } from "../model/resolvedSettings.js"
+import { countOf, onlyOptions } from "../model/resolvedSettings.js"
 import type { Response } from "../model/Response.js"
 import { BoundedMap } from "../protocol/boundedMap.js"
 import { orRefusing, periodOf, wrongOption } from "./options.js"
@@ -60,6 +60,7 @@ const showsOutage = (failure: Failure): boolean => {
 }
 
 const breaker = (options: Options): Interceptor<CircuitOpenError> => {
+  onlyOptions("CircuitBreaker", options, ["threshold", "cooldown", "isFailure"])
   const threshold = countOf("CircuitBreaker's threshold", options.threshold, 1, 5)
   const cooldown = periodOf("CircuitBreaker's cooldown", options.cooldown, 30_000)
   const { isFailure = showsOutage } = options

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { toRequestError } from "../model/failures.js"
 import type { Interceptor } from "../model/Interceptor.js"
-import { countOf, millisOf } from "../model/resolvedSettings.js"
+import { countOf, millisOf, onlyOptions } from "../model/resolvedSettings.js"
 import { reveal, type Secret } from "../model/secret.js"
 import { Fault, messageOf } from "../protocol/fault.js"
 import { makeMemoryStore } from "./cache/memoryStore.js"
@@ -47,6 +47,7 @@ export const make = (options: Options = {}): Effect.Effect<Interceptor, never, K
       ])
     )
     try {
+      onlyOptions("HttpCache", options, ["maxEntrySize", "storeTimeout", "namespace"])
       return cacheInterceptor({
         rules: makeRules(Policy),
         storage: new Storage(store, reveal(options.namespace ?? ""), storeTimeoutOf(options)),

@@ -9,6 +9,7 @@ import type { Interceptor } from "../model/Interceptor.js"
 import { describeRequest, maskedHeaders, maskText } from "../model/masking.js"
 import { monotonicMillis } from "../model/monotonicTime.js"
 import type { Request } from "../model/Request.js"
+import { onlyOptions } from "../model/resolvedSettings.js"
 import type { Response } from "../model/Response.js"
 import { wrapStream } from "../model/responseValue.js"
 import { orRefusing, wrongOption } from "./options.js"
@@ -30,6 +31,7 @@ const lineOf = (request: Request, sent: Request, outcome: string): string =>
 /** Logs a line for each request through Effect's logger, with secrets masked and no bodies. */
 export const interceptor = (options: Options = {}): Interceptor =>
   orRefusing((): Interceptor => {
+    onlyOptions("Logging", options, ["level", "headers"])
     const level = LogLevel.allLevels.find(({ _tag }) => _tag === (options.level ?? "Info"))
     if (level === undefined) throw wrongOption("Logging's level", `a log level such as "Debug" or "Info"`)
 

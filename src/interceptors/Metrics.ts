@@ -9,7 +9,7 @@ import type { HttpError } from "../model/errors.js"
 import type { Interceptor } from "../model/Interceptor.js"
 import { check } from "../model/prepare.js"
 import type { Request } from "../model/Request.js"
-import { countOf } from "../model/resolvedSettings.js"
+import { countOf, onlyOptions } from "../model/resolvedSettings.js"
 import type { Response } from "../model/Response.js"
 import { wrapStream } from "../model/responseValue.js"
 import { errorTypeOf, knownMethod, OTHER } from "../model/semanticConventions.js"
@@ -52,6 +52,7 @@ const outcomeLabels = (exit: Exit.Exit<Response, HttpError>): Labels => {
 /** Records the count, duration and errors of requests as Effect Metrics. No label holds a path, query or header. */
 export const interceptor = (options: Options = {}): Interceptor =>
   orRefusing((): Interceptor => {
+    onlyOptions("Metrics", options, ["maxOrigins"])
     const maxOrigins = countOf("Metrics' maxOrigins", options.maxOrigins, 0, 100)
     // Effect's registry never forgets a series, so neither can this.
     const origins = new Set<string>()

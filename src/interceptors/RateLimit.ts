@@ -1,7 +1,7 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { Interceptor } from "../model/Interceptor.js"
-import { countOf } from "../model/resolvedSettings.js"
+import { countOf, onlyOptions } from "../model/resolvedSettings.js"
 import { BoundedMap } from "../protocol/boundedMap.js"
 import { orRefusing, periodOf } from "./options.js"
 import { MAX_ORIGINS, originKeyOf } from "./perOrigin.js"
@@ -16,6 +16,7 @@ export interface Options {
 }
 
 const limiter = (options: Options): Interceptor => {
+  onlyOptions("RateLimit", options, ["limit", "interval"])
   const limit = countOf("RateLimit's limit", options.limit ?? NaN, 1, 1)
   const interval = periodOf("RateLimit's interval", options.interval, 1000)
   if (limit === Infinity) return (request, next) => next(request)

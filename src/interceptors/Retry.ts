@@ -7,7 +7,7 @@ import * as ScheduleIntervals from "effect/ScheduleIntervals"
 import { discardBody } from "../model/bodyScope.js"
 import { DecodeError, type HttpError, StatusError } from "../model/errors.js"
 import type { Interceptor } from "../model/Interceptor.js"
-import { countOf, millisOf } from "../model/resolvedSettings.js"
+import { countOf, millisOf, onlyOptions } from "../model/resolvedSettings.js"
 import type { Response } from "../model/Response.js"
 import { retryAfterMillis } from "../protocol/retryAfter.js"
 import { orRefusing, wrongOption } from "./options.js"
@@ -62,6 +62,7 @@ const giveUp = (failure: Failure): Effect.Effect<Response, HttpError> =>
 /** Sends again what failed for a passing reason and is safe to repeat. The caller gets the last response or error. */
 export const transient = <R = never>(options: Options<R> = {}): Interceptor<never, R> =>
   orRefusing((): Interceptor<never, R> => {
+    onlyOptions("Retry.transient", options, ["times", "schedule", "while", "maxRetryAfter"])
     const schedule = scheduleOf(options)
     const maxRetryAfter = millisOf("Retry's maxRetryAfter", options.maxRetryAfter, 60_000)
     const isWanted = options.while ?? mayPass

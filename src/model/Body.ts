@@ -3,11 +3,12 @@ import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import type { Pipeable } from "effect/Pipeable"
+import { isIterable } from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
 import type * as Stream from "effect/Stream"
 import { utf8 } from "../protocol/bytes.js"
 import { messageOf } from "../protocol/fault.js"
-import { BodyValue, invalidBody, isBody, NO_BODY, partsOf } from "./bodyValue.js"
+import { BodyValue, invalidBody, isBody, isStream, NO_BODY, partsOf } from "./bodyValue.js"
 import { multipartBody } from "./multipartBody.js"
 import { encodeParams, type Params } from "./params.js"
 import { MASK, type Secret } from "./secret.js"
@@ -29,6 +30,8 @@ export interface Body extends Pipeable {
 
 const BINARY = "application/octet-stream"
 
+const NO_STREAM = "the body is no Effect Stream; convert it with Stream.fromReadableStream or Stream.fromAsyncIterable"
+
 /** No body. */
 export const empty: Body = NO_BODY
 
@@ -42,7 +45,7 @@ export const text = (value: string, contentType = "text/plain; charset=utf-8"): 
 export const bytes = (value: Uint8Array, contentType: string = BINARY): Body =>
   value instanceof Uint8Array
     ? new BodyValue({ content: value, contentType })
-    : invalidBody("the bytes are no Uint8Array")
+    : invalidBody("the bytes are no Uint8Array; wrap an ArrayBuffer in one")
 
 /** A value as JSON. A `Redacted` inside it is sent as its value and masked in print. */
 export const json = (value: unknown, contentType = "application/json"): Body => {
@@ -84,6 +87,7 @@ export interface StreamOptions {
 /** Any stream of bytes, such as `Client.stream` of another request. Its failure becomes a `BodySource` RequestError. */
 export const stream = (source: Stream.Stream<Uint8Array, unknown, Transport>, options: StreamOptions = {}): Body => {
   const { contentType = BINARY, length, replayable } = options
+  if (!isStream(source)) return invalidBody(NO_STREAM)
   if (length !== undefined && !(Number.isSafeInteger(length) && length >= 0)) {
     return invalidBody(`the body's length, ${length}, is not a count of bytes`)
   }
@@ -113,7 +117,12 @@ export interface Part {
 }
 
 /** A multipart form. File and stream parts are streamed, and the length is known if every part's is. */
-export const multipart = (parts: Iterable<Part>): Body => multipartBody(parts)
+export const multipart = (parts: Iterable<Part>): Body => {
+  const all = isIterable(parts) ? Array.from(parts) : undefined
+  return all?.every((part) => typeof part?.name === "string")
+    ? multipartBody(all)
+    : invalidBody("a multipart form is a list of parts, each like { name, value }")
+}
 
 type Transform = (content: Stream.Stream<Uint8Array, unknown>) => Stream.Stream<Uint8Array, unknown>
 
@@ -123,13 +132,16 @@ export const transform: {
   (self: Body, f: Transform): Body
 } = dual(
   (args) => isBody(args[0]),
-  (self: Body, f: Transform): Body =>
-    new BodyValue({
+  (self: Body, f: Transform): Body => {
+    const content = f(self.stream)
+    if (!isStream(content)) return invalidBody(NO_STREAM)
+    return new BodyValue({
       ...partsOf(self),
-      content: f(self.stream),
+      content,
       length: undefined,
       replayable: self.replayable,
       path: undefined,
       pieces: undefined
     })
+  }
 )

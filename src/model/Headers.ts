@@ -12,9 +12,9 @@ export interface Headers extends Iterable<readonly [name: string, value: string]
   isSecret(name: string): boolean
 }
 
-type Value = Secret | number | undefined
+type Value = Secret | number | null | undefined
 
-/** A record or pairs. An array repeats the name, and undefined is left out. */
+/** A record or pairs. An array repeats the name, and null and undefined are left out. */
 export type Input =
   | Readonly<Record<string, Value | ReadonlyArray<Value>>>
   | Iterable<readonly [name: string, value: Value | ReadonlyArray<Value>]>

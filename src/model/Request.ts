@@ -16,6 +16,7 @@ import {
   makeRequest,
   withExtras,
   withHeaders,
+  withProblem,
   withSettings,
   withUrl
 } from "./requestValue.js"
@@ -55,20 +56,28 @@ const normalizeMethod = (method: string): string => String(method).toUpperCase()
 /** A request with any method, which is sent in capitals. */
 export const make = (method: string, url: string | URL): Request => makeRequest(normalizeMethod(method), url)
 
+const NO_OPTIONS = "a request is made from a URL alone; add the rest with Request.setHeaders, bodyJson and their kin"
+
+/** Options in the manner of `fetch` must not be dropped in silence. The index or key that `map` passes is harmless. */
+const starter =
+  (method: string) =>
+  (url: string | URL, extra?: unknown): Request =>
+    withProblem(makeRequest(method, url), extra?.constructor === Object ? NO_OPTIONS : undefined)
+
 /** A GET request. */
-export const get = (url: string | URL): Request => makeRequest("GET", url)
+export const get: (url: string | URL) => Request = starter("GET")
 /** A HEAD request. */
-export const head = (url: string | URL): Request => makeRequest("HEAD", url)
+export const head: (url: string | URL) => Request = starter("HEAD")
 /** A POST request. */
-export const post = (url: string | URL): Request => makeRequest("POST", url)
+export const post: (url: string | URL) => Request = starter("POST")
 /** A PUT request. */
-export const put = (url: string | URL): Request => makeRequest("PUT", url)
+export const put: (url: string | URL) => Request = starter("PUT")
 /** A PATCH request. */
-export const patch = (url: string | URL): Request => makeRequest("PATCH", url)
+export const patch: (url: string | URL) => Request = starter("PATCH")
 /** A DELETE request. */
-export const del = (url: string | URL): Request => makeRequest("DELETE", url)
+export const del: (url: string | URL) => Request = starter("DELETE")
 /** An OPTIONS request. */
-export const options = (url: string | URL): Request => makeRequest("OPTIONS", url)
+export const options: (url: string | URL) => Request = starter("OPTIONS")
 
 /** Replaces the method. */
 export const setMethod: Combinator<[method: string]> = combinator((self, method) =>
@@ -128,7 +137,9 @@ export const bodyBytes: Combinator<[bytes: Uint8Array, contentType?: string]> = 
 )
 
 /** Sets a JSON body. */
-export const bodyJson: Combinator<[value: unknown]> = combinator((self, value) => setBody(self, Body.json(value)))
+export const bodyJson: Combinator<[value: unknown, contentType?: string]> = combinator((self, value, contentType) =>
+  setBody(self, Body.json(value, contentType))
+)
 
 /** Sets a urlencoded form as the body. */
 export const bodyForm: Combinator<[params: Params]> = combinator((self, params) => setBody(self, Body.form(params)))

@@ -109,7 +109,11 @@ export const make = (request: Request, init: Init = {}): Response => {
 export const buffer = (self: Response): Effect.Effect<Response, HttpError> => bufferResponse(self)
 
 /** The body as text: in the charset given, else by its BOM, its Content-Type or its own declaration, else as UTF-8. */
-export const text = (self: Response, options?: { readonly charset?: string | undefined }): string =>
+export const text: {
+  (self: Response, options?: { readonly charset?: string | undefined }): string
+  // Lets it be the callback of `map`, which passes an index too.
+  (self: Response): string
+} = (self: Response, options?: { readonly charset?: string | undefined }): string =>
   decodeText(self.body, self.headers.get("content-type"), options?.charset)
 
 /** The body as JSON. */
@@ -118,6 +122,7 @@ export const json = (self: Response): Effect.Effect<unknown, DecodeError> =>
     const unreadable = (why: string): Effect.Effect<never, DecodeError> =>
       Effect.fail(new DecodeError({ response: self, description: `the body ${why}` }))
     if (self.stream !== undefined) return unreadable("is streamed; read it with Response.buffer first")
+    if (!(self.body instanceof Uint8Array)) return unreadable("is a Stream; use Client.send in place of Client.open")
     try {
       return parseJson(self, text(self), "the body")
     } catch {

@@ -1,7 +1,7 @@
 import * as Redacted from "effect/Redacted"
 import { fieldPairs, type Fields, fieldValue, isNamed, trimBlanks, withoutFields } from "../protocol/fields.js"
 import type { Headers, Input } from "./Headers.js"
-import { entriesOf } from "./params.js"
+import { entriesOf, lacksText } from "./params.js"
 import { Printable } from "./printable.js"
 import { isCredentialHeader, MASK, reveal, type Secret } from "./secret.js"
 
@@ -11,7 +11,9 @@ export class HeadersValue extends Printable implements Headers {
   constructor(
     readonly fields: Fields,
     /** Lower-cased names whose values were given as Redacted. */
-    readonly marked: ReadonlyArray<string> = NONE
+    readonly marked: ReadonlyArray<string> = NONE,
+    /** What was wrong with the input that it was made from. Whoever puts it on a request passes this on. */
+    readonly problem?: string
   ) {
     super()
   }
@@ -49,14 +51,22 @@ export const headersFrom = (input: Input): HeadersValue => {
   if (input instanceof HeadersValue) return input
   const fields: Array<string> = []
   let marked = NONE
-  for (const [name, given] of entriesOf(input)) {
-    for (const value of (Array.isArray(given) ? given : [given]) as ReadonlyArray<Secret | undefined>) {
-      if (value === undefined) continue
+  const entries = entriesOf(input)
+  let problem = entries
+    ? undefined
+    : `headers must be a record such as { Accept: "text/html" }, or pairs of name and value`
+  for (const [name, given] of entries ?? []) {
+    for (const value of (Array.isArray(given) ? given : [given]) as ReadonlyArray<Secret | null | undefined>) {
+      if (value === undefined || value === null) continue
       if (Redacted.isRedacted(value)) marked = [...marked, String(name).toLowerCase()]
+      else if (lacksText(value)) {
+        problem = `the header ${name} is an object; turn it into text first`
+        continue
+      }
       fields.push(String(name), trimBlanks(reveal(value)))
     }
   }
-  return new HeadersValue(fields, marked)
+  return new HeadersValue(fields, marked, problem)
 }
 
 /** The flat field list behind a Headers value. */

@@ -17,21 +17,39 @@ export interface EncodedParams {
   readonly problem: string | undefined
 }
 
+/** Undefined if it is neither a record nor pairs. A Blob or a Promise has no keys, and must not pass for an empty record. */
 export const entriesOf = <A>(
   input: Readonly<Record<string, A>> | Iterable<readonly [string, A]>
-): Iterable<readonly [string, A]> => (Symbol.iterator in input ? input : Object.entries(input))
+): ReadonlyArray<readonly [string, A]> | undefined => {
+  if (typeof input !== "object" || input === null) return undefined
+  if (Array.isArray(input)) return input.every(Array.isArray) ? (input as Array<[string, A]>) : undefined
+  if (!(Symbol.iterator in input)) return Symbol.toStringTag in input ? undefined : Object.entries(input)
+  const pairs: Array<readonly [string, A]> = []
+  for (const pair of input) {
+    if (!Array.isArray(pair)) return undefined
+    pairs.push(pair)
+  }
+  return pairs
+}
+
+/** Whether a value that is not Redacted has no text of its own to send. */
+export const lacksText = (value: unknown): boolean => typeof value === "object" || typeof value === "function"
 
 export const encodeParams = (params: Params): EncodedParams => {
   const pairs: Array<string> = []
   const names: Array<string> = []
   const secrets: Array<Redacted.Redacted<string>> = []
-  let problem: string | undefined
-  for (const [name, given] of entriesOf(params)) {
+  const entries = entriesOf(params)
+  let problem = entries ? undefined : "parameters must be a record such as { page: 2 }, or pairs of name and value"
+  for (const [name, given] of entries ?? []) {
     names.push(name)
     for (const value of (Array.isArray(given) ? given : [given]) as ReadonlyArray<ParamValue>) {
       if (value === undefined || value === null) continue
       if (Redacted.isRedacted(value)) secrets.push(value)
-      else if (typeof value === "object") problem = `the parameter ${name} is an object; turn it into text first`
+      else if (lacksText(value)) {
+        problem = `the parameter ${name} is an object; turn it into text first`
+        continue
+      }
       pairs.push(`${encodeQueryText(String(name))}=${encodeQueryText(reveal(value as Secret))}`)
     }
   }

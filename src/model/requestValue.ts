@@ -3,7 +3,7 @@ import { type Target, takeCredentials } from "../protocol/url.js"
 import type { Body } from "./Body.js"
 import { NO_BODY } from "./bodyValue.js"
 import type { Headers, Input as HeadersInput } from "./Headers.js"
-import { dropHeaders, mergeHeaders, NO_HEADERS } from "./headersValue.js"
+import { dropHeaders, headersFrom, mergeHeaders, NO_HEADERS } from "./headersValue.js"
 import type { Interceptor } from "./Interceptor.js"
 import { maskedHeaders, maskUrl } from "./masking.js"
 import { mergeSettings, NO_SETTINGS } from "./mergeSettings.js"
@@ -62,6 +62,10 @@ export class RequestValue extends Printable implements Request {
 export const isRequest = (value: unknown): value is Request =>
   typeof value === "object" && value !== null && "extras" in value && "checked" in value
 
+/** For a dual function: whether its first argument is the request, or a URL that was mistaken for one. */
+export const startsWithRequest = (args: IArguments): boolean =>
+  isRequest(args[0]) || typeof args[0] === "string" || args[0] instanceof URL
+
 export const extrasOf = (request: Request): Extras => (request as RequestValue).extras
 
 type Changes = Partial<Pick<RequestValue, "method" | "url" | "headers" | "body" | "settings" | "extras">>
@@ -83,8 +87,14 @@ export const withExtras = (request: Request, extras: Partial<Extras>): Request =
 export const withSettings = (request: Request, settings: Settings): Request =>
   copyRequest(request, { settings: mergeSettings(request.settings, settings) })
 
-export const withHeaders = (request: Request, headers: HeadersInput): Request =>
-  copyRequest(request, { headers: mergeHeaders(request.headers, headers) })
+/** Marks a request as one that cannot be sent. The first problem is the one that is told. */
+export const withProblem = (request: Request, problem: string | undefined): Request =>
+  problem === undefined ? request : withExtras(request, { problem: extrasOf(request).problem ?? problem })
+
+export const withHeaders = (request: Request, headers: HeadersInput): Request => {
+  const given = headersFrom(headers)
+  return withProblem(copyRequest(request, { headers: mergeHeaders(request.headers, given) }), given.problem)
+}
 
 /** Whether the caller left this header to us: neither set nor removed it. */
 export const leavesHeader = (request: Request, lowerName: string): boolean =>
@@ -101,6 +111,7 @@ export const withUrl = (request: Request, url: string): Request => {
 }
 
 export const makeRequest = (method: string, url: string | URL): Request => {
+  if (isRequest(url)) return withProblem(url, "a URL is wanted here, not a Request; send a Request with Client.send")
   const text = String(url).trim()
   const request = new RequestValue(method, text, NO_HEADERS, NO_BODY, NO_SETTINGS, NO_EXTRAS, undefined)
   return text.includes("@") ? withUrl(request, text) : request

@@ -1,9 +1,10 @@
 import { constants } from "node:buffer"
 import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
-import { Fault } from "../protocol/fault.js"
+import * as Redacted from "effect/Redacted"
+import { Fault, quote } from "../protocol/fault.js"
 import { isPerPhase, NO_SETTINGS } from "./mergeSettings.js"
-import type { PhaseTimeouts, Settings } from "./settings.js"
+import type { Auth, PhaseTimeouts, Settings, TlsOptions } from "./settings.js"
 
 export type Phase = keyof PhaseTimeouts
 
@@ -51,6 +52,33 @@ export const oneOf = <A>(name: string, value: A | undefined, allowed: readonly [
   if (value === undefined) return allowed[0]
   if (allowed.includes(value)) return value
   throw invalid(name, `one of ${allowed.map((choice) => JSON.stringify(choice)).join(", ")}`)
+}
+
+/** Throws a Fault if an option is not among those known, since a misspelt one would do nothing in silence. */
+export const onlyOptions = <A extends object>(owner: string, given: A, known: ReadonlyArray<keyof A>): void => {
+  if (typeof given !== "object" || given === null) throw invalid(`the options of ${owner}`, "an object")
+  const unknown = (Object.keys(given) as Array<keyof A>).find(
+    (name) => !known.includes(name) && given[name] !== undefined
+  )
+  if (unknown === undefined) return
+  throw new Fault("InvalidRequest", `${owner} has no option ${quote(String(unknown))}; it has ${known.join(", ")}`)
+}
+
+const TLS_OPTIONS: ReadonlyArray<keyof TlsOptions> = ["ca", "cert", "key", "passphrase", "verifyPeer"]
+
+/** An environment variable that is not set must not go out as "Bearer undefined". */
+const checkCredential = (name: string, value: unknown): void => {
+  if (typeof (Redacted.isRedacted(value) ? Redacted.value(value) : value) !== "string") throw invalid(name, "a string")
+}
+
+const checkAuth = (auth: Auth): void => {
+  if (auth.type === "bearer") checkCredential("the token of auth", auth.token)
+  else if (auth.type === "basic" || auth.type === "digest") {
+    if (typeof auth.user !== "string") throw invalid("the user of auth", "a string")
+    checkCredential("the password of auth", auth.password)
+  } else if (auth.type === "custom" && typeof auth.authenticator !== "function") {
+    throw invalid("the authenticator", "a function; if it is an Effect, run that and pass its result")
+  }
 }
 
 const inactivity = (input: Duration.DurationInput | undefined): number => {
@@ -106,6 +134,9 @@ let latest = { from: NO_SETTINGS, resolved: DEFAULT_SETTINGS }
 /** Throws a Fault that names the setting that is wrong. */
 export const resolveSettings = (settings: Settings): ResolvedSettings => {
   if (settings === NO_SETTINGS) return DEFAULT_SETTINGS
-  if (settings !== latest.from) latest = { from: settings, resolved: resolve(settings) }
+  if (settings === latest.from) return latest.resolved
+  if (settings.auth) checkAuth(settings.auth)
+  if (settings.tls !== undefined) onlyOptions("tls", settings.tls, TLS_OPTIONS)
+  latest = { from: settings, resolved: resolve(settings) }
   return latest.resolved
 }

@@ -2,7 +2,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { ConnectError, type HttpError, RequestError, TimeoutError } from "../model/errors.js"
-import { wasNeverSent } from "../model/failures.js"
+import { toRequestError, wasNeverSent } from "../model/failures.js"
 import type { Headers } from "../model/Headers.js"
 import { headersFrom, HeadersValue } from "../model/headersValue.js"
 import { maskedHeaders, maskUrl } from "../model/masking.js"
@@ -13,7 +13,7 @@ import { collectBytes } from "../model/streams.js"
 import { Transport } from "../model/Transport.js"
 import { NO_BYTES } from "../protocol/bytes.js"
 import { decodeText } from "../protocol/charset.js"
-import { playReply, type Reply, withinPhase } from "./playReply.js"
+import { checkReply, playReply, type Reply, withinPhase } from "./playReply.js"
 import { routeMatcher } from "./routePattern.js"
 
 export type { Reply }
@@ -138,7 +138,10 @@ const answer = (
     const taken = params && route.take()
     if (params === undefined || taken === undefined) continue
     const reply = typeof taken === "function" ? taken(received, params) : taken
-    return Effect.isEffect(reply) ? reply : Effect.succeed(reply)
+    return Effect.tryMap(Effect.isEffect(reply) ? reply : Effect.succeed(reply), {
+      try: checkReply,
+      catch: (fault) => toRequestError(prepared.request, fault)
+    })
   }
   const description = `the fake has no reply for this request. Its routes are:${routes.join("") || " none"}`
   return Effect.fail(new RequestError({ request: prepared.request, reason: "Unmatched", description }))

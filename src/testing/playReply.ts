@@ -5,14 +5,14 @@ import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as Body from "../model/Body.js"
-import { partsOf } from "../model/bodyValue.js"
+import { isStream, partsOf } from "../model/bodyValue.js"
 import type { HttpError } from "../model/errors.js"
 import { bodyConsumed, isHttpError, timedOut, toRequestError } from "../model/failures.js"
 import type { Input as HeadersInput } from "../model/Headers.js"
 import { fieldsOf, headersFrom, mergeHeaders } from "../model/headersValue.js"
 import type { Prepared } from "../model/prepare.js"
 import type { Request } from "../model/Request.js"
-import type { Phase } from "../model/resolvedSettings.js"
+import { onlyOptions, type Phase } from "../model/resolvedSettings.js"
 import * as Response from "../model/Response.js"
 import { type BodyStream, NO_TIMINGS, withBytes, withHead, withStream } from "../model/responseValue.js"
 import { collectBytes, fromBytes, fromPull, fromScoped, toPull, transduce } from "../model/streams.js"
@@ -36,6 +36,20 @@ export interface Reply {
   readonly delay?: Duration.DurationInput | undefined
   /** Fail with this error instead of answering. */
   readonly failure?: ((request: Request) => HttpError) | undefined
+}
+
+/** Throws a Fault. Any object has the shape of a reply, so a wrong one would pass for an empty 200. */
+export const checkReply = (reply: Reply): Reply => {
+  const wrong = (problem: string) => new Fault("InvalidRequest", `the fake's reply ${problem}`)
+  if (typeof reply !== "object" || reply === null || Array.isArray(reply) || Symbol.toStringTag in reply) {
+    throw wrong("must be an object such as { status: 404 } or { json }, or from a handler an Effect of one")
+  }
+  onlyOptions("the fake's reply", reply, ["status", "statusText", "headers", "body", "json", "delay", "failure"])
+  const body = reply.body ?? ""
+  if (typeof body !== "string" && !(body instanceof Uint8Array) && !isStream(body)) {
+    throw wrong("has a body that is not text, bytes or a Stream; for JSON, use { json }")
+  }
+  return reply
 }
 
 export const withinPhase = <A>(
@@ -99,14 +113,15 @@ export const playReply = (
     const fail = (fault: unknown) => toRequestError(request, fault)
     const { status = isHttp(target) ? 200 : 226, statusText } = reply
     const json = reply.json === undefined ? undefined : Body.json(reply.json)
-    const problem = json && partsOf(json).problem
+    const given = headersFrom(reply.headers ?? [])
+    const problem = (json && partsOf(json).problem) ?? given.problem
     if (problem !== undefined) return yield* fail(new Fault("InvalidRequest", `in the fake's reply, ${problem}`))
-    const headers = mergeHeaders(headersFrom({ "Content-Type": json?.contentType }), reply.headers ?? [])
+    const headers = mergeHeaders(headersFrom({ "Content-Type": json?.contentType }), given)
     if (fieldsOf(headers).join(": ").length > settings.maxHeadersLength) {
       return yield* fail(headersTooLarge("the response headers", settings.maxHeadersLength))
     }
 
-    const isEmpty = isHttp(target) && hasNoBody(request.method, status)
+    const isEmpty = isHttp(target) ? hasNoBody(request.method, status) : request.method === "HEAD"
     const content = isEmpty ? NO_BYTES : (json?.bytes ?? reply.body ?? NO_BYTES)
     let isClosed = false
     const bytes = typeof content === "string" || content instanceof Uint8Array ? asBytes(content) : undefined
