@@ -6,7 +6,7 @@ import { type HttpError, RequestError } from "../model/errors.js"
 import { wasNeverSent } from "../model/failures.js"
 import { dropHeaders } from "../model/headersValue.js"
 import type { Next } from "../model/Interceptor.js"
-import { maskUrl, secretsOf } from "../model/masking.js"
+import { maskText, maskUrl, secretsOf } from "../model/masking.js"
 import { check, checkedOf } from "../model/prepare.js"
 import type { Request } from "../model/Request.js"
 import { copyRequest, withExtras, withoutCredentials, withUrl } from "../model/requestValue.js"
@@ -32,7 +32,7 @@ const nextRequest = (request: Request, response: Response): Request | RequestErr
   const { status } = response
   const [location = "", ...others] = response.headers.getAll("location")
   const refuse = (reason: RequestError["reason"], why: string): RequestError => {
-    const description = `the ${status} redirect to ${quote(maskUrl(request, location))} cannot be followed: ${why}`
+    const description = `the ${status} redirect to ${quote(maskUrl(response.request, location))} cannot be followed: ${maskText(response.request, why)}`
     return new RequestError({ request, reason, description: `${description}; maxRedirects(0) returns it instead` })
   }
   if (others.some((other) => other !== location)) return refuse("Protocol", "it has Location headers that differ")
