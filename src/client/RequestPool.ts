@@ -4,7 +4,7 @@ import type * as Stream from "effect/Stream"
 import type { HttpError } from "../model/errors.js"
 import { toRequestError } from "../model/failures.js"
 import type { Request } from "../model/Request.js"
-import { countOf } from "../model/resolvedSettings.js"
+import { countOf, onlyOptions } from "../model/resolvedSettings.js"
 import type { Response } from "../model/Response.js"
 import type { Transport } from "../model/Transport.js"
 import * as Client from "./Client.js"
@@ -41,6 +41,7 @@ export const run = <Opaque, JobsE = never, JobsR = never, E = never, R = never>(
   let send: Client.Client<E, R>["send"] = options.client?.send ?? Client.send
   let concurrency = 1
   try {
+    onlyOptions("RequestPool.run", options, ["concurrency", "client"])
     concurrency = countOf("RequestPool's concurrency", options.concurrency, 1, 10)
   } catch (fault) {
     // Like any other wrong setting, it is an error of each request that it affects.

@@ -1,11 +1,11 @@
 import type { Request } from "../model/Request.js"
 import type { Response } from "../model/Response.js"
 import { NO_TIMINGS, withHead } from "../model/responseValue.js"
+import { CONNECTION_SETTINGS } from "../model/settings.js"
 import type { Transport } from "../model/Transport.js"
 import { BoundedMap } from "../protocol/boundedMap.js"
 
 const CAPACITY = 64
-const ROUTE_SETTINGS = ["tls", "proxy", "unixSocket", "socketFactory", "lookup", "bind"] as const
 
 // By transport, so that one test's fake never answers for another's.
 const caches = new WeakMap<Transport, BoundedMap<string, Response>>()
@@ -31,7 +31,7 @@ export const rememberRedirect = (transport: Transport, request: Request, redirec
 export const recallRedirect = (transport: Transport, request: Request): Response | undefined => {
   const known = caches.get(transport)?.get(request.url)
   if (known === undefined || !isShareable(request)) return undefined
-  const isSameRoute = ROUTE_SETTINGS.every((name) => known.request.settings[name] === request.settings[name])
+  const isSameRoute = CONNECTION_SETTINGS.every((name) => known.request.settings[name] === request.settings[name])
   return isSameRoute ? withHead(known, { request, timings: NO_TIMINGS }) : undefined
 }
 

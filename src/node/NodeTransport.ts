@@ -2,8 +2,8 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { toRequestError } from "../model/failures.js"
-import { countOf, millisOf } from "../model/resolvedSettings.js"
-import type { ConnectionSettings } from "../model/settings.js"
+import { countOf, millisOf, onlyOptions } from "../model/resolvedSettings.js"
+import { CONNECTION_SETTINGS, type ConnectionSettings } from "../model/settings.js"
 import { Transport } from "../model/Transport.js"
 import { Connector } from "./connector/connector.js"
 import { proxiesFromEnvironment } from "./connector/proxyEnvironment.js"
@@ -19,10 +19,13 @@ export interface Options extends ConnectionSettings {
   readonly idleTimeout?: Duration.DurationInput | undefined
 }
 
-const poolOptionsOf = (options: Options): PoolOptions => ({
-  maxConnectionsPerOrigin: countOf("maxConnectionsPerOrigin", options.maxConnectionsPerOrigin, 1, 128),
-  idleTimeout: millisOf("idleTimeout", options.idleTimeout, 15_000)
-})
+const poolOptionsOf = (options: Options): PoolOptions => {
+  onlyOptions("NodeTransport.layerWith", options, [...CONNECTION_SETTINGS, "maxConnectionsPerOrigin", "idleTimeout"])
+  return {
+    maxConnectionsPerOrigin: countOf("maxConnectionsPerOrigin", options.maxConnectionsPerOrigin, 1, 128),
+    idleTimeout: millisOf("idleTimeout", options.idleTimeout, 15_000)
+  }
+}
 
 /** Like any other wrong setting, a wrong option is a typed error of the requests that it affects. */
 const refusing = (fault: unknown): Transport => ({ exchange: (request) => Effect.fail(toRequestError(request, fault)) })

@@ -185,6 +185,13 @@ describe("the pool", () => {
     })
   )
 
+  it.live("refuses an option that it does not have, which might have been meant as the proxy", () => {
+    const layer = NodeTransport.layerWith({ proxi: "http://127.0.0.1:1" } as NodeTransport.Options)
+    return Effect.map(Effect.flip(Effect.provide(getContent("http://127.0.0.1:1"), layer)), (error) =>
+      expect(error.message).toContain('has no option "proxi"')
+    )
+  })
+
   it.live("reports a wrong option as a typed error", () =>
     Effect.map(Effect.flip(withPoolOf(0)(getContent("http://127.0.0.1:1"))), (error) =>
       expect(error.message).toContain("maxConnectionsPerOrigin must be")
