@@ -24,13 +24,16 @@ export class PlatformResponse extends Inspectable.Class implements ClientRespons
   readonly remoteAddress: Option.Option<string> = Option.none()
   readonly status: number
   readonly headers: PlatformHeaders.Headers
+  // Private to the language: Node prints the response of an uncaught error field by field, and this holds secrets.
+  readonly #source: Response
   private wholeBody: Effect.Effect<Uint8Array, ResponseError> | undefined
 
   constructor(
     readonly request: HttpClientRequest,
-    private readonly source: Response
+    source: Response
   ) {
     super()
+    this.#source = source
     this.status = source.status
     const names = new Set(Array.from(source.headers, ([name]) => name.toLowerCase()))
     this.headers = PlatformHeaders.fromInput(
@@ -39,13 +42,13 @@ export class PlatformResponse extends Inspectable.Class implements ClientRespons
   }
 
   get cookies(): Cookies.Cookies {
-    return Cookies.fromSetCookie(this.source.headers.getAll("set-cookie"))
+    return Cookies.fromSetCookie(this.#source.headers.getAll("set-cookie"))
   }
 
   get stream(): Stream.Stream<Uint8Array, ResponseError> {
     return Stream.suspend(() =>
       this.wholeBody === undefined
-        ? Stream.mapError(bodyStreamOf(this.source), this.failure)
+        ? Stream.mapError(bodyStreamOf(this.#source), this.failure)
         : Stream.unwrap(Effect.map(this.wholeBody, fromBytes))
     )
   }
@@ -79,15 +82,15 @@ export class PlatformResponse extends Inspectable.Class implements ClientRespons
   }
 
   toJSON(): unknown {
-    const { request, status, source } = this
-    const headers = maskedHeaders(source.request, source.headers)
+    const { request, status } = this
+    const headers = maskedHeaders(this.#source.request, this.#source.headers)
     return { _id: "@effect/platform/HttpClientResponse", request: request.toJSON(), status, headers }
   }
 
   private read<A>(convert: (bytes: Uint8Array) => A): Effect.Effect<A, ResponseError> {
     const bytes = Effect.suspend(
       () =>
-        (this.wholeBody ??= bufferResponse(this.source).pipe(
+        (this.wholeBody ??= bufferResponse(this.#source).pipe(
           Effect.mapBoth({ onSuccess: ({ body }) => body, onFailure: this.failure }),
           Effect.cached,
           Effect.runSync

@@ -87,7 +87,9 @@ interface StatusFields extends Common {
 export class StatusError extends Data.TaggedError("StatusError")<StatusFields> {
   constructor({ response }: { readonly response: Response }) {
     const { request, status, statusText } = response
-    const description = `the server answered ${status} ${statusText.replace(/[\0-\x1f\x7f-\x9f]+/g, " ")}`.trim()
+    // Masked first, since a secret's bytes may be among those that are blanked.
+    const said = maskText(request, statusText).replace(/[\0-\x1f\x7f-\x9f]+/g, " ")
+    const description = `the server answered ${status} ${said}`.trim()
     super(withMessage({ request, response, status, description }))
     hideFields(this, "request", "response")
   }

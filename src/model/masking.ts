@@ -1,12 +1,14 @@
 // Secrets are masked by their place (a header, a query parameter) and then by their value, since servers echo them.
 import * as Redacted from "effect/Redacted"
 import { base64 } from "../protocol/bytes.js"
+import { toByteText } from "../protocol/byteText.js"
+import { parseProxyUrl } from "../protocol/proxyUrl.js"
 import { encodeQueryText, percentDecode } from "../protocol/url.js"
 import { partsOf } from "./bodyValue.js"
 import type { Headers } from "./Headers.js"
 import type { Request } from "./Request.js"
 import type { RequestValue } from "./requestValue.js"
-import { MASK, reveal } from "./secret.js"
+import { MASK, reveal, type Secret } from "./secret.js"
 
 /** A shorter value would match all over ordinary text, and so give itself away. */
 const SHORTEST_SEARCHED = 4
@@ -30,34 +32,71 @@ const secretsInHeader = (name: string, value: string): Array<string> => {
 export const headerSecrets = (headers: Headers): Array<string> =>
   Array.from(headers).flatMap(([name, value]) => (headers.isSecret(name) ? secretsInHeader(name, value) : []))
 
-/** Every secret value that a request holds. */
-export const secretsOf = (request: Request): Array<string> => {
-  const { auth, cookies = {} } = request.settings
+const loginSecrets = (user: string, password: string): Array<string> => [password, base64(`${user}:${password}`)]
+
+const proxySecrets = (proxy: Secret): Array<string> => {
+  try {
+    const { credentials } = parseProxyUrl(reveal(proxy))
+    return credentials === undefined ? [] : loginSecrets(credentials.user, credentials.password)
+  } catch {
+    // No such proxy is ever spoken to, so none can repeat its password.
+    return []
+  }
+}
+
+const ownSecrets = (request: Request): Array<string> => {
+  const { auth, cookies = {}, proxy } = request.settings
   const held = [...(request as RequestValue).extras.secrets, ...(partsOf(request.body)?.secrets ?? [])]
   const secrets = [...held, ...Object.values(cookies)].map(reveal).concat(headerSecrets(request.headers))
   for (const [, name = "", value = ""] of request.url.matchAll(PARAMETER)) {
     if (CREDENTIAL_PARAMETER.test(name)) secrets.push(value, percentDecode(value))
   }
   if (auth?.type === "bearer") secrets.push(reveal(auth.token))
-  if (auth?.type === "basic" || auth?.type === "digest") {
-    secrets.push(reveal(auth.password), base64(`${auth.user}:${reveal(auth.password)}`))
-  }
-  return [...new Set(secrets)]
+  if (auth?.type === "basic" || auth?.type === "digest") secrets.push(...loginSecrets(auth.user, reveal(auth.password)))
+  if (proxy) secrets.push(...proxySecrets(proxy))
+  return secrets
 }
 
-/** The secrets as they may appear in a URL, a form or JSON, longest first. */
+/** Every secret value that a request holds, or held before a redirect dropped its body or its URL. */
+export const secretsOf = (request: Request): Array<string> => {
+  const { redirectedFrom } = (request as RequestValue).extras
+  return [...new Set([...ownSecrets(request), ...(redirectedFrom ? ownSecrets(redirectedFrom) : [])])]
+}
+
+/** The secrets as they may appear in a URL, a form, JSON or the bytes of a header, longest first. */
 export const spellings = (secrets: ReadonlyArray<string>): Array<string> => {
   const all = secrets
     .filter((secret) => secret.length >= SHORTEST_SEARCHED)
     .flatMap((secret) => {
       const escaped = encodeQueryText(secret)
-      return [secret, escaped, escaped.replaceAll("%20", "+"), JSON.stringify(secret).slice(1, -1)]
+      const texts = [secret, JSON.stringify(secret).slice(1, -1)]
+      return [...texts, ...texts.map(toByteText), escaped, escaped.replaceAll("%20", "+")]
     })
   return [...new Set(all)].sort((a, b) => b.length - a.length)
 }
 
-export const maskSecrets = (text: string, secrets: ReadonlyArray<string>): string =>
-  spellings(secrets).reduce((masked, secret) => masked.replaceAll(secret, MASK), text)
+/** How `quote` ends a text that it has cut short, perhaps in the middle of a secret. */
+const CUT = '…"'
+
+const maskCutEnd = (text: string, secret: string): string => {
+  const start = secret.slice(0, SHORTEST_SEARCHED)
+  for (let at = text.indexOf(start, text.length - secret.length); at !== -1; at = text.indexOf(start, at + 1)) {
+    if (secret.startsWith(text.slice(at))) return text.slice(0, at) + MASK
+  }
+  return text
+}
+
+const maskWhole = (text: string, secret: string): string =>
+  text.includes(secret) ? text.replaceAll(secret, MASK) : text
+
+export const maskSecrets = (text: string, secrets: ReadonlyArray<string>): string => {
+  const sought = spellings(secrets)
+  return sought
+    .reduce(maskWhole, text)
+    .split(CUT)
+    .map((part, at, parts) => (at === parts.length - 1 ? part : sought.reduce(maskCutEnd, part)))
+    .join(CUT)
+}
 
 export const maskText = (request: Request, text: string): string => maskSecrets(text, secretsOf(request))
 
@@ -76,10 +115,11 @@ export const maskUrl = (request: Request, url: string = request.url): string => 
 
 /** Header lines of a request or of its response, fit to print. */
 export const maskedLines = (request: Request, headers: Headers): Array<[name: string, value: string]> => {
-  const secrets = secretsOf(request)
+  // A response may repeat the cookie that it sets.
+  const sought = spellings([...secretsOf(request), ...headerSecrets(headers)])
   return Array.from(headers, ([name, value]) => {
     if (headers.isSecret(name) || request.headers.isSecret(name)) return [name, MASK]
-    return [name, /^location$/i.test(name) ? maskUrl(request, value) : maskSecrets(value, secrets)]
+    return [name, sought.reduce(maskWhole, /^location$/i.test(name) ? maskUrl(request, value) : value)]
   })
 }
 
