@@ -69,7 +69,8 @@ export class DownloadJob<E, R> {
     return Effect.gen(this, function* () {
       const { client, request, partial } = this.plan
       const stored = yield* partial.resumePoint(request)
-      const answer = yield* ask(client, { request, current, resume: this.mayRepeat ? stored : undefined })
+      const resume = this.mayRepeat ? stored : undefined
+      const answer = yield* ask(client, { request, current, resume, distrustsCaches: this.hasFailedChecksum })
       if (answer.kind === "unusable") return yield* this.startAgain()
       const { response } = answer
       if (answer.kind === "unchanged") {
@@ -105,14 +106,15 @@ export class DownloadJob<E, R> {
     })
   }
 
-  /** False if the checksum fails on a file that was pieced together, where the fault may lie in an old piece. */
-  private verify({ start }: Content): Effect.Effect<boolean, RequestError | PlatformError> {
+  /** False if the checksum fails where the fault may lie in something old: an earlier piece, or a cache's copy. */
+  private verify({ start, response }: Content): Effect.Effect<boolean, RequestError | PlatformError> {
     return Effect.gen(this, function* () {
       const { fs, paths, partial, request, checksum } = this.plan
       if (checksum === undefined) return true
       const found = yield* digestOfFile(fs, paths.partial, checksum.algorithm)
       if (found === checksum.hex) return true
-      if (start > 0 && !this.hasFailedChecksum) {
+      const mayBeOld = start > 0 || (this.mayRepeat && response.headers.has("age"))
+      if (mayBeOld && !this.hasFailedChecksum) {
         this.hasFailedChecksum = true
         return false
       }

@@ -18,6 +18,7 @@ export interface Question {
   readonly resume: ResumePoint | undefined
   /** The file that is already there, if it is to be kept when the server's is no newer. */
   readonly current: { readonly modified: number; readonly size: number } | undefined
+  readonly distrustsCaches: boolean
 }
 
 export interface Content {
@@ -51,12 +52,14 @@ const wholeFile = (request: Request.Request, response: OpenResponse, head: Respo
   return { kind: "content", response, start: 0, end: total, total, state, modified: lastModifiedOf(head) }
 }
 
-const askHttp = <E, R>(client: Client<E, R>, { request, resume, current }: Question): Asking<Answer, E, R> =>
+const askHttp = <E, R>(client: Client<E, R>, question: Question): Asking<Answer, E, R> =>
   Effect.gen(function* () {
+    const { request, resume, current, distrustsCaches } = question
     const response = yield* client.open(
       Request.setHeaders(request, {
         // A compressed body has no known size and cannot be resumed.
         ...(leavesHeader(request, "accept-encoding") && { "Accept-Encoding": "identity" }),
+        ...(distrustsCaches && leavesHeader(request, "cache-control") && { "Cache-Control": "no-cache" }),
         ...(current && { "If-Modified-Since": new Date(current.modified).toUTCString() }),
         ...(resume && { Range: `bytes=${resume.offset}-`, "If-Range": resume.state.etag ?? resume.state.lastModified })
       })

@@ -8,6 +8,7 @@ import { copyRequest } from "../../model/requestValue.js"
 import type { Response } from "../../model/Response.js"
 import { type BodyStream, wrapStream } from "../../model/responseValue.js"
 import { ByteCollector } from "../../protocol/bytes.js"
+import { hasPassingStatus } from "../transience.js"
 import type { Entry } from "./entry.js"
 import type { Rules } from "./rules.js"
 import { holdsSecret } from "./secrets.js"
@@ -38,10 +39,18 @@ const asSent = ({ request }: Prepared, { request: sent }: Response): Prepared | 
 const roomForBody = ({ cache }: Visit, { fields }: Entry): number =>
   fields.reduce((room, text) => room - text.length, cache.maxEntrySize)
 
+/**
+ * The RFC allows both to be stored. But a passing failure would be the answer to its own retries, and a redirect that
+ * is replayed without the cookie that it set may lead back to itself.
+ */
+const wouldMislead = ({ status }: Entry, from: Response): boolean =>
+  hasPassingStatus(from) || (status >= 300 && status < 400 && from.headers.has("set-cookie"))
+
 /** Stores a whole entry, which came of `from`. If it cannot be stored, the one that it outdates still goes. */
 export const keepEntry = (visit: Visit, entry: Entry, from: Response): Effect.Effect<void> => {
   const { cache, prepared, slot } = visit
-  if (entry.body.length > roomForBody(visit, entry) || !cache.rules.isWorthStoring(entry)) return slot.discard
+  const isTooLarge = entry.body.length > roomForBody(visit, entry)
+  if (isTooLarge || wouldMislead(entry, from) || !cache.rules.isWorthStoring(entry)) return slot.discard
   const sent = asSent(prepared, from)
   return sent instanceof RequestError || holdsSecret(entry, from) ? slot.discard : slot.save(entry, sent)
 }
