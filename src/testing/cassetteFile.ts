@@ -44,7 +44,9 @@ const Recording = Schema.Struct({
     statusText: Schema.String,
     ...message,
     /** The body broke off, or the caller stopped reading it. */
-    incomplete: Schema.optional(Schema.Boolean)
+    incomplete: Schema.optional(Schema.Boolean),
+    /** The size that an FTP server announced for an incomplete body. HTTP has a header for it. */
+    announcedLength: Schema.optional(Schema.NonNegativeInt)
   }).pipe(Schema.filter(hasOneBody))
 })
 

@@ -108,7 +108,7 @@ const describesPacking = (name: string): boolean => /^(?:content-(?:encoding|len
 
 export const storeResponse = (mask: SecretMask, received: ReceivedResponse): Recording["response"] => {
   const { head, body, isComplete, unpacked } = received
-  const { request, protocol, status } = head
+  const { request, protocol, status, contentLength } = head
   const plain = isComplete ? mask.text(unpacked.content) : mask.cutText(unpacked.content)
   const isMarkup = /[/+](?:xml|html)\b/i.test(head.headers.get("content-type") ?? "")
   const masked = isMarkup && plain !== unpacked.content ? plain.replaceAll(MASK, "&lt;redacted&gt;") : plain
@@ -121,6 +121,7 @@ export const storeResponse = (mask: SecretMask, received: ReceivedResponse): Rec
     statusText: mask.text(head.statusText),
     headers: mask.headerLines(request, headers),
     ...storeBody(staysRaw ? body : fromByteText(masked)),
-    ...(!isComplete && { incomplete: true })
+    ...(!isComplete && { incomplete: true }),
+    ...(!isComplete && protocol === "ftp" && contentLength !== undefined && { announcedLength: contentLength })
   }
 }

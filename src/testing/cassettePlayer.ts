@@ -4,7 +4,7 @@ import * as Stream from "effect/Stream"
 import { RequestError } from "../model/errors.js"
 import { headersFrom, mergeHeaders } from "../model/headersValue.js"
 import type { Request } from "../model/Request.js"
-import { withHead } from "../model/responseValue.js"
+import { withHead, withStream } from "../model/responseValue.js"
 import { fromBytes } from "../model/streams.js"
 import type { Transport } from "../model/Transport.js"
 import { hasNoBody } from "../protocol/fields.js"
@@ -93,7 +93,9 @@ export const player = (path: string, recordings: ReadonlyArray<Recording>, optio
         }
         const reply = replyOf(request, track.response)
         const response = yield* playReply(sent.prepared, reply, scope, yield* Clock.currentTimeMillis)
-        return withHead(response, { protocol: track.response.protocol })
+        const { protocol, announcedLength = response.contentLength } = track.response
+        const head = withHead(response, { protocol })
+        return head.stream === undefined ? head : withStream(head, head.stream, announcedLength)
       })
   }
 }

@@ -1,5 +1,6 @@
 // Secrets are masked only at the end, because a token in one response may not be known as one until a later request.
 import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
 import type { Body } from "../model/Body.js"
 import { BodyValue, partsOf } from "../model/bodyValue.js"
 import type { RequestError } from "../model/errors.js"
@@ -28,6 +29,8 @@ import { SecretMask, type SecretOptions } from "./cassetteSecrets.js"
 /** As much of a response as its caller has read. */
 class Capture {
   failure: RequestError | undefined
+  /** An FTP transfer can fail after its last byte. */
+  hasBroken = false
   private readonly body = new ByteCollector()
   private whole: Unpacked | undefined
 
@@ -48,7 +51,7 @@ class Capture {
     const { head, whole, failure } = this
     if (failure !== undefined) return undefined
     const body = this.body.finish()
-    const isComplete = whole !== undefined || body.length === head.contentLength
+    const isComplete = whole !== undefined || (body.length === head.contentLength && !this.hasBroken)
     const unpacked = whole ?? unpack(head.headers, body, isComplete)
     return unpacked && { head, body, isComplete, unpacked }
   }
@@ -80,8 +83,9 @@ export class Recorder implements Transport {
         capture.end()
         return capture.failure === undefined ? response : yield* capture.failure
       }
+      const markBroken = () => Effect.sync(() => (capture.hasBroken = true))
       return wrapStream(response, (body) =>
-        transduce(body, () => ({
+        transduce(Stream.tapError(body, markBroken), () => ({
           push: (chunk) => {
             capture.add(chunk)
             return [chunk]
