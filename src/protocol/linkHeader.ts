@@ -1,6 +1,7 @@
 // The Link header (RFC 8288 section 3): `<target>; name=value; name="value"`, separated by commas. Commas and semicolons
 // may stand inside a target or a quoted value, and only the first parameter of a name counts.
 import { Fault } from "./fault.js"
+import { trimBlanks } from "./fields.js"
 
 export interface Link {
   /** As written, so perhaps relative. */
@@ -16,7 +17,7 @@ const paramsOf = (text: string): Map<string, string> => {
   const params = new Map<string, string>()
   for (const [, written = "", quoted, bare = ""] of text.matchAll(PARAMETER)) {
     const name = written.trim().toLowerCase()
-    if (!params.has(name)) params.set(name, quoted?.replace(/\\(.)/gs, "$1") ?? bare.trim())
+    if (!params.has(name)) params.set(name, quoted?.replace(/\\(.)/gs, "$1") ?? trimBlanks(bare))
   }
   return params
 }
@@ -26,7 +27,8 @@ export const parseLinks = (header: string): { links: Array<Link>; unreadable: Ar
   const links: Array<Link> = []
   const unreadable: Array<string> = []
   for (const [, target, rest = ""] of header.matchAll(MEMBER)) {
-    if (target !== undefined && /^\s*(?:;|$)/.test(rest)) links.push({ target: target.trim(), params: paramsOf(rest) })
+    if (target !== undefined && /^\s*(?:;|$)/.test(rest))
+      links.push({ target: trimBlanks(target), params: paramsOf(rest) })
     else if (rest !== "") unreadable.push(rest)
   }
   return { links, unreadable }

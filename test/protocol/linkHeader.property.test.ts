@@ -35,6 +35,13 @@ describe("Link headers", () => {
     )
   })
 
+  it("keep a last byte 0xA0, which ends a UTF-8 letter and is no blank", () => {
+    const word = Buffer.from("voilà").toString("latin1")
+    expect(parseLinks(`</${word}>; title=${word}`).links).toEqual([
+      { target: `/${word}`, params: new Map([["title", word]]) }
+    ])
+  })
+
   it("give a target, none or a Fault under any mutation", () => {
     FastCheck.assert(
       FastCheck.property(mutated(headers.map(({ header }) => `${header}, </2>; rel=next`)), (header) => {
