@@ -1,6 +1,5 @@
-import { Fault, quote } from "../protocol/fault.js"
 import { type Charset, charsetNamed } from "../protocol/ftp/charset.js"
-import { oneOf } from "./resolvedSettings.js"
+import { oneOf, onlyOptions } from "./resolvedSettings.js"
 
 /** Settings that only FTP has. */
 export interface FtpOptions {
@@ -23,13 +22,9 @@ export interface ResolvedFtpOptions {
 
 /** Throws a Fault that names the option that is wrong. */
 export const resolveFtpOptions = (options: FtpOptions | undefined): ResolvedFtpOptions => {
-  const { explicitTls, passive, trustPasvAddress, encoding, ...others } = options ?? {}
-  const [unknown] = Object.keys(others)
   // A misspelt `explicitTls` would send the password in the clear.
-  if (unknown !== undefined) {
-    const known = "explicitTls, passive, trustPasvAddress and encoding"
-    throw new Fault("InvalidRequest", `ftp has no option ${quote(unknown)}; its options are ${known}`)
-  }
+  onlyOptions("ftp", options ?? {}, ["explicitTls", "passive", "trustPasvAddress", "encoding"])
+  const { explicitTls, passive, trustPasvAddress, encoding } = options ?? {}
   return {
     explicitTls: oneOf("ftp.explicitTls", explicitTls, [false, true]),
     passive: oneOf("ftp.passive", passive, ["auto", "epsv", "pasv"]),

@@ -2,7 +2,13 @@ import { isIP } from "node:net"
 import { concealSettings, mergeSettings } from "../../model/mergeSettings.js"
 import type { Request } from "../../model/Request.js"
 import { reveal } from "../../model/secret.js"
-import type { ConnectionSettings, Lookup, SocketFactory, TlsOptions } from "../../model/settings.js"
+import {
+  CONNECTION_SETTINGS,
+  type ConnectionSettings,
+  type Lookup,
+  type SocketFactory,
+  type TlsOptions
+} from "../../model/settings.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { base64 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
@@ -63,8 +69,6 @@ const checkKinds = ({ tls, bind, lookup, socketFactory, unixSocket }: Connection
   demand("unixSocket", unixSocket, typeof unixSocket === "string" && unixSocket !== "", "a path")
 }
 
-const SHAPING = ["proxy", "tls", "bind", "lookup", "socketFactory", "unixSocket"] as const
-
 export class Routes {
   private readonly defaults: ConnectionSettings
   /** The last route to each origin, with the settings that gave it. */
@@ -84,7 +88,7 @@ export class Routes {
   to(target: Destination, { settings, headers }: Request): Route {
     const byHand = headers.get("proxy-authorization")
     const known = this.latest.get(target.origin)
-    const isSame = known?.from === settings || SHAPING.every((name) => known?.from[name] === settings[name])
+    const isSame = known?.from === settings || CONNECTION_SETTINGS.every((name) => known?.from[name] === settings[name])
     if (known !== undefined && isSame && known.byHand === byHand) return known.route
     const route = this.build(target, mergeSettings(this.defaults, settings), byHand)
     this.latest.set(target.origin, { from: settings, byHand, route })
