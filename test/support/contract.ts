@@ -25,8 +25,9 @@ export const listenerFor =
   (script: Script) =>
   (request: IncomingMessage | Http2ServerRequest, response: ServerResponse | Http2ServerResponse): void => {
     const output: Writable = response
+    // Node 24 completes writes to a dead response on the next tick, so an endless body would never see the close.
     const write = (chunk: string | Uint8Array) =>
-      Effect.async<void>((resume) => void output.write(chunk, () => resume(Effect.void)))
+      Effect.async<void>((resume) => void output.write(chunk, () => setImmediate(resume, Effect.void)))
     const serve = Effect.gen(function* () {
       const body = yield* Effect.tryPromise(() => buffer(request))
       const headers = Headers.make(request.headers)
