@@ -13,12 +13,16 @@ export interface Pyftpdlib {
   readonly password: string
 }
 
+/** With all sessions on one event loop, it now and then closes a data connection unasked. curl fails there too. */
+const THREADED =
+  "import pyftpdlib.__main__ as cli, pyftpdlib.servers as s; cli.FTPServer = s.ThreadedFTPServer; cli.main()"
+
 export const startPyftpdlib = (): Effect.Effect<Pyftpdlib, never, Scope.Scope> =>
   Effect.gen(function* () {
     const root = yield* tempDirectory
     const port = yield* freePort
     const [user, password] = ["tester", "open sesame"]
     const options = ["-i", "127.0.0.1", "-p", String(port), "-d", root, "-w", "-u", user, "-P", password]
-    yield* serverProcess("/usr/bin/python3", ["-m", "pyftpdlib", ...options], port)
+    yield* serverProcess("/usr/bin/python3", ["-c", THREADED, ...options], port)
     return { url: `ftp://127.0.0.1:${port}`, port, root, user, password }
   })
