@@ -4,7 +4,7 @@ import type { Pipeable } from "effect/Pipeable"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type { HttpError, StatusError } from "../model/errors.js"
-import { toRequestError } from "../model/failures.js"
+import { refusing } from "../model/failures.js"
 import type { Interceptor } from "../model/Interceptor.js"
 import { Printable } from "../model/printable.js"
 import type { Request } from "../model/Request.js"
@@ -72,12 +72,6 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
     return this.chain.eachCall.length + this.chain.eachHop.length === 0 ? call : unpackErrors<Response, E, R2>(call)
   }
 }
-
-/** Building never throws: a client that was built wrongly fails each request. */
-const refusing =
-  (fault: Fault): Interceptor =>
-  (request) =>
-    Effect.fail(toRequestError(request, fault))
 
 /** A client with a base URL, default headers and default settings. It holds no connections, so it is cheap to make. */
 export const make = (defaults?: Defaults): Client => {

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import type * as Either from "effect/Either"
 import type * as Stream from "effect/Stream"
 import type { HttpError } from "../model/errors.js"
-import { toRequestError } from "../model/failures.js"
+import { refusing } from "../model/failures.js"
 import type { Request } from "../model/Request.js"
 import { countOf, onlyOptions } from "../model/resolvedSettings.js"
 import type { Response } from "../model/Response.js"
@@ -45,7 +45,7 @@ export const run = <Opaque, JobsE = never, JobsR = never, E = never, R = never>(
     concurrency = countOf("RequestPool's concurrency", options.concurrency, 1, 10)
   } catch (fault) {
     // Like any other wrong setting, it is an error of each request that it affects.
-    send = (request) => Effect.fail(toRequestError(request, fault))
+    send = refusing(fault)
   }
   return mapUnordered(jobs, concurrency, ({ request, opaque }) =>
     Effect.map(Effect.either(send(request)), (result) => ({ opaque, result }))

@@ -3,7 +3,7 @@ import { KeyValueStore } from "@effect/platform/KeyValueStore"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { toRequestError } from "../model/failures.js"
+import { refusing } from "../model/failures.js"
 import type { Interceptor } from "../model/Interceptor.js"
 import { countOf, millisOf, onlyOptions } from "../model/resolvedSettings.js"
 import { reveal, type Secret } from "../model/secret.js"
@@ -54,7 +54,7 @@ export const make = (options: Options = {}): Effect.Effect<Interceptor, never, K
         maxEntrySize: countOf("maxEntrySize", options.maxEntrySize, 0, 8 * MIB)
       })
     } catch (fault) {
-      return (request) => Effect.fail(toRequestError(request, fault))
+      return refusing(fault)
     }
   })
 

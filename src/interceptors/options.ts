@@ -1,6 +1,5 @@
 import type * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
-import { toRequestError } from "../model/failures.js"
+import { refusing } from "../model/failures.js"
 import type { Interceptor } from "../model/Interceptor.js"
 import { millisOf } from "../model/resolvedSettings.js"
 import { Fault } from "../protocol/fault.js"
@@ -21,6 +20,6 @@ export const orRefusing = <E, R>(build: () => Interceptor<E, R>): Interceptor<E,
     return build()
   } catch (fault) {
     if (!(fault instanceof Fault)) throw fault
-    return (request) => Effect.fail(toRequestError(request, fault))
+    return refusing(fault)
   }
 }

@@ -1,4 +1,5 @@
 // Builders for the errors that more than one part of the library raises.
+import * as Effect from "effect/Effect"
 import { codeOf, Fault, messageOf } from "../protocol/fault.js"
 import { ConnectError, type HttpError, RequestError, TimeoutError } from "./errors.js"
 import type { Request } from "./Request.js"
@@ -17,6 +18,12 @@ export const toRequestError = (request: Request, cause: unknown): RequestError =
         description: `the connection broke: ${messageOf(cause)}`,
         cause
       })
+
+/** Building never throws: a client, interceptor or transport that was built wrongly fails each request with this. */
+export const refusing =
+  (fault: unknown) =>
+  (request: Request): Effect.Effect<never, RequestError> =>
+    Effect.fail(toRequestError(request, fault))
 
 const STALLED: Readonly<Record<TimeoutError["phase"], string>> = {
   pool: "no connection came free",

@@ -1,7 +1,7 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { toRequestError } from "../model/failures.js"
+import { refusing } from "../model/failures.js"
 import { countOf, millisOf, onlyOptions } from "../model/resolvedSettings.js"
 import { CONNECTION_SETTINGS, type ConnectionSettings } from "../model/settings.js"
 import { Transport } from "../model/Transport.js"
@@ -27,16 +27,16 @@ const poolOptionsOf = (options: Options): PoolOptions => {
   }
 }
 
-/** Like any other wrong setting, a wrong option is a typed error of the requests that it affects. */
-const refusing = (fault: unknown): Transport => ({ exchange: (request) => Effect.fail(toRequestError(request, fault)) })
-
 /** A Transport on Node's sockets. Closing the layer closes every connection. */
 export const layerWith = (options: Options): Layer.Layer<Transport> =>
   Layer.scoped(
     Transport,
     Effect.gen(function* () {
       const connector = new Connector(options, yield* proxiesFromEnvironment)
-      const pool = yield* Effect.try({ try: () => poolOptionsOf(options), catch: refusing })
+      const pool = yield* Effect.try({
+        try: () => poolOptionsOf(options),
+        catch: (fault): Transport => ({ exchange: refusing(fault) })
+      })
       const drivers = new Drivers(connector, pool)
       yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
       return Transport.of({ exchange: (request, scope) => runExchange(drivers, request, scope) })
