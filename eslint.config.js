@@ -6,6 +6,7 @@ const mayImport = {
   protocol: [],
   model: ["protocol"],
   client: ["model", "protocol"],
+  features: ["client", "model", "protocol"],
   interceptors: ["model", "protocol"],
   node: ["model", "protocol"],
   testing: ["model", "protocol"]

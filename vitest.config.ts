@@ -5,7 +5,7 @@ const source = (path: string): string => fileURLToPath(new URL(`./src/${path}`, 
 
 export default defineConfig({
   resolve: {
-    alias: { "effect-requests/Smtp": source("node/Smtp.ts"), "effect-requests": source("index.ts") }
+    alias: { "effect-requests/Smtp": source("node/smtp/Smtp.ts"), "effect-requests": source("index.ts") }
   },
   test: {
     setupFiles: ["test/support/setup.ts"],

@@ -1,18 +1,18 @@
-import type { Input as HeadersInput } from "../model/Headers.js"
-import { dropHeaders, headersFrom, mergeHeaders } from "../model/headersValue.js"
-import { concealSettings, mergeSettings, NO_SETTINGS } from "../model/mergeSettings.js"
-import type { Request } from "../model/Request.js"
+import type { Input as HeadersInput } from "../model/headers/Headers.js"
+import { dropHeaders, headersFrom, mergeHeaders } from "../model/headers/headersValue.js"
+import { concealSettings, mergeSettings, NO_SETTINGS } from "../model/settings/merge.js"
+import type { Request } from "../model/request/Request.js"
 import {
   copyRequest,
   extrasOf,
   makeRequest,
   withoutOriginHeaders,
   withoutOriginSettings
-} from "../model/requestValue.js"
-import { onlyOptions } from "../model/resolvedSettings.js"
-import type { Settings } from "../model/settings.js"
+} from "../model/request/requestValue.js"
+import { onlyOptions } from "../model/settings/resolve.js"
+import type { Settings } from "../model/settings/settings.js"
 import { Fault } from "../protocol/fault.js"
-import { hasScheme, joinBase, parseTarget } from "../protocol/url.js"
+import { hasScheme, joinBase, parseTarget } from "../protocol/url/url.js"
 
 /** What a client gives each request that does not set it itself. */
 export interface Defaults extends Settings {

@@ -1,8 +1,8 @@
 // An interceptor on a client may fail with errors of its own, but the interceptors around it are typed for HttpError
 // alone. So its errors travel inside a RequestError, and are taken out again for the caller.
 import * as Effect from "effect/Effect"
-import { type HttpError, RequestError } from "../model/errors.js"
-import { isHttpError } from "../model/failures.js"
+import { type HttpError, RequestError } from "../model/errors/errors.js"
+import { isHttpError } from "../model/errors/failures.js"
 import type { Interceptor } from "../model/Interceptor.js"
 import { messageOf } from "../protocol/fault.js"
 

@@ -1,11 +1,11 @@
 import type * as Stream from "effect/Stream"
-import type { HttpError } from "../model/errors.js"
-import { toRequestError } from "../model/failures.js"
-import type { ResponseHead } from "../model/Response.js"
-import { type BodyStream, settingsOf } from "../model/responseValue.js"
+import type { HttpError } from "../model/errors/errors.js"
+import { toRequestError } from "../model/errors/failures.js"
+import type { ResponseHead } from "../model/response/Response.js"
+import { type BodyStream, settingsOf } from "../model/response/responseValue.js"
 import { transduce } from "../model/streams.js"
-import { StreamDecoder } from "../protocol/charset.js"
-import { LineSplitter } from "../protocol/lines.js"
+import { StreamDecoder } from "../protocol/text/charset.js"
+import { LineSplitter } from "../protocol/text/lines.js"
 
 /** How a body is cut into lines. */
 export interface LineOptions {

@@ -1,5 +1,5 @@
-import { RequestError } from "../model/errors.js"
-import { makeRequest } from "../model/requestValue.js"
+import { RequestError } from "../model/errors/errors.js"
+import { makeRequest } from "../model/request/requestValue.js"
 
 /** The error for what JavaScript passed in place of a Request: most often a URL, or the Request of `fetch`. */
 export const notARequest = (given: unknown): RequestError =>

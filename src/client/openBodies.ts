@@ -3,10 +3,10 @@ import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { withBodyScope } from "../model/bodyScope.js"
-import { bodyConsumed } from "../model/failures.js"
+import { withBodyScope } from "../model/response/bodyScope.js"
+import { bodyConsumed } from "../model/errors/failures.js"
 import type { Next } from "../model/Interceptor.js"
-import { wrapStream } from "../model/responseValue.js"
+import { wrapStream } from "../model/response/responseValue.js"
 import type { Transport } from "../model/Transport.js"
 
 /**

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { Printable } from "../model/printable.js"
-import type { OpenResponse, Response } from "../model/Response.js"
-import { type BodyStream, printHead, settingsOf } from "../model/responseValue.js"
+import type { OpenResponse, Response } from "../model/response/Response.js"
+import { type BodyStream, printHead, settingsOf } from "../model/response/responseValue.js"
 import { fromItems } from "../model/streams.js"
 import { slices } from "../protocol/bytes.js"
 

@@ -1,7 +1,7 @@
 import type * as Duration from "effect/Duration"
-import { refusing } from "../model/failures.js"
+import { refusing } from "../model/errors/failures.js"
 import type { Interceptor } from "../model/Interceptor.js"
-import { millisOf } from "../model/resolvedSettings.js"
+import { millisOf } from "../model/settings/resolve.js"
 import { Fault } from "../protocol/fault.js"
 
 export const wrongOption = (name: string, expected: string): Fault =>

@@ -1,5 +1,5 @@
-import { check } from "../model/prepare.js"
-import type { Request } from "../model/Request.js"
+import { check } from "../model/request/prepare.js"
+import type { Request } from "../model/request/Request.js"
 
 /** How many origins a policy remembers. Beyond that it forgets the one that was used longest ago. */
 export const MAX_ORIGINS = 4096

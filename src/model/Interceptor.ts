@@ -1,10 +1,10 @@
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Layer from "effect/Layer"
-import { ambientContext } from "./ambient.js"
-import type { HttpError } from "./errors.js"
-import type { Request } from "./Request.js"
-import type { Response } from "./Response.js"
+import { ambientContext } from "./ambientInterceptors.js"
+import type { HttpError } from "./errors/errors.js"
+import type { Request } from "./request/Request.js"
+import type { Response } from "./response/Response.js"
 
 /** The rest of the chain. It may be called many times, or never. */
 export type Next = (request: Request) => Effect.Effect<Response, HttpError>

@@ -1,9 +1,9 @@
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { HttpError } from "./errors.js"
-import type { Request } from "./Request.js"
-import type { Response } from "./Response.js"
+import type { HttpError } from "./errors/errors.js"
+import type { Request } from "./request/Request.js"
+import type { Response } from "./response/Response.js"
 
 /** Runs one exchange, with no policy: redirects, auth, cookies and decompression all happen above it. */
 export interface Transport {

@@ -2,7 +2,7 @@
 // of the caller's or the server's, so it can label a metric.
 import * as Cause from "effect/Cause"
 import * as Option from "effect/Option"
-import type { HttpError } from "./errors.js"
+import type { HttpError } from "./errors/errors.js"
 
 export const OTHER = "_OTHER"
 

@@ -1,15 +1,15 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { refusing } from "../model/failures.js"
-import { countOf, millisOf, onlyOptions } from "../model/resolvedSettings.js"
-import { CONNECTION_SETTINGS, type ConnectionSettings } from "../model/settings.js"
+import { refusing } from "../model/errors/failures.js"
+import { countOf, millisOf, onlyOptions } from "../model/settings/resolve.js"
+import { CONNECTION_SETTINGS, type ConnectionSettings } from "../model/settings/settings.js"
 import { Transport } from "../model/Transport.js"
 import { Connector } from "./connector/connector.js"
 import { proxiesFromEnvironment } from "./connector/proxyEnvironment.js"
 import { Drivers } from "./drivers.js"
 import type { PoolOptions } from "./pool.js"
-import { runExchange } from "./runExchange.js"
+import { runExchange } from "./exchange/runExchange.js"
 
 /** The pool's limits, and connection settings for requests that do not have their own. */
 export interface Options extends ConnectionSettings {

@@ -1,6 +1,6 @@
-import { isHttp } from "../protocol/url.js"
+import { isHttp } from "../protocol/url/url.js"
 import type { Connector } from "./connector/connector.js"
-import type { Driver, Exchange } from "./exchange.js"
+import type { Driver, Exchange } from "./exchange/exchange.js"
 import { Http1Driver } from "./http1/driver.js"
 import type { PoolOptions } from "./pool.js"
 

@@ -1,5 +1,5 @@
 import { Alarm, LONGEST_TIMER } from "./alarm.js"
-import type { Exchange, Worker } from "./exchange.js"
+import type { Exchange, Worker } from "./exchange/exchange.js"
 
 export interface PoolOptions {
   readonly maxConnectionsPerOrigin: number

@@ -1,6 +1,6 @@
 // The faults for limits and short bodies, worded once for every protocol.
 import { Fault } from "./fault.js"
-import { type Fields, fieldValue } from "./fields.js"
+import { type Fields, fieldValue } from "./http/fields.js"
 
 export const headersTooLarge = (what: string, limit: number): Fault =>
   new Fault("HeadersTooLarge", `${what} passed the limit of ${limit} bytes; raise maxHeadersLength to accept more`)

@@ -3,7 +3,7 @@ import { once } from "node:events"
 import { readFileSync } from "node:fs"
 import { text } from "node:stream/consumers"
 import { check, type Job, MIB, type Sample } from "./job.js"
-import { quantile } from "./statistics.js"
+import { quantile } from "./report/statistics.js"
 
 const REQUESTS = 10_000
 const MICROSECONDS_A_TICK = 10_000

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process"
 import { readFileSync } from "node:fs"
-import { median } from "./statistics.js"
+import { median } from "./report/statistics.js"
 
 const RUNS = 21
 

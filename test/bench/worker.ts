@@ -1,6 +1,6 @@
 // One client in a process of its own. Each message from the parent asks for one round.
 import { check, type Contender, type Job, MIB, type Sample } from "./job.js"
-import { quantile } from "./statistics.js"
+import { quantile } from "./report/statistics.js"
 
 const [name, jobText = ""] = process.argv.slice(2)
 const job = JSON.parse(jobText) as Job

@@ -3,7 +3,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, Interceptor, NodeTransport, Request, Response } from "effect-requests"
 import { bytesOf, collectText } from "../support/data.js"
-import { httpServer } from "../support/servers.js"
+import { httpServer } from "../support/servers/http.js"
 
 const server = httpServer((request, response) => (request.url === "/ok" ? response.end("ok") : response.write("part")))
 const onePlace = Effect.provide(NodeTransport.layerWith({ maxConnectionsPerOrigin: 1 }))

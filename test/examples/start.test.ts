@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { runExample } from "../support/examples.js"
-import { OK, rawServer } from "../support/servers.js"
+import { OK, rawServer } from "../support/servers/http.js"
 
 it.live("the tour fetches, posts, streams and fakes", () =>
   Effect.map(runExample("start"), (output) =>

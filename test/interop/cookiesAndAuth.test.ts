@@ -4,7 +4,7 @@ import { expect, layer } from "@effect/vitest"
 import { Effect, Layer, Redacted } from "effect"
 import { Client, CookieJar, NodeTransport, Request, Response } from "effect-requests"
 import { tempDirectory } from "../support/files.js"
-import { httpServer } from "../support/servers.js"
+import { httpServer } from "../support/servers/http.js"
 import { Httpbin } from "./support/httpbin.js"
 import { runInShell } from "./support/shell.js"
 

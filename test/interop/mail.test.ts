@@ -4,10 +4,10 @@ import { fileURLToPath } from "node:url"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import * as Smtp from "effect-requests/Smtp"
-import { certificates } from "../support/certificates.js"
+import { certificates } from "../support/servers/certificates.js"
 import { tempDirectory } from "../support/files.js"
-import { seededBytes } from "../support/fileServer.js"
-import { freePort } from "../support/servers.js"
+import { seededBytes } from "../support/servers/files.js"
+import { freePort } from "../support/servers/http.js"
 import { serverProcess } from "./support/processes.js"
 
 const script = fileURLToPath(new URL("support/mailServer.py", import.meta.url))

@@ -6,7 +6,7 @@ import { Redis } from "ioredis"
 import { submitter } from "../../examples/queue/jobs.js"
 import { startRedis, startWorker } from "../../examples/queue/processes.js"
 import { runExample } from "../support/examples.js"
-import { eventually, httpServer } from "../support/servers.js"
+import { eventually, httpServer } from "../support/servers/http.js"
 
 const token = "token-for-the-workers-only"
 const ALL = { concurrency: "unbounded" } as const

@@ -1,8 +1,8 @@
 import { Effect } from "effect"
 import { Client, NodeTransport } from "effect-requests"
-import { certificates } from "../support/certificates.js"
+import { certificates } from "../support/servers/certificates.js"
 import { listenerFor, transportContract } from "../support/contract.js"
-import { httpServer, httpsServer } from "../support/servers.js"
+import { httpServer, httpsServer } from "../support/servers/http.js"
 
 transportContract("HTTP/1.1", (script) =>
   Effect.map(httpServer(listenerFor(script)), ({ url }) => ({

@@ -6,7 +6,7 @@ import * as Net from "node:net"
 import type { Writable } from "node:stream"
 import { buffer } from "node:stream/consumers"
 import { Effect } from "effect"
-import { type FtpCut, type FtpHandler, ftpServer } from "../support/ftpServer.js"
+import { type FtpCut, type FtpHandler, ftpServer } from "../support/servers/ftp.js"
 import { bodyFor, faultFor, POOL_SIZE, type Ports, type ServerFault, type ServerReport } from "./plan.js"
 
 const [seed = 0, count = 0] = process.argv.slice(2).map(Number)

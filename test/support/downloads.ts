@@ -4,7 +4,7 @@ import { expect } from "@effect/vitest"
 import { Cause, Effect, type Scope } from "effect"
 import { runScript } from "./examples.js"
 import { tempDirectory } from "./files.js"
-import { sha256 } from "./fileServer.js"
+import { sha256 } from "./servers/files.js"
 
 /** The path `file` in an empty directory. */
 export const tempPath: Effect.Effect<string, never, Scope.Scope> = Effect.map(tempDirectory, (directory) =>

@@ -2,14 +2,14 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import { type HttpError, RequestError } from "../../model/errors.js"
+import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import type { Interceptor, Next } from "../../model/Interceptor.js"
-import { prepare, type Prepared } from "../../model/prepare.js"
-import type { Request } from "../../model/Request.js"
-import { withHeaders } from "../../model/requestValue.js"
-import * as Response from "../../model/Response.js"
-import { withHead } from "../../model/responseValue.js"
-import { isHttp } from "../../protocol/url.js"
+import { prepare, type Prepared } from "../../model/request/prepare.js"
+import type { Request } from "../../model/request/Request.js"
+import { withHeaders } from "../../model/request/requestValue.js"
+import * as Response from "../../model/response/Response.js"
+import { withHead } from "../../model/response/responseValue.js"
+import { isHttp } from "../../protocol/url/url.js"
 import {
   conditionsOf,
   contradicts,

@@ -1,9 +1,9 @@
 // A response as the cache holds it: what is kept of it, how a 304 renews it, and how it is handed back.
-import { HeadersValue, fieldsOf } from "../../model/headersValue.js"
-import type { Prepared } from "../../model/prepare.js"
-import type { Response } from "../../model/Response.js"
-import { NO_HISTORY, NO_TIMINGS, ResponseValue } from "../../model/responseValue.js"
-import { type Fields, fieldValue, tokenList, withoutFields } from "../../protocol/fields.js"
+import { HeadersValue, fieldsOf } from "../../model/headers/headersValue.js"
+import type { Prepared } from "../../model/request/prepare.js"
+import type { Response } from "../../model/response/Response.js"
+import { NO_HISTORY, NO_TIMINGS, ResponseValue } from "../../model/response/responseValue.js"
+import { type Fields, fieldValue, tokenList, withoutFields } from "../../protocol/http/fields.js"
 import { parseRange } from "./syntax.js"
 
 export interface Entry {

@@ -1,12 +1,12 @@
 // The names under which things are stored. Each is a SHA-256 digest, so it shows no secret and suits any store.
 import { createHash, randomUUID } from "node:crypto"
 import * as Redacted from "effect/Redacted"
-import type { Prepared } from "../../model/prepare.js"
-import { reveal } from "../../model/secret.js"
-import type { Auth, Pem, Settings } from "../../model/settings.js"
+import type { Prepared } from "../../model/request/prepare.js"
+import { reveal } from "../../model/secrets/secret.js"
+import type { Auth, Pem, Settings } from "../../model/settings/settings.js"
 import { asBuffer } from "../../protocol/bytes.js"
-import { fieldPairs, fieldValue } from "../../protocol/fields.js"
-import type { Target } from "../../protocol/url.js"
+import { fieldPairs, fieldValue } from "../../protocol/http/fields.js"
+import type { Target } from "../../protocol/url/url.js"
 import { looksLikeCredential } from "./secrets.js"
 
 export const digestOf = (text: string): string => createHash("sha256").update(text).digest("hex")

@@ -2,9 +2,9 @@
 // loosely (case-sensitive directives, commas inside quotes, any date that Date.parse takes) and by the wall clock. So
 // it is shown them in canonical form, with the age worked out from the Clock.
 import type CachePolicy from "http-cache-semantics"
-import type { Headers } from "../../model/Headers.js"
-import { fieldValue, tokenList } from "../../protocol/fields.js"
-import { parseDate } from "../../protocol/httpDate.js"
+import type { Headers } from "../../model/headers/Headers.js"
+import { fieldValue, tokenList } from "../../protocol/http/fields.js"
+import { parseDate } from "../../protocol/http/httpDate.js"
 import { type Entry, hasValidator } from "./entry.js"
 import { type Directives, parseDirectives, parseSeconds } from "./syntax.js"
 

@@ -1,11 +1,11 @@
 // Servers echo tokens and cookies, in a link to the next page for instance. Such a response is not stored.
-import { headerSecrets, secretsOf, spellings } from "../../model/masking.js"
-import { dropHeaders } from "../../model/headersValue.js"
-import type { Response } from "../../model/Response.js"
-import { reveal } from "../../model/secret.js"
+import { headerSecrets, secretsOf, spellings } from "../../model/secrets/masking.js"
+import { dropHeaders } from "../../model/headers/headersValue.js"
+import type { Response } from "../../model/response/Response.js"
+import { reveal } from "../../model/secrets/secret.js"
 import { asBuffer } from "../../protocol/bytes.js"
-import { fieldValue } from "../../protocol/fields.js"
-import { splitAt } from "../../protocol/url.js"
+import { fieldValue } from "../../protocol/http/fields.js"
+import { splitAt } from "../../protocol/url/url.js"
 import type { Entry } from "./entry.js"
 
 /** Cookies such as `dark` and `en-US` are no secret, and would match ordinary pages. */

@@ -1,6 +1,6 @@
-import { ConnectError, type HttpError } from "../../model/errors.js"
-import { toRequestError } from "../../model/failures.js"
-import type { Request } from "../../model/Request.js"
+import { ConnectError, type HttpError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
+import type { Request } from "../../model/request/Request.js"
 import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
 
 /** A ConnectError that has not met its request yet. */

@@ -2,7 +2,7 @@
 import type { Duplex } from "node:stream"
 import { encodeHead, type ResponseHead } from "../../protocol/http1/head.js"
 import { ResponseParser } from "../../protocol/http1/responseParser.js"
-import type { WireLog } from "../wireLog.js"
+import type { WireLog } from "../wireLog/wireLog.js"
 import { ConnectFault } from "./connectFault.js"
 import { readChunk } from "./sockets.js"
 

@@ -1,8 +1,8 @@
 import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import { Fault, messageOf } from "../../protocol/fault.js"
-import { parseNoProxy } from "../../protocol/noProxy.js"
-import { parseProxyUrl, type ProxyAddress } from "../../protocol/proxyUrl.js"
+import { parseNoProxy } from "../../protocol/url/noProxy.js"
+import { parseProxyUrl, type ProxyAddress } from "../../protocol/url/proxyUrl.js"
 
 /** Where a connection is to go, in any protocol. */
 export interface Destination {

@@ -1,19 +1,19 @@
 import { isIP } from "node:net"
-import { concealSettings, mergeSettings } from "../../model/mergeSettings.js"
-import type { Request } from "../../model/Request.js"
-import { reveal } from "../../model/secret.js"
+import { concealSettings, mergeSettings } from "../../model/settings/merge.js"
+import type { Request } from "../../model/request/Request.js"
+import { reveal } from "../../model/secrets/secret.js"
 import {
   CONNECTION_SETTINGS,
   type ConnectionSettings,
   type Lookup,
   type SocketFactory,
   type TlsOptions
-} from "../../model/settings.js"
+} from "../../model/settings/settings.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { base64 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
-import { checkField, type Fields, withoutFields } from "../../protocol/fields.js"
-import { parseProxyUrl, type ProxyAddress } from "../../protocol/proxyUrl.js"
+import { checkField, type Fields, withoutFields } from "../../protocol/http/fields.js"
+import { parseProxyUrl, type ProxyAddress } from "../../protocol/url/proxyUrl.js"
 import type { Destination, ProxyChooser } from "./proxyEnvironment.js"
 import { digestOf } from "./secureContexts.js"
 import type { LocalEnd } from "./tcp.js"

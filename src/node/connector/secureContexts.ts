@@ -3,10 +3,10 @@ import { createHash, X509Certificate } from "node:crypto"
 import { readFile } from "node:fs/promises"
 import tls from "node:tls"
 import * as Redacted from "effect/Redacted"
-import { reveal } from "../../model/secret.js"
-import type { Pem, TlsOptions } from "../../model/settings.js"
+import { reveal } from "../../model/secrets/secret.js"
+import type { Pem, TlsOptions } from "../../model/settings/settings.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
-import { decodeText } from "../../protocol/charset.js"
+import { decodeText } from "../../protocol/text/charset.js"
 import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
 
 export interface Credentials {

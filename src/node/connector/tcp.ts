@@ -1,9 +1,9 @@
 // Name resolution and TCP, with RFC 8305's staggered attempts. An earlier attempt is never given up for a later one.
 import { lookup as systemLookup } from "node:dns/promises"
 import { connect, isIP, type OnReadOpts, type Socket } from "node:net"
-import type { Lookup } from "../../model/settings.js"
+import type { Lookup } from "../../model/settings/settings.js"
 import { codeOf, messageOf } from "../../protocol/fault.js"
-import { hostAndPort } from "../../protocol/url.js"
+import { hostAndPort } from "../../protocol/url/url.js"
 import { ConnectFault, socketFault } from "./connectFault.js"
 import { adopt, reach } from "./sockets.js"
 

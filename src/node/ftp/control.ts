@@ -2,12 +2,12 @@
 // it would be taken for the answer to the next command.
 import type { Buffer } from "node:buffer"
 import type { Duplex } from "node:stream"
-import { MASK } from "../../model/secret.js"
+import { MASK } from "../../model/secrets/secret.js"
 import { Fault } from "../../protocol/fault.js"
 import type { Charset } from "../../protocol/ftp/charset.js"
 import { ReplyParser, textOf, type WireReply } from "../../protocol/ftp/replyParser.js"
-import type { Exchange } from "../exchange.js"
-import type { WireLog } from "../wireLog.js"
+import type { Exchange } from "../exchange/exchange.js"
+import type { WireLog } from "../wireLog/wireLog.js"
 import type { Reply } from "./reply.js"
 
 export const hungUp = (): Error => Object.assign(new Error("the server closed it"), { code: "ECONNRESET" })

@@ -1,6 +1,6 @@
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { connectFor, type Connector } from "../connector/connector.js"
-import type { Driver, Exchange } from "../exchange.js"
+import type { Driver, Exchange } from "../exchange/exchange.js"
 import { Pool, type PoolOptions, type Slot } from "../pool.js"
 import { type Login, logIn } from "./login.js"
 import { perform } from "./operations.js"

@@ -1,9 +1,9 @@
 // The dialogue for each kind of operation. Paths are sent whole, so a session stays in its login directory.
-import { isIdempotent } from "../../protocol/fields.js"
+import { isIdempotent } from "../../protocol/http/fields.js"
 import { isAscii } from "../../protocol/ftp/charset.js"
 import { type Operation, parentsOf } from "../../protocol/ftp/operation.js"
 import { parseTime } from "../../protocol/ftp/replyValues.js"
-import type { Head } from "../exchange.js"
+import type { Head } from "../exchange/exchange.js"
 import { openData } from "./passive.js"
 import { list, retrieve, sizeIn } from "./receive.js"
 import { headOf, isDone, isRefused, Refusal, stopAt } from "./reply.js"

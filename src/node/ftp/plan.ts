@@ -1,11 +1,11 @@
-import { type ResolvedFtpOptions, resolveFtpOptions } from "../../model/ftpOptions.js"
-import { reveal } from "../../model/secret.js"
-import type { Auth } from "../../model/settings.js"
+import { type ResolvedFtpOptions, resolveFtpOptions } from "../../model/settings/ftpOptions.js"
+import { reveal } from "../../model/secrets/secret.js"
+import type { Auth } from "../../model/settings/settings.js"
 import { Fault } from "../../protocol/fault.js"
 import { argumentOf, type Operation, operationOf } from "../../protocol/ftp/operation.js"
 import type { Route } from "../connector/route.js"
 import { digestOf } from "../connector/secureContexts.js"
-import type { Exchange } from "../exchange.js"
+import type { Exchange } from "../exchange/exchange.js"
 
 /** All that an exchange will say, checked and encoded before anything is dialled. */
 export interface Plan {

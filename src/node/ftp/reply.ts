@@ -1,6 +1,6 @@
 import { Fault } from "../../protocol/fault.js"
-import type { Fields } from "../../protocol/fields.js"
-import type { Head } from "../exchange.js"
+import type { Fields } from "../../protocol/http/fields.js"
+import type { Head } from "../exchange/exchange.js"
 
 export interface Reply {
   readonly code: number

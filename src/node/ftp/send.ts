@@ -2,8 +2,8 @@
 // anything unread, such as a TLS ticket, would send a reset that destroys the file's tail.
 import type { Duplex } from "node:stream"
 import { Fault } from "../../protocol/fault.js"
-import type { Head } from "../exchange.js"
-import type { BodySink, Upload } from "../upload.js"
+import type { Head } from "../exchange/exchange.js"
+import type { BodySink, Upload } from "../exchange/upload.js"
 import { hungUp } from "./control.js"
 import type { DataConnection, DataEvents } from "./dataConnection.js"
 import { describeReply, headOf, isDone, type Reply } from "./reply.js"

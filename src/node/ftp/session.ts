@@ -1,6 +1,6 @@
 // One logged-in control connection, carrying one exchange at a time. It goes back to the pool only if the server is in
 // step with us and has been left in a state that we know.
-import type { Phase } from "../../model/resolvedSettings.js"
+import type { Phase } from "../../model/settings/resolve.js"
 import type { BoundedMap } from "../../protocol/boundedMap.js"
 import { Fault } from "../../protocol/fault.js"
 import type { TransferType } from "../../protocol/ftp/operation.js"
@@ -9,7 +9,7 @@ import { Alarm } from "../alarm.js"
 import { ConnectFault, toConnectError } from "../connector/connectFault.js"
 import type { Connector } from "../connector/connector.js"
 import { holdProcess } from "../connector/sockets.js"
-import type { Exchange, Head, Worker } from "../exchange.js"
+import type { Exchange, Head, Worker } from "../exchange/exchange.js"
 import type { Poolable, Slot } from "../pool.js"
 import { type Control, hungUp } from "./control.js"
 import type { DataConnection } from "./dataConnection.js"

@@ -1,9 +1,9 @@
 import { Buffer } from "node:buffer"
 import type { Duplex } from "node:stream"
-import { fieldValue } from "../../protocol/fields.js"
+import { fieldValue } from "../../protocol/http/fields.js"
 import { Alarm } from "../alarm.js"
-import type { Exchange } from "../exchange.js"
-import type { BodySink, Upload } from "../upload.js"
+import type { Exchange } from "../exchange/exchange.js"
+import type { BodySink, Upload } from "../exchange/upload.js"
 
 /** How long a body waits for `100 Continue`, which many servers never send (RFC 9110 section 10.1.1). */
 export const CONTINUE_WAIT = 1000

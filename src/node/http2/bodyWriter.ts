@@ -1,8 +1,8 @@
 import type { ClientHttp2Stream } from "node:http2"
 import { Alarm } from "../alarm.js"
-import type { Exchange } from "../exchange.js"
+import type { Exchange } from "../exchange/exchange.js"
 import { CONTINUE_WAIT } from "../http1/requestWriter.js"
-import type { BodySink, Upload } from "../upload.js"
+import type { BodySink, Upload } from "../exchange/upload.js"
 
 /** Sends a body on a stream as fast as flow control allows, after `100 Continue` if the request asks for it. */
 export class StreamWriter implements BodySink {

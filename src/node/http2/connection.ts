@@ -3,11 +3,11 @@
 import { type ClientHttp2Session, connect, type SecureClientSessionOptions, type Settings } from "node:http2"
 import type { Duplex } from "node:stream"
 import { Fault, messageOf } from "../../protocol/fault.js"
-import { fieldValue, tokenList } from "../../protocol/fields.js"
+import { fieldValue, tokenList } from "../../protocol/http/fields.js"
 import { Alarm } from "../alarm.js"
 import { fieldsForOrigin, type Route } from "../connector/route.js"
 import { holdProcess } from "../connector/sockets.js"
-import type { Exchange } from "../exchange.js"
+import type { Exchange } from "../exchange/exchange.js"
 import { requestBlock } from "./headers.js"
 import { type Carrier, Http2Stream } from "./stream.js"
 

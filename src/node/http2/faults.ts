@@ -1,6 +1,6 @@
 // Says why a stream or a connection ended, from the little that node:http2 tells.
-import { ConnectError, RequestError, TimeoutError } from "../../model/errors.js"
-import type { Request } from "../../model/Request.js"
+import { ConnectError, RequestError, TimeoutError } from "../../model/errors/errors.js"
+import type { Request } from "../../model/request/Request.js"
 import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
 import { type ConnectFault, socketFault } from "../connector/connectFault.js"
 import { isCertificateRejection, tlsFault } from "../connector/tls.js"

@@ -1,7 +1,7 @@
 // Between our flat field lists and HTTP/2's header blocks (RFC 9113 sections 8.2 and 8.3).
-import type { Prepared } from "../../model/prepare.js"
-import { type Fields, tokenList } from "../../protocol/fields.js"
-import { hostAndPort } from "../../protocol/url.js"
+import type { Prepared } from "../../model/request/prepare.js"
+import { type Fields, tokenList } from "../../protocol/http/fields.js"
+import { hostAndPort } from "../../protocol/url/url.js"
 
 export type HeaderBlock = Record<string, string | undefined>
 

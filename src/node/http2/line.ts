@@ -1,5 +1,5 @@
 import { Alarm } from "../alarm.js"
-import type { Exchange, Worker } from "../exchange.js"
+import type { Exchange, Worker } from "../exchange/exchange.js"
 import { noStreamFree } from "./faults.js"
 
 /** An exchange that waits for a connection to be made (phase `connect`) or to have room (phase `pool`). */

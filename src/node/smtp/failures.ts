@@ -1,9 +1,9 @@
 // Turns nodemailer's errors into ours. Those that quote the server are never kept as a cause: it may echo a password.
 import type SMTPConnection from "nodemailer/lib/smtp-connection"
-import { ConnectError, type HttpError, RequestError } from "../../model/errors.js"
-import { toRequestError } from "../../model/failures.js"
-import { describeRequest, maskText } from "../../model/masking.js"
-import type { Request } from "../../model/Request.js"
+import { ConnectError, type HttpError, RequestError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
+import { describeRequest, maskText } from "../../model/secrets/masking.js"
+import type { Request } from "../../model/request/Request.js"
 import { headersTooLarge } from "../../protocol/limits.js"
 import { toConnectError } from "../connector/connectFault.js"
 import { isCertificateRejection, tlsFault } from "../connector/tls.js"

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
 import type MailComposer from "nodemailer/lib/mail-composer"
 import type SMTPConnection from "nodemailer/lib/smtp-connection"
-import { RequestError } from "../../model/errors.js"
-import type { Request } from "../../model/Request.js"
+import { RequestError } from "../../model/errors/errors.js"
+import type { Request } from "../../model/request/Request.js"
 import { messageOf } from "../../protocol/fault.js"
 
 export interface Nodemailer {

@@ -1,14 +1,14 @@
 // Reads the URL and the options of a send. They are held as a Request, which is what errors carry and masking reads.
 import * as Redacted from "effect/Redacted"
-import { concealSettings } from "../../model/mergeSettings.js"
-import type { Request } from "../../model/Request.js"
-import { makeRequest, withExtras, withSettings } from "../../model/requestValue.js"
-import { type ResolvedSettings, resolveSettings } from "../../model/resolvedSettings.js"
-import { reveal } from "../../model/secret.js"
+import { concealSettings } from "../../model/settings/merge.js"
+import type { Request } from "../../model/request/Request.js"
+import { makeRequest, withExtras, withSettings } from "../../model/request/requestValue.js"
+import { type ResolvedSettings, resolveSettings } from "../../model/settings/resolve.js"
+import { reveal } from "../../model/secrets/secret.js"
 import { base64 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
-import { hostAndPort, parseAuthority } from "../../protocol/url.js"
-import type { Options } from "../Smtp.js"
+import { hostAndPort, parseAuthority } from "../../protocol/url/url.js"
+import type { Options } from "./Smtp.js"
 
 export interface Server {
   readonly request: Request

@@ -2,10 +2,10 @@
 // browsers have added. Attributes, dates, matching and public suffixes are tough-cookie's. Its jar is not used,
 // because that reads the system clock and has no bound.
 import type * as ToughCookie from "tough-cookie"
-import { byteTextToBytes, bytesToByteText, escapeHighBytes } from "../byteText.js"
-import { trimBlanks } from "../fields.js"
-import { splitAt, type Target } from "../url.js"
-import { cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "./cookie.js"
+import { byteTextToBytes, bytesToByteText, escapeHighBytes } from "../text/byteText.js"
+import { trimBlanks } from "../http/fields.js"
+import { splitAt, type Target } from "../url/url.js"
+import { cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "./storedCookie.js"
 
 const LOOPBACK = /^(?:127(?:\.\d+){3}|::1|(?:.+\.)?localhost)$/
 

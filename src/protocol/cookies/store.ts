@@ -1,8 +1,8 @@
 // The cookies of one jar, by site. It is told the time, and is bounded: a full site loses the cookie that was set
 // longest ago, and a full store loses one from the site that was used longest ago. Expired cookies go first.
 import { BoundedMap } from "../boundedMap.js"
-import type { Target } from "../url.js"
-import { pairText, type StoredCookie } from "./cookie.js"
+import type { Target } from "../url/url.js"
+import { pairText, type StoredCookie } from "./storedCookie.js"
 import { type CookieRules, isSecure, pathOf } from "./rules.js"
 
 export const MAX_COOKIES = 10_000

@@ -5,7 +5,7 @@ import { createRequire } from "node:module"
 import type * as MultiByte from "@exodus/bytes/multi-byte.js"
 import type * as SingleByte from "@exodus/bytes/single-byte.js"
 import { asBuffer } from "../bytes.js"
-import { decodeText, encodingNamed } from "../charset.js"
+import { decodeText, encodingNamed } from "../text/charset.js"
 import { Fault, quote } from "../fault.js"
 
 export interface Charset {

@@ -3,7 +3,7 @@
 import { Buffer, isUtf8 } from "node:buffer"
 import { asBuffer } from "../bytes.js"
 import { Fault, quote } from "../fault.js"
-import { parseTarget, resolveReference, takeCredentials, type Target } from "../url.js"
+import { parseTarget, resolveReference, takeCredentials, type Target } from "../url/url.js"
 import { type Charset, isAscii } from "./charset.js"
 
 /** Binary, or text with CRLF line ends. */

@@ -2,7 +2,7 @@
 // Accepted: bare LF, folded lines, blanks in the status line and before a colon, any byte but NUL and CR in a value.
 // Refused: a bare CR, a NUL, a line with no colon, any version but 1.x.
 import { Fault, quote } from "../fault.js"
-import { type Fields, trimBlanks } from "../fields.js"
+import { type Fields, trimBlanks } from "../http/fields.js"
 
 export interface ResponseHead {
   readonly minorVersion: number

@@ -5,7 +5,7 @@
 // - The input may be a reused buffer: `data` lends a view of it, and nothing else of it is kept.
 import type { Buffer } from "node:buffer"
 import { Fault, quote } from "../fault.js"
-import { fieldValue, hasNoBody, parseContentLength, tokenList } from "../fields.js"
+import { fieldValue, hasNoBody, parseContentLength, tokenList } from "../http/fields.js"
 import { headersTooLarge, truncated } from "../limits.js"
 import { notHttp, parseHead, type ResponseHead } from "./head.js"
 

@@ -3,7 +3,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, HttpCache, NodeTransport, Request, Response } from "effect-requests"
 import { collect, collectText, sameBytes, seededBytes } from "../../support/data.js"
-import { rawServer } from "../../support/servers.js"
+import { rawServer } from "../../support/servers/http.js"
 import { cached, FRESH, type Harness, page, textsOf } from "./harness.js"
 
 const streamed = ({ client, fake }: Harness, request = page) => Stream.provideLayer(client.stream(request), fake.layer)

@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { FastCheck as fc } from "effect"
 import { entryFormat } from "../../../src/interceptors/cache/format.js"
 import { parseDirectives, parseRange } from "../../../src/interceptors/cache/syntax.js"
-import { parseDate } from "../../../src/protocol/httpDate.js"
+import { parseDate } from "../../../src/protocol/http/httpDate.js"
 import { mutated, runs } from "../../support/property.js"
 
 const NOW = Date.UTC(2030, 0, 1)

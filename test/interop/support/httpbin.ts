@@ -1,5 +1,5 @@
 import { Context, Effect, Layer } from "effect"
-import { freePort } from "../../support/servers.js"
+import { freePort } from "../../support/servers/http.js"
 import { serverProcess } from "./processes.js"
 
 /** The URL of a running httpbin. */

@@ -2,8 +2,8 @@ import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { Effect, type Scope } from "effect"
 import { tempDirectory } from "../../support/files.js"
-import { withCredentials } from "../../support/proxies.js"
-import { freePort } from "../../support/servers.js"
+import { withCredentials } from "../../support/servers/proxies.js"
+import { freePort } from "../../support/servers/http.js"
 import { serverProcess } from "./processes.js"
 
 export interface RealProxy {

@@ -1,6 +1,6 @@
 import { Effect, type Scope } from "effect"
 import { tempDirectory } from "../../support/files.js"
-import { freePort } from "../../support/servers.js"
+import { freePort } from "../../support/servers/http.js"
 import { serverProcess } from "./processes.js"
 
 export interface Pyftpdlib {

@@ -2,9 +2,9 @@ import { randomUUID } from "node:crypto"
 import { mkdirSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { Effect, type Scope } from "effect"
-import { certificates } from "../../support/certificates.js"
+import { certificates } from "../../support/servers/certificates.js"
 import { tempDirectory } from "../../support/files.js"
-import { freePort } from "../../support/servers.js"
+import { freePort } from "../../support/servers/http.js"
 import { serverProcess } from "./processes.js"
 
 export interface Vsftpd {

@@ -3,9 +3,9 @@ import { Duplex } from "node:stream"
 import type { TLSSocket, TlsOptions } from "node:tls"
 import { Effect, type Scope } from "effect"
 import { Client, type HttpError, Request, Response, type Transport } from "effect-requests"
-import { certificates } from "../../support/certificates.js"
-import { h2Server } from "../../support/http2Servers.js"
-import { httpServer, type TestServer } from "../../support/servers.js"
+import { certificates } from "../../support/servers/certificates.js"
+import { h2Server } from "../../support/servers/http2.js"
+import { httpServer, type TestServer } from "../../support/servers/http.js"
 
 /** What an origin saw of a request. */
 export interface Seen {

@@ -2,7 +2,7 @@
 import { Readable } from "node:stream"
 import { Effect, Layer, Scope } from "effect"
 import { Client, NodeTransport, Request } from "effect-requests"
-import { ftpServer } from "../../support/ftpServer.js"
+import { ftpServer } from "../../support/servers/ftp.js"
 
 const floods = [
   ["220 ", "one line without an end "],

@@ -4,9 +4,9 @@ import { Effect, Fiber, Stream } from "effect"
 import { Client, Ftp, getContent, NodeTransport, putContent, Request, type Transport } from "effect-requests"
 import { bytesOf, textOf } from "../../support/data.js"
 import { runScript } from "../../support/examples.js"
-import { type FtpHandler, ftpServer } from "../../support/ftpServer.js"
+import { type FtpHandler, ftpServer } from "../../support/servers/ftp.js"
 import { withLogs } from "../../support/logs.js"
-import { eventually } from "../../support/servers.js"
+import { eventually } from "../../support/servers/http.js"
 import { errorOf, sent, statusOf, test, textFrom } from "./support.js"
 
 const files = { f: "content" }

@@ -1,7 +1,7 @@
 import { it } from "@effect/vitest"
 import { Effect, type Scope } from "effect"
 import { Client, NodeTransport, type Request, Response, type Transport } from "effect-requests"
-import type { FtpServer } from "../../support/ftpServer.js"
+import type { FtpServer } from "../../support/servers/ftp.js"
 
 /** A test on real sockets and real time, with a transport of its own. */
 export const test = <E>(name: string, body: () => Effect.Effect<unknown, E, Scope.Scope | Transport>): void =>

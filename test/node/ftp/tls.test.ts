@@ -5,10 +5,10 @@ import type { TLSSocket } from "node:tls"
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { Client, Request, Response } from "effect-requests"
-import { certificates } from "../../support/certificates.js"
+import { certificates } from "../../support/servers/certificates.js"
 import { sameBytes, seededBytes } from "../../support/data.js"
-import { ftpServer, type FtpServerOptions } from "../../support/ftpServer.js"
-import { tcpServer } from "../../support/servers.js"
+import { ftpServer, type FtpServerOptions } from "../../support/servers/ftp.js"
+import { tcpServer } from "../../support/servers/http.js"
 import { errorOf, sent, statusOf, test } from "./support.js"
 
 const files = { f: "content" }

@@ -4,8 +4,8 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Client, getContent, Request } from "effect-requests"
 import { bytesOf, collect, sameBytes, seededBytes, seededRandom, textOf } from "../../support/data.js"
-import { type FtpCut, ftpServer } from "../../support/ftpServer.js"
-import { eventually } from "../../support/servers.js"
+import { type FtpCut, ftpServer } from "../../support/servers/ftp.js"
+import { eventually } from "../../support/servers/http.js"
 import { errorOf, statusOf, test, textFrom } from "./support.js"
 
 const files = { "a.txt": "0123456789" }

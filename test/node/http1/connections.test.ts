@@ -4,7 +4,7 @@ import { Context, Effect, Exit, Fiber, Layer, Scope, Stream } from "effect"
 import { Body, Client, getContent, NodeTransport, Request, Response, Transport } from "effect-requests"
 import { bytesOf, collect, collectText } from "../../support/data.js"
 import { runScript } from "../../support/examples.js"
-import { eventually, freePort, httpServer, OK, rawServer, thenClose, wire } from "../../support/servers.js"
+import { eventually, freePort, httpServer, OK, rawServer, thenClose, wire } from "../../support/servers/http.js"
 
 const withNode = Effect.provide(NodeTransport.layer)
 const withPoolOf = (size: number) => Effect.provide(NodeTransport.layerWith({ maxConnectionsPerOrigin: size }))

@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, NodeTransport, Request, Response } from "effect-requests"
 import { collectText, textOf } from "../../support/data.js"
-import { OK, type RawReply, rawServer, thenClose, wire } from "../../support/servers.js"
+import { OK, type RawReply, rawServer, thenClose, wire } from "../../support/servers/http.js"
 
 const send = (reply: RawReply, change = (request: Request.Request) => request) =>
   Effect.flatMap(rawServer(reply), ({ url }) => Client.send(change(Request.get(url)))).pipe(

@@ -3,7 +3,7 @@ import { describe, expect, vi } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Client, Request } from "effect-requests"
 import { bytesOf, collectText } from "../../support/data.js"
-import { OK, rawServer, wire } from "../../support/servers.js"
+import { OK, rawServer, wire } from "../../support/servers/http.js"
 import { test } from "../../support/transportTest.js"
 
 const get = Request.get("http://h.test")

@@ -8,7 +8,7 @@ import { Effect, Layer, Stream } from "effect"
 import { Body, Client, NodeTransport, postContent, Request, Response } from "effect-requests"
 import { bytesOf, seededBytes, textOf } from "../../support/data.js"
 import { tempDirectory } from "../../support/files.js"
-import { eventually, httpServer, OK, rawServer, tcpServer, wire } from "../../support/servers.js"
+import { eventually, httpServer, OK, rawServer, tcpServer, wire } from "../../support/servers/http.js"
 
 const withNode = Effect.provide(Layer.merge(NodeTransport.layer, NodeFileSystem.layer))
 const post = (url: string, body: Body.Body) => Request.setBody(Request.post(url), body)

@@ -3,10 +3,10 @@ import { connect } from "node:net"
 import { Duplex } from "node:stream"
 import { Effect } from "effect"
 import { Client, NodeTransport, type Request } from "effect-requests"
-import { certificates } from "../../support/certificates.js"
+import { certificates } from "../../support/servers/certificates.js"
 import { listenerFor, transportContract } from "../../support/contract.js"
-import { h2Server } from "../../support/http2Servers.js"
-import { listen } from "../../support/servers.js"
+import { h2Server } from "../../support/servers/http2.js"
+import { listen } from "../../support/servers/http.js"
 
 transportContract("HTTP/2 in the clear", (script) =>
   Effect.map(listen(createServer(listenerFor(script))), ({ url }) => ({

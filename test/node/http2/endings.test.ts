@@ -12,8 +12,8 @@ import {
   h2cServer,
   headerBlock,
   thenHangUp
-} from "../../support/http2Servers.js"
-import { eventually } from "../../support/servers.js"
+} from "../../support/servers/http2.js"
+import { eventually } from "../../support/servers/http.js"
 import { test } from "../../support/transportTest.js"
 import { failureOf, h2, oneShot, textFrom } from "./support.js"
 

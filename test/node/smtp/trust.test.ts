@@ -2,10 +2,10 @@ import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Effect, Redacted } from "effect"
 import * as Smtp from "effect-requests/Smtp"
-import { certificates } from "../../support/certificates.js"
+import { certificates } from "../../support/servers/certificates.js"
 import { withLogs } from "../../support/logs.js"
-import { httpProxy, socksProxy, withCredentials } from "../../support/proxies.js"
-import { smtpServer } from "../../support/smtpServer.js"
+import { httpProxy, socksProxy, withCredentials } from "../../support/servers/proxies.js"
+import { smtpServer } from "../../support/servers/smtp.js"
 
 const mail: Smtp.Mail = { from: "from@a.test", to: "to@b.test", text: "hello" }
 const auth = { user: "me", password: "hush-password" }

@@ -6,7 +6,7 @@ import { Fault } from "../../../src/protocol/fault.js"
 import { charsetNamed } from "../../../src/protocol/ftp/charset.js"
 import { parseListing } from "../../../src/protocol/ftp/listing.js"
 import { operationOf } from "../../../src/protocol/ftp/operation.js"
-import { parseTarget } from "../../../src/protocol/url.js"
+import { parseTarget } from "../../../src/protocol/url/url.js"
 import { mutated, runs } from "../../support/property.js"
 
 const NOW = Date.parse("2024-03-10T12:00Z")

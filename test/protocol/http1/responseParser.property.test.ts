@@ -5,7 +5,7 @@ import { FastCheck } from "effect"
 import { Fault } from "../../../src/protocol/fault.js"
 import { encodeHead, type ResponseHead } from "../../../src/protocol/http1/head.js"
 import { ResponseParser } from "../../../src/protocol/http1/responseParser.js"
-import { parseTarget } from "../../../src/protocol/url.js"
+import { parseTarget } from "../../../src/protocol/url/url.js"
 import { cutAt, cutPlaces, mutated, runs } from "../../support/property.js"
 
 /** Feeds the pieces through one buffer that is wiped after each, as a socket's is, and then closes. */

@@ -3,8 +3,8 @@ import type { Socket } from "node:net"
 import { gzipSync } from "node:zlib"
 import { Effect, Stream } from "effect"
 import { Client, NodeTransport, Request, Sse, type Transport } from "effect-requests"
-import { LineSplitter } from "../../../src/protocol/lines.js"
-import { tcpServer, wire } from "../servers.js"
+import { LineSplitter } from "../../../src/protocol/text/lines.js"
+import { tcpServer, wire } from "../servers/http.js"
 
 const pour = (socket: Socket, start: string, unit: Buffer): void => {
   const block = Buffer.concat(Array<Buffer>(Math.ceil(65536 / unit.length)).fill(unit))

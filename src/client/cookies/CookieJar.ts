@@ -1,0 +1,170 @@
+import type { PlatformError } from "@effect/platform/Error"
+import type { FileSystem } from "@effect/platform/FileSystem"
+import * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import * as Option from "effect/Option"
+import * as Redacted from "effect/Redacted"
+import type { CookieJar } from "../../model/settings/jarType.js"
+import { reveal, type Secret } from "../../model/secrets/secret.js"
+import { escapeHighBytes, fromByteText, toByteText } from "../../protocol/text/byteText.js"
+import { canonicalDomain, cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "../../protocol/cookies/storedCookie.js"
+import type { CookieRules } from "../../protocol/cookies/rules.js"
+import { messageOf } from "../../protocol/fault.js"
+import { isHttp, parseTarget, takeCredentials, type Target } from "../../protocol/url/url.js"
+import { CookieError } from "./error.js"
+import { readCookieFile, writeCookieFile } from "./loadAndSave.js"
+import { type CookieJarValue, isCookieJar, makeJar, withStore } from "./jarValue.js"
+
+export { CookieError }
+export type { CookieJar }
+
+/** A cookie to put in a jar. */
+export interface CookieInit {
+  readonly name: string
+  readonly value: Secret
+  /** A host name or an address, with no scheme. */
+  readonly domain: string
+  /** Default false: it goes to that very host only. */
+  readonly includeSubdomains?: boolean | undefined
+  /** Default "/". */
+  readonly path?: string | undefined
+  /** Whether it goes over https and to loopback only. Default false. */
+  readonly secure?: boolean | undefined
+  /** Kept for the cookie file; it changes nothing that is sent. Default false. */
+  readonly httpOnly?: boolean | undefined
+  /** Undefined for a session cookie. */
+  readonly expires?: Date | undefined
+}
+
+/** A cookie that a jar holds. */
+export interface Cookie extends CookieInit {
+  readonly value: Redacted.Redacted<string>
+  readonly includeSubdomains: boolean
+  readonly path: string
+  readonly secure: boolean
+  readonly httpOnly: boolean
+  readonly expires: Date | undefined
+}
+
+/** An operation on a jar, for a pipe or with the jar first. */
+export interface Operation<Args extends ReadonlyArray<unknown>, Result> {
+  (self: CookieJar, ...args: Args): Result
+  (...args: Args): (self: CookieJar) => Result
+}
+
+const operation = <Args extends ReadonlyArray<unknown>, Result>(
+  run: (self: CookieJar, ...args: Args) => Result
+): Operation<Args, Result> => dual((args) => isCookieJar(args[0]), run as never)
+
+const textOf = (byteText: string): string => fromByteText(byteText) ?? byteText
+
+const toCookie = ({ name, value, expiresAt, ...scope }: StoredCookie): Cookie => ({
+  name: textOf(name),
+  value: Redacted.make(textOf(value)),
+  ...scope,
+  expires: expiresAt === Infinity ? undefined : new Date(expiresAt)
+})
+
+/** The cookie to store, or what is wrong with it. */
+const fromInit = (init: CookieInit, rules: CookieRules): StoredCookie | string => {
+  const { name, value, includeSubdomains = false, path = "/", secure = false, httpOnly = false, expires } = init
+  if (typeof name !== "string" || name === "" || value === undefined) return "it needs a name and a value"
+  const domain = canonicalDomain(String(init.domain ?? ""))
+  if (domain === undefined) return "its domain must be a host name or an address, with no scheme or path"
+  if (includeSubdomains && !rules.canHaveSubdomains(domain)) {
+    return `${domain} is a public suffix or an address, so includeSubdomains must be false`
+  }
+  if (expires !== undefined && !(expires instanceof Date && !Number.isNaN(expires.getTime()))) {
+    return "expires must be a valid Date"
+  }
+  const cookie = {
+    name: toByteText(name),
+    value: toByteText(reveal(value)),
+    domain,
+    includeSubdomains,
+    path: escapeHighBytes(toByteText(String(path))),
+    secure,
+    httpOnly,
+    expiresAt: expires === undefined ? Infinity : Math.min(expires.getTime(), LATEST_EXPIRY)
+  }
+  return cookieFlaw(cookie) ?? cookie
+}
+
+const targetOf = (url: string | URL): Effect.Effect<Target, CookieError> =>
+  Effect.try({
+    try: () => parseTarget(takeCredentials(String(url))?.url ?? String(url)),
+    catch: (fault) => new CookieError({ message: messageOf(fault) })
+  }).pipe(Effect.filterOrFail(isHttp, () => new CookieError({ message: "only http and https URLs have cookies" })))
+
+const refuse = (flaw: string): Effect.Effect<never, CookieError> =>
+  Effect.fail(new CookieError({ message: `the cookie cannot be kept: ${flaw}` }))
+
+/** An empty jar, for `Request.cookieJar` or a client's defaults. It holds 10,000 cookies, and 200 for one site. */
+export const make = (): Effect.Effect<CookieJar> => makeJar(false)
+
+/** Every cookie that has not expired, oldest first. */
+export const all = (self: CookieJar): Effect.Effect<ReadonlyArray<Cookie>> =>
+  withStore(self, (store, now) => Effect.succeed(store.all(now).map(toCookie)))
+
+/** The cookies that a request to a URL would carry, in the order in which they are sent. */
+export const forUrl: Operation<[url: string | URL], Effect.Effect<ReadonlyArray<Cookie>, CookieError>> = operation(
+  (self, url) =>
+    Effect.flatMap(targetOf(url), (target) =>
+      withStore(self, (store, now) => Effect.succeed(store.matching(target, now).map(toCookie)))
+    )
+)
+
+/** The value of the first cookie of this name that a request to a URL would carry. */
+export const get: Operation<
+  [url: string | URL, name: string],
+  Effect.Effect<Option.Option<Redacted.Redacted<string>>, CookieError>
+> = operation((self, url, name) =>
+  Effect.map(forUrl(self, url), (cookies) => Option.fromNullable(cookies.find((cookie) => cookie.name === name)?.value))
+)
+
+/** Takes the text of a Set-Cookie header as if it had come from a URL, and fails where a server's would be ignored. */
+export const set: Operation<[url: string | URL, setCookie: Secret], Effect.Effect<void, CookieError>> = operation(
+  (self, url, setCookie) =>
+    Effect.flatMap(targetOf(url), (target) =>
+      withStore(self, (store, now) => {
+        const flaw = store.receive(toByteText(reveal(setCookie)), target, now)
+        return flaw === undefined ? Effect.void : refuse(flaw)
+      })
+    )
+)
+
+/** Adds a cookie, in place of any with its name, domain and path. An expiry in the past removes that one. */
+export const add: Operation<[cookie: CookieInit], Effect.Effect<void, CookieError>> = operation((self, init) =>
+  withStore(self, (store, now) => {
+    const cookie = fromInit(init, store.rules)
+    return typeof cookie === "string" ? refuse(cookie) : Effect.sync(() => store.replace(cookie, now))
+  })
+)
+
+/** Removes every cookie. */
+export const clear = (self: CookieJar): Effect.Effect<void> =>
+  withStore(self, (store) => Effect.sync(() => store.remove(() => true)))
+
+/** Removes the cookies that have no expiry, as closing a browser does. */
+export const clearSession = (self: CookieJar): Effect.Effect<void> =>
+  withStore(self, (store) => Effect.sync(() => store.remove(({ expiresAt }) => expiresAt === Infinity)))
+
+/** Adds the cookies of a Netscape file, as curl and browser exporters write it: all of them, or on failure none. */
+export const load: Operation<[path: string], Effect.Effect<void, CookieError | PlatformError, FileSystem>> = operation(
+  (self, path) =>
+    Effect.flatMap(readCookieFile(path), (cookies) =>
+      withStore(self, (store, now) => {
+        const overflow = store.addAll(cookies, now)
+        if (overflow === undefined) return Effect.void
+        return new CookieError({ path, message: `${path} does not fit: ${overflow}; remove some from the file` })
+      })
+    )
+)
+
+/** Writes a Netscape file, atomically and for its owner only. A file that `load` cannot read is not replaced. */
+export const save: Operation<[path: string], Effect.Effect<void, CookieError | PlatformError, FileSystem>> = operation(
+  (self, path) =>
+    (self as CookieJarValue).saving.withPermits(1)(
+      withStore(self, (store, now) => writeCookieFile(path, store.all(now)))
+    )
+)

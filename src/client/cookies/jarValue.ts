@@ -1,0 +1,42 @@
+import * as Effect from "effect/Effect"
+import type { CookieJar } from "../../model/settings/jarType.js"
+import { Printable } from "../../model/printable.js"
+import { loadCookieRules } from "../../protocol/cookies/rules.js"
+import { CookieStore } from "../../protocol/cookies/store.js"
+
+export class CookieJarValue extends Printable implements CookieJar {
+  readonly _tag = "CookieJar"
+  // Private to the language, so that no printer can reach the cookies.
+  readonly #store: CookieStore
+  /** Saves take turns, so that an older state never lands on a newer one. */
+  readonly saving: Effect.Semaphore = Effect.unsafeMakeSemaphore(1)
+
+  constructor(
+    store: CookieStore,
+    /** It stands in for a jar that the caller did not give, for one call. */
+    readonly isTemporary: boolean
+  ) {
+    super()
+    this.#store = store
+  }
+
+  get store(): CookieStore {
+    return this.#store
+  }
+
+  toJSON(): unknown {
+    return { _id: "CookieJar", size: this.#store.size }
+  }
+}
+
+export const isCookieJar = (value: unknown): value is CookieJarValue => value instanceof CookieJarValue
+
+export const makeJar = (isTemporary: boolean): Effect.Effect<CookieJarValue> =>
+  Effect.map(Effect.promise(loadCookieRules), (rules) => new CookieJarValue(new CookieStore(rules), isTemporary))
+
+/** Works on a jar's cookies at the time that Effect's Clock gives. */
+export const withStore = <A, E, R>(
+  jar: CookieJar,
+  use: (store: CookieStore, now: number) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> =>
+  Effect.clockWith((clock) => use((jar as CookieJarValue).store, clock.unsafeCurrentTimeMillis()))

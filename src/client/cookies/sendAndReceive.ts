@@ -1,0 +1,85 @@
+import * as Effect from "effect/Effect"
+import { RequestError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
+import type { Interceptor, Next } from "../../model/Interceptor.js"
+import { hasOwnCookies, withCookieHeader, withoutOwnCookies } from "../../model/request/cookieHeader.js"
+import { check } from "../../model/request/prepare.js"
+import type { Request } from "../../model/request/Request.js"
+import { withSettings } from "../../model/request/requestValue.js"
+import type { Response } from "../../model/response/Response.js"
+import { pathOf } from "../../protocol/cookies/rules.js"
+import type { CookieStore } from "../../protocol/cookies/store.js"
+import { isHttp, type Target } from "../../protocol/url/url.js"
+import { type CookieJarValue, isCookieJar, makeJar, withStore } from "./jarValue.js"
+
+const sendWith = (request: Request, fromJar: string, next: Next): ReturnType<Next> => {
+  let ready: Request
+  try {
+    ready = withCookieHeader(request, fromJar)
+  } catch (fault) {
+    return Effect.fail(toRequestError(request, fault))
+  }
+  return next(ready)
+}
+
+const receive = (store: CookieStore, { headers }: Response, from: Target, now: number): void => {
+  for (const header of headers.getAll("set-cookie")) store.receive(header, from, now)
+}
+
+/** Sends the cookies that are meant for this hop's URL, and puts those that come back in the jar. */
+export const exchangeCookies: Interceptor = (request, next) => {
+  const { cookieJar, cookies } = request.settings
+  if (cookieJar === undefined && cookies === undefined) return next(request)
+  const checked = check(request)
+  if (checked instanceof RequestError) return Effect.fail(checked)
+  const { target } = checked
+  if (!isHttp(target)) return next(request)
+  if (cookieJar === undefined) return sendWith(request, "", next)
+  if (!isCookieJar(cookieJar)) {
+    const description = "cookieJar is not a jar; run the effect that CookieJar.make() gives, and pass its result"
+    return Effect.fail(new RequestError({ request, reason: "InvalidRequest", description }))
+  }
+  const { store } = cookieJar
+  return Effect.clockWith((clock) =>
+    Effect.map(sendWith(request, store.header(target, clock.unsafeCurrentTimeMillis()), next), (response) => {
+      if (response.headers.has("set-cookie")) receive(store, response, target, clock.unsafeCurrentTimeMillis())
+      return response
+    })
+  )
+}
+
+/** What the server has just set or deleted is newer than the request's own cookie of that name. */
+const withoutReplaced = (next: Request, answer: Response, from: Target, store: CookieStore, now: number): Request => {
+  const checked = check(next)
+  if (checked instanceof RequestError || !hasOwnCookies(next)) return next
+  const { rules } = store
+  const names = answer.headers.getAll("set-cookie").flatMap((header) => {
+    const cookie = rules.interpret(header, from, now)
+    if (typeof cookie === "string" || !rules.coversOrigin(cookie, checked.target)) return []
+    return rules.coversPath(cookie, pathOf(checked.target)) ? [cookie.name] : []
+  })
+  return withoutOwnCookies(next, names)
+}
+
+/** An authentication challenge inside the hop may have started a temporary jar already. */
+const jarOf = (next: Request, answer: Response): CookieJarValue | undefined => {
+  const { cookieJar: own } = next.settings
+  const { cookieJar: inner } = answer.request.settings
+  if (isCookieJar(own)) return own
+  return isCookieJar(inner) && inner.isTemporary ? inner : undefined
+}
+
+/** Carries the cookies of a redirect or a challenge to the request that follows it, in a temporary jar if need be. */
+export const keepChainCookies = (next: Request, answer: Response): Effect.Effect<Request> => {
+  const held = jarOf(next, answer)
+  const withJar = (cookieJar: CookieJarValue | undefined): Request =>
+    cookieJar === next.settings.cookieJar ? next : withSettings(next, { cookieJar })
+  const sent = check(answer.request)
+  if (sent instanceof RequestError || !answer.headers.has("set-cookie")) return Effect.succeed(withJar(held))
+  return Effect.flatMap(held === undefined ? makeJar(true) : Effect.succeed(held), (jar) =>
+    withStore(jar, (store, now) => {
+      if (held === undefined) receive(store, answer, sent.target, now)
+      return Effect.succeed(withoutReplaced(withJar(jar), answer, sent.target, store, now))
+    })
+  )
+}

@@ -1,0 +1,115 @@
+import { Buffer } from "node:buffer"
+import type { Transform } from "node:stream"
+import * as Effect from "effect/Effect"
+import { type HttpError, RequestError } from "../../model/errors/errors.js"
+import type { Request } from "../../model/request/Request.js"
+import type { BodyStream } from "../../model/response/responseValue.js"
+import { fromPull, fromScoped, toPull } from "../../model/streams.js"
+import { asPlain, NO_BYTES } from "../../protocol/bytes.js"
+import { messageOf } from "../../protocol/fault.js"
+import { type Codec, type Coding, tooMuchLeftOver } from "../../protocol/http/codings.js"
+
+const OUTPUT_SIZE = 64 * 1024
+/** Bytes after the end of the coding are ignored, and read only so far as might save the connection. */
+const MAX_TRAILING = 64 * 1024
+
+/** A zlib stream that is asked for output, so that a small input never unpacks faster than it is consumed. */
+class Decompressor {
+  ended = false
+  /** It has input that it has not finished with. */
+  busy = false
+  onChange: (() => void) | undefined
+  private start = NO_BYTES
+  private given = 0
+  private error: unknown
+  private codec: Codec | undefined
+  private zlib: ReturnType<Codec["stream"]> | undefined
+
+  constructor(private readonly coding: Coding) {}
+
+  /** How much input came after the end of the coding. */
+  get leftover(): number {
+    return this.ended ? this.given - (this.zlib?.bytesWritten ?? 0) : 0
+  }
+
+  get failure(): unknown {
+    return this.error ?? (this.leftover > (this.codec?.maxLeftover ?? Infinity) ? tooMuchLeftOver() : undefined)
+  }
+
+  read(): Uint8Array | undefined {
+    const output = this.zlib?.read() as Buffer | null | undefined
+    return output ? asPlain(output) : undefined
+  }
+
+  write(chunks: ReadonlyArray<Uint8Array>): void {
+    for (const chunk of chunks) this.given += chunk.length
+    if (this.ended) return
+    const input = Buffer.concat([this.start, ...chunks])
+    const isTooShortToTell = this.zlib === undefined && input.length < 2
+    this.start = isTooShortToTell ? input : NO_BYTES
+    if (isTooShortToTell) return
+    this.busy = true
+    this.open(input).write(input, () => this.change(() => (this.busy = false)))
+  }
+
+  end(): void {
+    if (this.ended) return
+    // An empty body is empty under any label.
+    if (this.zlib === undefined && this.start.length === 0) this.ended = true
+    else this.open(this.start).end(this.start.length === 0 ? undefined : this.start)
+    this.busy = true
+  }
+
+  close(): void {
+    this.zlib?.destroy()
+  }
+
+  private open(start: Uint8Array): Transform {
+    this.codec ??= this.coding.codecFor(start)
+    return (this.zlib ??= this.codec
+      .stream({ chunkSize: OUTPUT_SIZE })
+      .on("readable", () => this.onChange?.())
+      .on("end", () => this.change(() => (this.ended = true)))
+      .on("error", (error) => this.change(() => (this.error = error))))
+  }
+
+  private change(update: () => unknown): void {
+    update()
+    this.onChange?.()
+  }
+}
+
+const notDecodable = (request: Request, { name }: Coding, cause: unknown): RequestError => {
+  const description = `the body is not valid ${name} (${messageOf(cause)}); decompress(false) gives it raw`
+  return new RequestError({ request, reason: "ContentEncoding", description, cause })
+}
+
+export const decompressStream = (request: Request, source: BodyStream, coding: Coding): BodyStream =>
+  fromScoped(
+    Effect.gen(function* () {
+      const pull = yield* toPull(source)
+      const decompressor = new Decompressor(coding)
+      yield* Effect.addFinalizer(() => Effect.sync(() => decompressor.close()))
+      let sourceEnded = false
+      const isDrained = (): boolean => sourceEnded || decompressor.leftover > MAX_TRAILING
+
+      const feed = Effect.map(pull, (chunks) => {
+        sourceEnded = chunks === undefined
+        if (chunks === undefined) decompressor.end()
+        else decompressor.write(chunks)
+        return []
+      })
+
+      return fromPull(
+        Effect.async<Array<Uint8Array> | undefined, HttpError>((resume) => {
+          decompressor.onChange = undefined
+          const output = decompressor.read()
+          if (output !== undefined) resume(Effect.succeed([output]))
+          else if (decompressor.failure !== undefined) resume(notDecodable(request, coding, decompressor.failure))
+          else if (decompressor.ended) resume(isDrained() ? Effect.succeed(undefined) : feed)
+          else if (!decompressor.busy) resume(feed)
+          else decompressor.onChange = () => resume(Effect.succeed([]))
+        })
+      )
+    })
+  )

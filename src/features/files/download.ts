@@ -1,0 +1,56 @@
+import type { PlatformError } from "@effect/platform/Error"
+import type { FileSystem } from "@effect/platform/FileSystem"
+import * as Effect from "effect/Effect"
+import type { HttpError, StatusError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
+import type { Request } from "../../model/request/Request.js"
+import { toRequest } from "../../model/request/requestValue.js"
+import { onlyOptions } from "../../model/settings/resolve.js"
+import type { ResponseHead } from "../../model/response/Response.js"
+import type { Transport } from "../../model/Transport.js"
+import type * as Client from "../../client/Client.js"
+import type { DownloadChecksum } from "./checksum.js"
+import type { TransferProgress } from "./progress.js"
+
+export type { DownloadChecksum, TransferProgress }
+
+/** How a file is downloaded. `E` and `R` are those of the client. */
+export interface DownloadOptions<E = never, R = never> {
+  readonly client?: Client.Client<E, R> | undefined
+  /** Runs at the start and after each chunk. The download waits for it. */
+  readonly onProgress?: ((progress: TransferProgress) => Effect.Effect<unknown>) | undefined
+  /** A file with another digest is thrown away, and is a RequestError with the reason `Checksum`. */
+  readonly checksum?: DownloadChecksum | undefined
+  /** Keeps an existing file if the server's is no newer, and gives a new file the server's time. Default false. */
+  readonly skipUnchanged?: boolean | undefined
+  /** How often in a row to try again without getting further, and how often to start again. Default 5. */
+  readonly retries?: number | undefined
+}
+
+/** What a download did. */
+export interface DownloadResult {
+  /** True if `skipUnchanged` kept the file that was there. */
+  readonly skipped: boolean
+  /** Of the file, in bytes. */
+  readonly size: number
+  /** The last answer, which after a resume describes only the rest of the file. */
+  readonly response: ResponseHead
+}
+
+/**
+ * Saves an HTTP or FTP file at `path`, which changes only once the file is whole. It carries on after a broken
+ * connection, and from what an earlier call or process left in `path.part`. A refusal is a StatusError.
+ */
+export const download = <E = never, R = never>(
+  source: string | URL | Request,
+  path: string,
+  options: DownloadOptions<E, R> = {}
+): Effect.Effect<DownloadResult, HttpError | StatusError | PlatformError | E, Transport | FileSystem | R> =>
+  Effect.gen(function* () {
+    yield* Effect.try({
+      try: () => onlyOptions("download", options, ["client", "onProgress", "checksum", "skipUnchanged", "retries"]),
+      catch: (fault) => toRequestError(toRequest("GET", source), fault)
+    })
+    const { runDownload } = yield* Effect.promise(() => import("./runDownload.js"))
+    return yield* runDownload(source, path, options)
+  })

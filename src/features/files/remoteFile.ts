@@ -1,0 +1,137 @@
+// Asks a server for a file, or for the rest of one. HTTP puts its conditions in the request. FTP has none, so there
+// the file's size and time are asked for first, and compared here.
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
+import * as Request from "../../model/request/Request.js"
+import { leavesHeader } from "../../model/request/requestValue.js"
+import { filterStatusOk, type OpenResponse, type ResponseHead } from "../../model/response/Response.js"
+import { isOk } from "../../model/response/responseValue.js"
+import type { Transport } from "../../model/Transport.js"
+import type { Client } from "../../client/Client.js"
+import type { ResumePoint } from "./partialFile.js"
+import type { ResumeState } from "./resumeState.js"
+import { isSameFile, lastModifiedOf, parseContentRange, statedSizeOf, stateOf } from "./validators.js"
+
+export interface Question {
+  readonly request: Request.Request
+  readonly resume: ResumePoint | undefined
+  /** The file that is already there, if it is to be kept when the server's is no newer. */
+  readonly current: { readonly modified: number; readonly size: number } | undefined
+  readonly distrustsCaches: boolean
+}
+
+export interface Content {
+  readonly kind: "content"
+  readonly response: OpenResponse
+  /** Where in the file the body starts, and where it ends if that is known. */
+  readonly start: number
+  readonly end: number | undefined
+  readonly total: number | undefined
+  readonly state: ResumeState | undefined
+  readonly modified: number | undefined
+}
+
+export type Answer =
+  | Content
+  | { readonly kind: "unchanged"; readonly response: ResponseHead }
+  /** The partial file is of no use, and the answer does not hold the whole file either. */
+  | { readonly kind: "unusable" }
+
+type Asking<A, E, R> = Effect.Effect<A, HttpError | StatusError | E, Transport | Scope.Scope | R>
+
+const UNUSABLE: Answer = { kind: "unusable" }
+const FTP_NOT_LOGGED_IN = 530
+
+/** Anything else is sent once and as it is. */
+export const isPlainGet = ({ method, headers, body }: Request.Request): boolean =>
+  method === "GET" && !headers.has("range") && body.replayable
+
+const wholeFile = (request: Request.Request, response: OpenResponse, head: ResponseHead, total?: number): Content => {
+  const state = isPlainGet(request) ? stateOf(request, head, total) : undefined
+  return { kind: "content", response, start: 0, end: total, total, state, modified: lastModifiedOf(head) }
+}
+
+const askHttp = <E, R>(client: Client<E, R>, question: Question): Asking<Answer, E, R> =>
+  Effect.gen(function* () {
+    const { request, resume, current, distrustsCaches } = question
+    const response = yield* client.open(
+      Request.setHeaders(request, {
+        // A compressed body has no known size and cannot be resumed.
+        ...(leavesHeader(request, "accept-encoding") && { "Accept-Encoding": "identity" }),
+        ...(distrustsCaches && leavesHeader(request, "cache-control") && { "Cache-Control": "no-cache" }),
+        ...(current && { "If-Modified-Since": new Date(current.modified).toUTCString() }),
+        ...(resume && { Range: `bytes=${resume.offset}-`, "If-Range": resume.state.etag ?? resume.state.lastModified })
+      })
+    )
+    const { status, headers, contentLength } = response
+    if (status === 304 && current !== undefined) return { kind: "unchanged", response }
+    if (status === 416 && resume !== undefined) return UNUSABLE
+    yield* filterStatusOk(response)
+    if (status !== 206 || request.headers.has("range")) return wholeFile(request, response, response, contentLength)
+
+    const range = parseContentRange(headers.get("content-range"))
+    if (resume === undefined) {
+      if (range?.start === 0 && range.end !== undefined && range.end === range.total) {
+        return wholeFile(request, response, response, range.total)
+      }
+      const description = "the server answered 206 with a part of the file, though all of it was asked for"
+      return yield* new RequestError({ request, reason: "Protocol", description })
+    }
+    const { state, offset } = resume
+    const total = range?.total ?? state.size
+    const fits = range?.start === offset && range.end !== undefined && total !== undefined && range.end <= total
+    if (!fits || !isSameFile(request, state, response, total)) return UNUSABLE
+    const modified = lastModifiedOf(response) ?? (Date.parse(state.lastModified ?? "") || undefined)
+    return { kind: "content", response, start: offset, end: range.end, total, state, modified }
+  })
+
+/**
+ * A server may refuse to describe a file and still send it, so most refusals pass. But a refused login is not tried
+ * twice, and a passing fault must not cost the bytes that are already here.
+ */
+const describe = <E, R>(
+  client: Client<E, R>,
+  request: Request.Request,
+  isResuming: boolean
+): Asking<ResponseHead, E, R> =>
+  Effect.tap(client.send(Request.setMethod(request, "HEAD")), (head) =>
+    head.status === FTP_NOT_LOGGED_IN || (isResuming && head.status < 500) ? filterStatusOk(head) : Effect.void
+  )
+
+const askFtp = <E, R>(client: Client<E, R>, { request, resume, current }: Question): Asking<Answer, E, R> =>
+  Effect.gen(function* () {
+    const head = yield* describe(client, request, resume !== undefined)
+    const [size, modified] = isOk(head) ? [statedSizeOf(head), lastModifiedOf(head)] : []
+    if (current && modified !== undefined && modified <= current.modified && (size ?? current.size) === current.size) {
+      return { kind: "unchanged", response: head }
+    }
+
+    const from = resume && isSameFile(request, resume.state, head, size) ? resume : undefined
+    const response = yield* client.open(from ? Request.setHeader(request, "Range", `bytes=${from.offset}-`) : request)
+    yield* filterStatusOk(response)
+    if (from === undefined || !response.headers.has("content-range")) {
+      const whole = wholeFile(request, response, head, response.contentLength)
+      // A transfer as text has no length, and its offsets are not those of the file.
+      return whole.total !== undefined && whole.total === (size ?? whole.total) ? whole : { ...whole, state: undefined }
+    }
+    const range = parseContentRange(response.headers.get("content-range"))
+    const total = from.state.size ?? range?.total
+    if (range?.start !== from.offset || (range.total ?? total) !== total) return UNUSABLE
+    return { kind: "content", response, start: from.offset, end: total, total, state: from.state, modified }
+  })
+
+export const ask = <E, R>(client: Client<E, R>, question: Question): Asking<Answer, E, R> =>
+  /^ftps?:/i.test(question.request.url) && isPlainGet(question.request)
+    ? askFtp(client, question)
+    : askHttp(client, question)
+
+/** Over FTP the file may have been replaced between the question about it and the transfer. */
+export const isStillSame = <E, R>(
+  client: Client<E, R>,
+  request: Request.Request,
+  { response, start, state }: Content
+): Asking<boolean, E, R> =>
+  response.protocol !== "ftp" || start === 0 || state === undefined
+    ? Effect.succeed(true)
+    : Effect.map(describe(client, request, true), (head) => isSameFile(request, state, head, statedSizeOf(head)))

@@ -1,0 +1,62 @@
+// What is stored beside a partial file, to tell later whether the server still has the file that it is the start of.
+// Users keep this on disk, so a change to its meaning needs a new version.
+import { createHash } from "node:crypto"
+import { isRecord } from "effect/Predicate"
+import { maskUrl } from "../../model/secrets/masking.js"
+import type { Request } from "../../model/request/Request.js"
+import { splitAt } from "../../protocol/url/url.js"
+
+export interface ResumeState {
+  /** The digest of the URL that was asked for. */
+  readonly source: string
+  /** The digest of the URL that answered, without its query, which a signed redirect changes every time. */
+  readonly location: string
+  readonly etag: string | undefined
+  readonly lastModified: string | undefined
+  /** Of the whole file, if the server stated it. */
+  readonly size: number | undefined
+}
+
+const VERSION = 1
+
+/** A URL may hold a secret that nobody marked, so only its digest is stored. Marked ones are left out even of that. */
+const digestOfUrl = (request: Request, url: string): string =>
+  createHash("sha256")
+    .update(splitAt(maskUrl(request, url), "#")[0])
+    .digest("hex")
+
+export const sourceOf = (request: Request): string => digestOfUrl(request, request.url)
+
+export const locationOf = (request: Request, url: string): string => digestOfUrl(request, splitAt(url, "?")[0])
+
+export const encodeState = (state: ResumeState): string =>
+  `${JSON.stringify({ version: VERSION, ...state }, undefined, 2)}\n`
+
+/** Text that can be sent back in a header. */
+export const isValidator = (value: unknown): value is string =>
+  typeof value === "string" && /^[\x20-\x7e\x80-\xff]{1,1024}$/.test(value)
+
+const isSize = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0
+
+const parse = (text: string): unknown => {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}
+
+export const decodeState = (text: string): ResumeState | "newer" | "damaged" => {
+  const stored = parse(text)
+  if (!isRecord(stored)) return "damaged"
+  const { version, source, location, etag, lastModified, size } = stored
+  if (version !== VERSION) return typeof version === "number" && version > VERSION ? "newer" : "damaged"
+  const isSound =
+    typeof source === "string" &&
+    typeof location === "string" &&
+    (etag === undefined || isValidator(etag)) &&
+    (lastModified === undefined || isValidator(lastModified)) &&
+    (etag ?? lastModified) !== undefined &&
+    (size === undefined || isSize(size))
+  return isSound ? { source, location, etag, lastModified, size } : "damaged"
+}

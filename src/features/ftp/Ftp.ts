@@ -1,0 +1,169 @@
+// What FTP has besides downloads and uploads. Each call is a plain Request, so interceptors and the fake see it.
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as Body from "../../model/body/Body.js"
+import { NO_BODY } from "../../model/body/bodyValue.js"
+import { type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
+import { resolveFtpOptions } from "../../model/settings/ftpOptions.js"
+import type { Request } from "../../model/request/Request.js"
+import { copyRequest, toRequest, withHeaders } from "../../model/request/requestValue.js"
+import { filterStatusOk, type Response } from "../../model/response/Response.js"
+import type { Transport } from "../../model/Transport.js"
+import { decodeText } from "../../protocol/text/charset.js"
+import { parseListing } from "../../protocol/ftp/listing.js"
+import { hasLineBreak } from "../../protocol/ftp/operation.js"
+import { parseSize, parseTime } from "../../protocol/ftp/replyValues.js"
+import { encodeQueryText, hasScheme, splitAt, takeCredentials } from "../../protocol/url/url.js"
+import * as Client from "../../client/Client.js"
+
+/** A URL, or a request whose URL and settings are used. */
+export type Target = string | URL | Request
+
+/** What every call takes. */
+export interface Options<E = never, R = never> {
+  /** The client to send with, for its base URL, credentials, settings and interceptors. */
+  readonly client?: Client.Client<E, R> | undefined
+}
+
+/** One thing in a directory. */
+export interface Entry {
+  readonly name: string
+  /** It reaches the entry even if the name is not valid text. It has no credentials, and a directory's ends in `/`. */
+  readonly url: string
+  readonly type: "file" | "directory" | "link" | "other"
+  /** In bytes. */
+  readonly size: number | undefined
+  /** Exact if the server has MLSD. Otherwise it is to the minute or the day, and the server's zone is taken for UTC. */
+  readonly modifiedAt: Date | undefined
+  readonly linkTarget: string | undefined
+  /** The line of the listing, which may say more, such as the owner and the permissions. */
+  readonly line: string
+}
+
+/** What a directory holds. */
+export interface Listing {
+  /** In the server's order, without `.` and `..`. */
+  readonly entries: ReadonlyArray<Entry>
+  /** The lines that fit no known format, or whose name is a path. */
+  readonly unparsed: ReadonlyArray<string>
+  /** The listing as the server sent it. */
+  readonly text: string
+}
+
+type Call<A, E, R> = Effect.Effect<A, HttpError | StatusError | E, Transport | R>
+
+const NOT_LOGGED_IN = 530
+
+const requestFor = (method: string, target: Target): Request =>
+  copyRequest(toRequest(method, target), { method, body: NO_BODY })
+
+const invalid = (
+  request: Request,
+  reason: RequestError["reason"],
+  description: string
+): Effect.Effect<never, RequestError> => Effect.fail(new RequestError({ request, reason, description }))
+
+const send = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> =>
+  hasScheme(request.url) && !/^ftps?:/i.test(request.url)
+    ? invalid(request, "InvalidUrl", "the Ftp module needs an ftp:// or ftps:// URL")
+    : (options?.client ?? Client).send(request)
+
+const demand = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> =>
+  Effect.flatMap(send(request, options), filterStatusOk)
+
+const valueIn =
+  <A>(what: string, parse: (text: string) => A | undefined) =>
+  ({ request, statusText }: Response): Effect.Effect<A, RequestError> => {
+    const value = parse(statusText)
+    if (value !== undefined) return Effect.succeed(value)
+    return invalid(request, "Protocol", `the server's reply is not ${what}: ${JSON.stringify(statusText)}`)
+  }
+
+const asDirectory = (url: string): string => splitAt(url, "#")[0].replace(/(?<=[^/])$/, "/")
+
+const listingIn = (response: Response, verb: "MLSD" | "LIST", now: number): Listing => {
+  const { charset } = resolveFtpOptions(response.request.settings.ftp)
+  const { entries, unparsed } = parseListing(response.body, verb, charset, now)
+  const base = asDirectory(response.url)
+  return {
+    entries: entries.map(({ segment, ...entry }) => ({
+      ...entry,
+      url: base + segment + (entry.type === "directory" ? "/" : "")
+    })),
+    unparsed,
+    text: decodeText(response.body, undefined, charset.name)
+  }
+}
+
+/** Lists a directory, with MLSD if the server has it and otherwise with LIST. */
+export const list = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<Listing, E, R> =>
+  Effect.gen(function* () {
+    const given = toRequest("MLSD", target)
+    const directory = copyRequest(given, { url: asDirectory(given.url) })
+    const exact = yield* send(requestFor("MLSD", directory), options)
+    const verb = exact.status >= 500 && exact.status !== NOT_LOGGED_IN ? "LIST" : "MLSD"
+    const response = verb === "MLSD" ? exact : yield* send(requestFor(verb, directory), options)
+    // Some servers refuse to list an empty directory.
+    if (!/^no files found/i.test(response.statusText)) yield* filterStatusOk(response)
+    const now = yield* Clock.currentTimeMillis
+    return yield* Effect.try({
+      try: () => listingIn(response, verb, now),
+      catch: (fault) => toRequestError(response.request, fault)
+    })
+  })
+
+/** The size of a file, in bytes. */
+export const size = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<number, E, R> =>
+  Effect.flatMap(demand(requestFor("SIZE", target), options), valueIn("a size", parseSize))
+
+/** When a file was last changed. */
+export const modifiedAt = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<Date, E, R> =>
+  Effect.flatMap(demand(requestFor("MDTM", target), options), valueIn("a time", parseTime))
+
+/** Deletes a file. */
+export const remove = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<void, E, R> =>
+  Effect.asVoid(demand(requestFor("DELETE", target), options))
+
+/** Makes a directory, and any that are missing above it. If it exists, the server's refusal is a StatusError. */
+export const makeDirectory = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<void, E, R> =>
+  Effect.asVoid(demand(requestFor("MKD", target), options))
+
+/** Removes an empty directory. */
+export const removeDirectory = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<void, E, R> =>
+  Effect.asVoid(demand(requestFor("RMD", target), options))
+
+const referenceTo = (to: string): string =>
+  hasScheme(to)
+    ? (takeCredentials(to)?.url ?? to).replace(/[^\0-\x7f]+/g, encodeQueryText)
+    : to.split("/").map(encodeQueryText).join("/").replace(/^\/\//, "/%2F")
+
+/**
+ * Renames or moves a file or directory. `to` is a URL on the same server, or a plain path, which starts beside the
+ * source (`"new.txt"`, `"../done/new.txt"`) or with a slash at the login directory.
+ */
+export const rename = <E = never, R = never>(
+  target: Target,
+  to: string | URL,
+  options?: Options<E, R>
+): Call<void, E, R> =>
+  Effect.asVoid(demand(withHeaders(requestFor("MOVE", target), { Destination: referenceTo(String(to)) }), options))
+
+/**
+ * Sends raw commands in the URL's directory, in order and on one connection, and gives the last reply as `status` and
+ * `statusText`. It stops at the first refusal, which is a StatusError.
+ */
+export const command = <E = never, R = never>(
+  target: Target,
+  commands: string | ReadonlyArray<string>,
+  options?: Options<E, R>
+): Call<Response, E, R> => {
+  const request = requestFor("QUOTE", target)
+  const lines = [commands].flat().map(String)
+  if (lines.some(hasLineBreak)) {
+    return invalid(request, "InvalidRequest", "a command has a line break or a NUL in it; give several as an array")
+  }
+  const sent = send(copyRequest(request, { body: Body.text(lines.join("\n")) }), options)
+  // A 3xx asks for a further command, which is no refusal.
+  return Effect.tap(sent, (response) => (response.status < 400 ? Effect.void : filterStatusOk(response)))
+}

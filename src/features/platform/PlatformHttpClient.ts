@@ -1,0 +1,25 @@
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type { Transport } from "../../model/Transport.js"
+import * as Client from "../../client/Client.js"
+
+/** The options of `layerWith`. */
+export interface Options<E = never, R = never> {
+  /** Its defaults and interceptors apply to every request. An error of its own becomes the `cause` of HttpClient's. */
+  readonly client?: Client.Client<E, R> | undefined
+}
+
+/** `layer`, sending through a client of your own. */
+export const layerWith = <E = never, R = never>(
+  options: Options<E, R>
+): Layer.Layer<HttpClient, never, Transport | R> =>
+  Layer.unwrapEffect(
+    Effect.map(
+      Effect.promise(() => import("./adapter.js")),
+      ({ adapterLayer }) => adapterLayer<E, R>(options.client ?? Client.make())
+    )
+  )
+
+/** Provides the HttpClient of `@effect/platform` from a Transport, so that code written for it runs on ours. */
+export const layer: Layer.Layer<HttpClient, never, Transport> = layerWith({})

@@ -1,0 +1,66 @@
+import * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import type * as Schema from "effect/Schema"
+import type { ParseOptions } from "effect/SchemaAST"
+import * as Stream from "effect/Stream"
+import { type DecodeError, type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
+import { decodeValue, parseJson } from "../../model/response/jsonDecoding.js"
+import type { Request } from "../../model/request/Request.js"
+import { startsWithRequest } from "../../model/request/requestValue.js"
+import { filterStatusOk, type OpenResponse } from "../../model/response/Response.js"
+import { withBytes } from "../../model/response/responseValue.js"
+import { fromScoped } from "../../model/streams.js"
+import type { Transport } from "../../model/Transport.js"
+import { NO_BYTES } from "../../protocol/bytes.js"
+import * as Client from "../../client/Client.js"
+import { linesOf } from "../../client/lineStream.js"
+
+/** The options of `values`. */
+export interface Options<E = never, R = never> {
+  readonly client?: Client.Client<E, R> | undefined
+  readonly parseOptions?: ParseOptions | undefined
+}
+
+const valuesOf = <A, I, R>(
+  response: OpenResponse,
+  schema: Schema.Schema<A, I, R>,
+  parseOptions: ParseOptions | undefined
+): Stream.Stream<A, HttpError | DecodeError, R> => {
+  const head = withBytes(response, NO_BYTES)
+  let count = 0
+  const nameLine = (error: HttpError): HttpError => {
+    if (error._tag !== "RequestError" || error.reason !== "LineTooLong") return error
+    const { request, reason, description } = error
+    return new RequestError({ request, reason, description: `at line ${count + 1}, ${description}` })
+  }
+  return linesOf(response, response.body).pipe(
+    Stream.map((text) => ({ text, subject: `line ${++count}` })),
+    Stream.mapError(nameLine),
+    Stream.filter(({ text }) => /\S/.test(text)),
+    Stream.mapEffect(({ text, subject }) =>
+      Effect.flatMap(parseJson(head, text, subject), (value) => decodeValue(head, value, subject, schema, parseOptions))
+    )
+  )
+}
+
+type Values<A, E, R> = Stream.Stream<A, HttpError | StatusError | DecodeError | E, Transport | R>
+
+/** Sends a request and decodes each line of the body as JSON, by a Schema. Blank lines are skipped. */
+export const values: {
+  <A, I, R, E2 = never, R2 = never>(
+    schema: Schema.Schema<A, I, R>,
+    options?: Options<E2, R2>
+  ): (request: Request) => Values<A, E2, R | R2>
+  <A, I, R, E2 = never, R2 = never>(
+    request: Request,
+    schema: Schema.Schema<A, I, R>,
+    options?: Options<E2, R2>
+  ): Values<A, E2, R | R2>
+} = dual(
+  startsWithRequest,
+  <A, I, R, E2, R2>(request: Request, schema: Schema.Schema<A, I, R>, options: Options<E2, R2> = {}) => {
+    const open: Client.Client<E2, R2>["open"] = options.client?.open ?? Client.open
+    const response = Effect.flatMap(open(request), filterStatusOk)
+    return fromScoped(Effect.map(response, (opened) => valuesOf(opened, schema, options.parseOptions)))
+  }
+)

@@ -1,0 +1,162 @@
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import * as Stream from "effect/Stream"
+import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
+import { isHttpError, toRequestError } from "../../model/errors/failures.js"
+import { isPerPhase } from "../../model/settings/merge.js"
+import { removeHeader, type Request } from "../../model/request/Request.js"
+import {
+  isRequest,
+  leavesHeader,
+  startsWithRequest,
+  withHeaders,
+  withSettings
+} from "../../model/request/requestValue.js"
+import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
+import { filterStatusOk, type OpenResponse } from "../../model/response/Response.js"
+import { fromPull, fromScoped, transduce } from "../../model/streams.js"
+import type { Transport } from "../../model/Transport.js"
+import { asBuffer, utf8 } from "../../protocol/bytes.js"
+import { EventStreamParser } from "../../protocol/http/eventStream.js"
+import { Fault, quote } from "../../protocol/fault.js"
+import { parseMediaType } from "../../protocol/http/mediaType.js"
+import * as Client from "../../client/Client.js"
+import { notARequest } from "../../client/notARequest.js"
+
+/** One server-sent event. */
+export interface Event {
+  /** Its type: "message" unless the server named one. */
+  readonly event: string
+  readonly data: string
+  /** The last id that the server set, in this event or an earlier one. */
+  readonly id: string | undefined
+}
+
+/** How a stream is opened again after it ends or breaks. */
+export interface Reconnect {
+  /** The wait before each attempt, until the server sends a `retry` time. Default 3 seconds. */
+  readonly delay?: Duration.DurationInput | undefined
+  /** How many attempts in a row may fail to open the stream. The last one's error fails it. Default 10. */
+  readonly maxAttempts?: number | undefined
+}
+
+/** The options of `events`. */
+export interface Options<E = never, R = never> {
+  readonly client?: Client.Client<E, R> | undefined
+  /** Whether to send the request again, with Last-Event-ID, until the server answers 204. Default false. */
+  readonly reconnect?: boolean | Reconnect | undefined
+  /** The id of the last event that an earlier run handled. */
+  readonly lastEventId?: string | undefined
+  /** In characters, field names included. Default 8 Mi. */
+  readonly maxEventLength?: number | undefined
+}
+
+/** The least wait after a connection that gave no event, so that `retry: 0` cannot cause a busy loop. */
+const LEAST_IDLE_DELAY = 100
+
+const resolveOptions = (request: Request, options: Options<unknown, unknown>) => {
+  onlyOptions("Sse.events", options, ["client", "reconnect", "lastEventId", "maxEventLength"])
+  const { reconnect = false, maxEventLength } = options
+  const { delay, maxAttempts }: Reconnect = typeof reconnect === "boolean" ? {} : reconnect
+  if (reconnect && !request.body.replayable) {
+    throw new Fault("InvalidRequest", "reconnect needs a body that can be sent again; mark the stream replayable")
+  }
+  return {
+    reconnects: reconnect !== false,
+    delay: millisOf("reconnect.delay", delay, 3000),
+    maxAttempts: countOf("reconnect.maxAttempts", maxAttempts, 1, 10),
+    maxEventLength: countOf("maxEventLength", maxEventLength, 1, 8 * 1024 * 1024)
+  }
+}
+
+const asEventRequest = (request: Request, lastEventId: string | undefined): Request => {
+  const asking = withHeaders(request, {
+    Accept: leavesHeader(request, "accept") ? "text/event-stream" : undefined,
+    "Cache-Control": leavesHeader(request, "cache-control") ? "no-cache" : undefined,
+    // An id is sent as UTF-8, and a character of a header stands for one byte.
+    "Last-Event-ID": lastEventId ? asBuffer(utf8(String(lastEventId))).toString("latin1") : undefined
+  })
+  // Silence between events is normal, so only a limit on the request itself applies to it.
+  const { timeout } = request.settings
+  const limitsSilence = isPerPhase(timeout) ? timeout.body !== undefined : timeout !== undefined
+  return limitsSilence ? asking : withSettings(asking, { timeout: { body: Duration.infinity } })
+}
+
+const eventsOf = (response: OpenResponse, parser: EventStreamParser): Stream.Stream<Event, HttpError> => {
+  const { request, headers } = response
+  const type = parseMediaType(headers.get("content-type"))?.essence
+  if (type !== undefined && type !== "text/event-stream") {
+    const description = `the response is ${quote(type)}, not text/event-stream; Client.send shows what it holds`
+    return Stream.fail(new RequestError({ request, reason: "Protocol", description }))
+  }
+  const decoder = new TextDecoder()
+  const description = `an event passed the limit of ${parser.maxEventLength} characters; raise maxEventLength to accept more`
+  return transduce(response.body, () => ({
+    push: (chunk) => parser.push(decoder.decode(chunk, { stream: true })),
+    end: () => [],
+    failure: () =>
+      parser.isOverLimit ? new RequestError({ request, reason: "EventTooLarge", description }) : undefined
+  }))
+}
+
+/** Whether it is what a lost connection or a restarting server causes. */
+const mayPass = (error: unknown): boolean => {
+  if (error instanceof StatusError) return error.status >= 502 && error.status <= 504
+  if (!isHttpError(error)) return false
+  if (error._tag === "TimeoutError") return error.phase !== "total"
+  return error._tag === "ConnectError" ? error.reason !== "Tls" : error.reason === "Io" || error.reason === "Truncated"
+}
+
+type Events<E, R> = Stream.Stream<Event, HttpError | StatusError | E, Transport | R>
+
+const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
+  Effect.gen(function* () {
+    if (!isRequest(request)) return yield* notARequest(request)
+    const { reconnects, maxAttempts, maxEventLength, ...initial } = yield* Effect.try({
+      try: () => resolveOptions(request, options),
+      catch: (fault) => toRequestError(request, fault)
+    })
+    const open: Client.Client<E, R>["open"] = options.client?.open ?? Client.open
+    // An id that was set as a header is the starting point only: the server may change or clear it.
+    const startId = options.lastEventId ?? request.headers.get("last-event-id")
+    const base = removeHeader(request, "last-event-id")
+    let parser = new EventStreamParser(maxEventLength, startId)
+    let { delay } = initial
+    let attempts = 0
+    let gaveEvent = false
+    let isOver = false
+
+    const connection: Events<E, R> = fromScoped(
+      Effect.gen(function* () {
+        attempts++
+        gaveEvent = false
+        parser = new EventStreamParser(maxEventLength, parser.lastEventId)
+        const response = yield* Effect.flatMap(open(asEventRequest(base, parser.lastEventId)), filterStatusOk)
+        attempts = 0
+        isOver = response.status === 204
+        return isOver ? Stream.empty : eventsOf(response, parser)
+      })
+    )
+    if (!reconnects) return connection
+
+    const tolerant = connection.pipe(
+      Stream.map((event) => {
+        gaveEvent = true
+        return event
+      }),
+      Stream.catchAll((error) => (mayPass(error) && attempts < maxAttempts ? Stream.empty : Stream.fail(error)))
+    )
+    const another = Effect.suspend(() => {
+      if (isOver) return Effect.succeed(undefined)
+      delay = parser.retry ?? delay
+      return Effect.as(Effect.sleep(gaveEvent ? delay : Math.max(delay, LEAST_IDLE_DELAY)), [tolerant])
+    })
+    return Stream.concat(tolerant, Stream.flatten(fromPull(another)))
+  }).pipe(Stream.unwrap)
+
+/** Sends a request, with any method, and gives its server-sent events. A status other than 2xx is a StatusError. */
+export const events: {
+  <E = never, R = never>(options: Options<E, R>): (request: Request) => Events<E, R>
+  <E = never, R = never>(request: Request, options?: Options<E, R>): Events<E, R>
+} = dual(startsWithRequest, <E, R>(request: Request, options: Options<E, R> = {}) => listen(request, options))

@@ -1,0 +1,76 @@
+import { BadArgument } from "@effect/platform/Error"
+import { KeyValueStore } from "@effect/platform/KeyValueStore"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { refusing } from "../../model/errors/failures.js"
+import type { Interceptor } from "../../model/Interceptor.js"
+import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
+import { reveal, type Secret } from "../../model/secrets/secret.js"
+import { Fault, messageOf } from "../../protocol/fault.js"
+import { makeMemoryStore } from "./memoryStore.js"
+
+const MIB = 1024 * 1024
+
+/** How a cache uses its store. */
+export interface Options {
+  /** The largest response that is stored, in bytes of headers and decoded body. Default 8 MiB. */
+  readonly maxEntrySize?: number | undefined
+  /** How long the store may take over a read or a write before the request goes on without it. Default 2 seconds. */
+  readonly storeTimeout?: Duration.DurationInput | undefined
+  /**
+   * Goes into the digest of every key, so caches with different namespaces share nothing. A long random one also stops
+   * whoever can read the store from testing guesses of a password against its keys.
+   */
+  readonly namespace?: Secret | undefined
+}
+
+const storeTimeoutOf = ({ storeTimeout }: Options): number => {
+  const millis = millisOf("storeTimeout", storeTimeout, 2000)
+  if (millis > 0) return millis
+  throw new Fault("InvalidRequest", "storeTimeout must be longer than zero; use Duration.infinity for none")
+}
+
+/**
+ * An RFC 9111 cache, for `Client.useEachHop`. Add it after any interceptor that adds credentials. Requests share a
+ * response only if their credentials are the same.
+ */
+export const make = (options: Options = {}): Effect.Effect<Interceptor, never, KeyValueStore> =>
+  Effect.gen(function* () {
+    const store = yield* KeyValueStore
+    const [{ default: Policy }, { cacheInterceptor }, { makeRules }, { Storage }] = yield* Effect.promise(() =>
+      Promise.all([
+        import("http-cache-semantics"),
+        import("./answering.js"),
+        import("./rules.js"),
+        import("./storage.js")
+      ])
+    )
+    try {
+      onlyOptions("HttpCache", options, ["maxEntrySize", "storeTimeout", "namespace"])
+      return cacheInterceptor({
+        rules: makeRules(Policy),
+        storage: new Storage(store, reveal(options.namespace ?? ""), storeTimeoutOf(options)),
+        maxEntrySize: countOf("maxEntrySize", options.maxEntrySize, 0, 8 * MIB)
+      })
+    } catch (fault) {
+      return refusing(fault)
+    }
+  })
+
+/** The bound of an in-memory store. */
+export interface MemoryOptions {
+  /** In bytes of keys and values. A stored body takes four bytes for every three of its own. Default 64 MiB. */
+  readonly maxSize?: number | undefined
+}
+
+/** A KeyValueStore in memory that stays within a size, by forgetting what was used longest ago. */
+export const layerMemory = (options: MemoryOptions = {}): Layer.Layer<KeyValueStore, BadArgument> =>
+  Layer.effect(
+    KeyValueStore,
+    Effect.try({
+      try: () => makeMemoryStore(countOf("maxSize", options.maxSize, 0, 64 * MIB)),
+      catch: (fault) =>
+        new BadArgument({ module: "KeyValueStore", method: "layerMemory", description: messageOf(fault) })
+    })
+  )

@@ -1,0 +1,102 @@
+import * as Clock from "effect/Clock"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
+import * as ScheduleDecision from "effect/ScheduleDecision"
+import * as ScheduleIntervals from "effect/ScheduleIntervals"
+import { discardBody } from "../../model/response/bodyScope.js"
+import { DecodeError, type HttpError, StatusError } from "../../model/errors/errors.js"
+import type { Interceptor } from "../../model/Interceptor.js"
+import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
+import type { Response } from "../../model/response/Response.js"
+import { retryAfterMillis } from "../../protocol/http/retryAfter.js"
+import { orRefusing, wrongOption } from "../options.js"
+import { isCallRepeatable, neverLeft, watchSending } from "./resending.js"
+import { type Failure, hasPassingStatus, isFailure, mayPass } from "../../model/errors/transient.js"
+
+export type { Failure }
+
+/** When and how often to try again. No option makes an unsafe request go out twice. */
+export interface Options<R = never> {
+  /** The most retries after the first attempt. Default 3, or as many as a `schedule` that is given allows. */
+  readonly times?: number | undefined
+  /** The waits. Default: 250 ms, doubling up to 10 seconds, each between a half and one and a half times that. */
+  readonly schedule?: Schedule.Schedule<unknown, Failure, R> | undefined
+  /** Which failures are worth another attempt, in place of the transient ones. */
+  readonly while?: ((failure: Failure) => boolean) | undefined
+  /** The longest Retry-After to wait for. A response that asks for more is handed back. Default 1 minute. */
+  readonly maxRetryAfter?: Duration.DurationInput | undefined
+}
+
+/** Whether the call that failed so can be made again without harm. False for an error that is not this library's. */
+export const isSafe = (error: unknown): boolean =>
+  (isFailure(error) || error instanceof DecodeError) && (neverLeft(error) || isCallRepeatable(error.request))
+
+/** Whether the failure may pass by itself, and the call is safe to make again. For the `while` of `Effect.retry`. */
+export const isTransient = (error: unknown): boolean => isFailure(error) && mayPass(error) && isSafe(error)
+
+const backoff = (): Schedule.Schedule<unknown> =>
+  Schedule.jitteredWith(Schedule.union(Schedule.exponential("250 millis"), Schedule.spaced("10 seconds")), {
+    min: 0.5,
+    max: 1.5
+  })
+
+const scheduleOf = <R>({ schedule, times }: Options<R>): Schedule.Schedule<unknown, Failure, R> => {
+  if (schedule !== undefined && !Schedule.isSchedule(schedule)) throw wrongOption("Retry's schedule", "a Schedule")
+  const most = countOf("Retry's times", times, 0, schedule === undefined ? 3 : Infinity)
+  const waits: Schedule.Schedule<unknown, Failure, R> = schedule ?? backoff()
+  return most === Infinity ? waits : Schedule.intersect(waits, Schedule.recurs(most))
+}
+
+const askedWait = (failure: Failure, now: number): number => {
+  if (failure._tag !== "StatusError") return 0
+  const { headers } = failure.response
+  const date = headers.get("date")
+  return headers.getAll("retry-after").reduce((most, value) => Math.max(most, retryAfterMillis(value, date, now)), 0)
+}
+
+/** A response that is not retried is no error. */
+const giveUp = (failure: Failure): Effect.Effect<Response, HttpError> =>
+  failure._tag === "StatusError" ? Effect.succeed(failure.response) : Effect.fail(failure)
+
+/** Sends again what failed for a passing reason and is safe to repeat. The caller gets the last response or error. */
+export const transient = <R = never>(options: Options<R> = {}): Interceptor<never, R> =>
+  orRefusing((): Interceptor<never, R> => {
+    onlyOptions("Retry.transient", options, ["times", "schedule", "while", "maxRetryAfter"])
+    const schedule = scheduleOf(options)
+    const maxRetryAfter = millisOf("Retry's maxRetryAfter", options.maxRetryAfter, 60_000)
+    const isWanted = options.while ?? mayPass
+    if (typeof isWanted !== "function") throw wrongOption("Retry's while", "a function")
+    const isFinal = (response: Response): boolean =>
+      response.status < 400 || (isWanted === mayPass && !hasPassingStatus(response))
+
+    return (given, next) => {
+      const { request, maySendAgain } = watchSending(given)
+
+      const attempt = (state: unknown): Effect.Effect<Response, HttpError, R> =>
+        Effect.matchEffect(next(request), {
+          onFailure: (error) => recover(error, state),
+          onSuccess: (response) =>
+            isFinal(response) ? Effect.succeed(response) : recover(new StatusError({ response }), state)
+        })
+
+      // The Schedule is stepped by hand because a driver sleeps at once, before Retry-After has had its say.
+      const recover = (failure: Failure, state: unknown): Effect.Effect<Response, HttpError, R> => {
+        if (!maySendAgain(failure) || !isWanted(failure)) return giveUp(failure)
+        return Effect.flatMap(Clock.currentTimeMillis, (now) => {
+          const asked = askedWait(failure, now)
+          if (asked > maxRetryAfter) return giveUp(failure)
+          return Effect.flatMap(schedule.step(now, failure, state), ([nextState, , decision]) => {
+            if (ScheduleDecision.isDone(decision)) return giveUp(failure)
+            const wait = Math.max(asked, ScheduleIntervals.start(decision.intervals) - now)
+            return (failure._tag === "StatusError" ? discardBody(failure.response) : Effect.void).pipe(
+              Effect.zipRight(wait > 0 ? Effect.sleep(Duration.millis(wait)) : Effect.void),
+              Effect.flatMap(() => attempt(nextState))
+            )
+          })
+        })
+      }
+
+      return attempt(schedule.initial)
+    }
+  })

@@ -1,0 +1,110 @@
+import * as Cause from "effect/Cause"
+import * as Data from "effect/Data"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import { type HttpError, StatusError } from "../../model/errors/errors.js"
+import type { Interceptor } from "../../model/Interceptor.js"
+import { describeRequest } from "../../model/secrets/masking.js"
+import { monotonicMillis } from "../../model/monotonicTime.js"
+import { hideFields } from "../../model/printable.js"
+import type { Request } from "../../model/request/Request.js"
+import { countOf, onlyOptions } from "../../model/settings/resolve.js"
+import type { Response } from "../../model/response/Response.js"
+import { BoundedMap } from "../../protocol/boundedMap.js"
+import { orRefusing, periodOf, wrongOption } from "../options.js"
+import { MAX_ORIGINS, originKeyOf } from "../perOrigin.js"
+import { type Failure, mayPass } from "../../model/errors/transient.js"
+
+/** When a circuit opens, and for how long. */
+export interface Options {
+  /** How many failures in a row open an origin's circuit. Default 5. */
+  readonly threshold?: number | undefined
+  /** How long it stays open before one request may try. Default 30 seconds. */
+  readonly cooldown?: Duration.DurationInput | undefined
+  /** Which failures count. Default: the transient ones, except 408, 429 and a timeout in our own pool. */
+  readonly isFailure?: ((failure: Failure) => boolean) | undefined
+}
+
+interface CircuitOpenFields {
+  readonly request: Request
+  readonly origin: string
+  /** The time until a request may try again. Zero while another request is trying. */
+  readonly retryAfter: Duration.Duration
+}
+
+/** The request was held back, because its origin has been failing. */
+export class CircuitOpenError extends Data.TaggedError("CircuitOpenError")<CircuitOpenFields> {
+  constructor(fields: CircuitOpenFields) {
+    const millis = Duration.toMillis(fields.retryAfter)
+    const advice = millis > 0 ? `try again in ${millis} ms` : "try again when the request that is testing it is done"
+    const message = `${describeRequest(fields.request)}: the circuit is open, as ${fields.origin} keeps failing; ${advice}`
+    super(Object.assign({ message }, fields))
+    hideFields(this, "request")
+  }
+}
+
+/** Closing makes a new one, so that a request from before the circuit opened has no say afterwards. */
+interface Circuit {
+  failures: number
+  openUntil: number | undefined
+  isOnTrial: boolean
+}
+
+const closed = (): Circuit => ({ failures: 0, openUntil: undefined, isOnTrial: false })
+
+const showsOutage = (failure: Failure): boolean => {
+  if (failure._tag === "TimeoutError") return failure.phase !== "pool"
+  return mayPass(failure) && !(failure._tag === "StatusError" && (failure.status === 408 || failure.status === 429))
+}
+
+const breaker = (options: Options): Interceptor<CircuitOpenError> => {
+  onlyOptions("CircuitBreaker", options, ["threshold", "cooldown", "isFailure"])
+  const threshold = countOf("CircuitBreaker's threshold", options.threshold, 1, 5)
+  const cooldown = periodOf("CircuitBreaker's cooldown", options.cooldown, 30_000)
+  const { isFailure = showsOutage } = options
+  if (typeof isFailure !== "function") throw wrongOption("CircuitBreaker's isFailure", "a function")
+  const circuits = new BoundedMap<string, Circuit>(MAX_ORIGINS)
+
+  /** Undefined if the outcome says nothing about the origin, as with an interruption or a wrong request. */
+  const isHealthy = (exit: Exit.Exit<Response, HttpError>): boolean | undefined => {
+    if (Exit.isSuccess(exit)) return exit.value.status < 400 || !isFailure(new StatusError({ response: exit.value }))
+    return Option.exists(Cause.failureOption(exit.cause), isFailure) ? false : undefined
+  }
+
+  return (request, next) => {
+    const origin = originKeyOf(request)
+    if (origin === undefined) return next(request)
+    // Uninterruptible until `onExit` is in place, or a trial could begin that never ends.
+    return Effect.uninterruptibleMask((restore) =>
+      Effect.clockWith((clock): Effect.Effect<Response, HttpError | CircuitOpenError> => {
+        const circuit = circuits.get(origin) ?? closed()
+        circuits.set(origin, circuit)
+        const isTrial = circuit.openUntil !== undefined
+        if (circuit.openUntil !== undefined) {
+          const left = Math.max(0, circuit.openUntil - monotonicMillis(clock))
+          if (left > 0 || circuit.isOnTrial) {
+            return Effect.fail(new CircuitOpenError({ request, origin, retryAfter: Duration.millis(left) }))
+          }
+          circuit.isOnTrial = true
+        }
+
+        const record = (exit: Exit.Exit<Response, HttpError>): void => {
+          if (isTrial) circuit.isOnTrial = false
+          else if (circuit.openUntil !== undefined) return
+          const healthy = isHealthy(exit)
+          if (healthy === undefined) return
+          if (healthy && isTrial) circuits.set(origin, closed())
+          else if (healthy) circuit.failures = 0
+          else if (++circuit.failures >= threshold) circuit.openUntil = monotonicMillis(clock) + cooldown
+        }
+        return Effect.onExit(restore(Effect.suspend(() => next(request))), (exit) => Effect.sync(() => record(exit)))
+      })
+    )
+  }
+}
+
+/** A circuit breaker for each origin. All that use the interceptor share its circuits. */
+export const make = (options: Options = {}): Effect.Effect<Interceptor<CircuitOpenError>> =>
+  Effect.sync(() => orRefusing(() => breaker(options)))

@@ -1,0 +1,60 @@
+import * as Effect from "effect/Effect"
+import { hasProperty } from "effect/Predicate"
+import type * as Redacted from "effect/Redacted"
+import * as Stream from "effect/Stream"
+import { NO_BYTES } from "../../protocol/bytes.js"
+import type { Body } from "./Body.js"
+import { Printable } from "../printable.js"
+import { fromBytes } from "../streams.js"
+
+export interface BodyParts {
+  /** Bytes in memory, or the stream that gives them. */
+  readonly content: Uint8Array | Stream.Stream<Uint8Array, unknown>
+  readonly contentType: string | undefined
+  readonly length?: number | undefined
+  readonly replayable?: boolean | undefined
+  /** The file that it is read from. */
+  readonly path?: string | undefined
+  /** The bodies that it joins, in order, if it is not in memory. */
+  readonly pieces?: ReadonlyArray<Body> | undefined
+  readonly secrets?: ReadonlyArray<Redacted.Redacted<string>> | undefined
+  /** Why it cannot be sent. Building never throws, so this waits for the send. */
+  readonly problem?: string | undefined
+}
+
+export class BodyValue extends Printable implements Body {
+  readonly contentType: string | undefined
+  readonly length: number | undefined
+  readonly replayable: boolean
+  readonly bytes: Uint8Array | undefined
+
+  constructor(readonly parts: BodyParts) {
+    super()
+    this.bytes = parts.content instanceof Uint8Array ? parts.content : undefined
+    this.contentType = parts.contentType
+    this.length = this.bytes?.length ?? parts.length
+    this.replayable = this.bytes !== undefined || parts.replayable === true
+  }
+
+  get stream(): Stream.Stream<Uint8Array, unknown> {
+    const { content } = this.parts
+    return content instanceof Uint8Array ? fromBytes(content) : content
+  }
+
+  toJSON(): unknown {
+    return { _id: "Body", contentType: this.contentType, length: this.length, replayable: this.replayable }
+  }
+}
+
+export const NO_BODY: BodyValue = new BodyValue({ content: NO_BYTES, contentType: undefined })
+
+export const isBody = (value: unknown): value is Body => value instanceof BodyValue
+
+/** To the compiler every Effect is a Stream of one item, though not every Effect has a Stream's mark. */
+export const isStream = (value: unknown): value is Stream.Stream<unknown, unknown, unknown> =>
+  hasProperty(value, Stream.StreamTypeId) || Effect.isEffect(value)
+
+export const partsOf = (body: Body): BodyParts => (body as BodyValue).parts
+
+export const invalidBody = (problem: string): Body =>
+  new BodyValue({ content: NO_BYTES, contentType: undefined, problem })

@@ -1,0 +1,59 @@
+// How a body reaches curl: as an argument, from its file, or through a pipe.
+import { bytesToByteText, toByteText } from "../../protocol/text/byteText.js"
+import { literalWord, printfCommand, textWord } from "../../protocol/text/shell.js"
+import type { Body } from "../body/Body.js"
+import { partsOf } from "../body/bodyValue.js"
+import { spellings } from "../secrets/masking.js"
+import { MASK, reveal } from "../secrets/secret.js"
+
+export interface CurlBody {
+  /** The command whose output is piped to curl. */
+  readonly source?: string | undefined
+  readonly words: ReadonlyArray<string>
+  /** Whether curl sends it as a PUT, and not as a POST. */
+  readonly isUpload: boolean
+}
+
+/** Well within what every system allows for one argument. */
+const MAX_ARGUMENT_LENGTH = 16 * 1024
+
+/** A path that starts with a dash would be read as an option, or as the standard input. */
+const pathWord = (path: string, prefix = ""): string => textWord(prefix + (/^-|^\.$/.test(path) ? `./${path}` : path))
+
+const shownBytes = (body: Body, bytes: Uint8Array, secrets: ReadonlyArray<string> | undefined): string => {
+  const byteText = bytesToByteText(bytes)
+  if (secrets === undefined) return byteText
+  // A secret that is too short to search for takes the whole body with it.
+  const own = (partsOf(body).secrets ?? []).map(reveal)
+  if (own.some((secret) => secret !== "" && spellings([secret]).length === 0)) return MASK
+  return spellings(secrets).reduce((masked, secret) => masked.replaceAll(toByteText(secret), MASK), byteText)
+}
+
+/** Commands that write the body. A stream cannot be printed, so it is left to the standard input. */
+const writersOf = (body: Body, secrets: ReadonlyArray<string> | undefined): Array<string> => {
+  const { path, pieces } = partsOf(body)
+  if (body.bytes !== undefined) return [printfCommand(shownBytes(body, body.bytes, secrets))]
+  return pieces?.flatMap((piece) => writersOf(piece, secrets)) ?? [path === undefined ? "cat" : `cat ${pathWord(path)}`]
+}
+
+/** `secrets` are masked; undefined reveals them. An upload is streamed, where curl reads other data into memory. */
+export const curlBody = (
+  body: Body,
+  secrets: ReadonlyArray<string> | undefined,
+  upload: "never" | "files" | "always"
+): CurlBody => {
+  const { path } = partsOf(body)
+  if (path !== undefined) {
+    const words = upload === "never" ? ["--data-binary", pathWord(path, "@")] : ["--upload-file", pathWord(path)]
+    return { words, isUpload: upload !== "never" }
+  }
+  const isUpload = upload === "always"
+  if (!isUpload && body.bytes !== undefined && body.bytes.length <= MAX_ARGUMENT_LENGTH) {
+    const word = literalWord(shownBytes(body, body.bytes, secrets))
+    if (word !== undefined) return { words: ["--data-raw", word], isUpload }
+  }
+  const writers = writersOf(body, secrets)
+  const joined = writers.length === 1 ? writers[0] : `{ ${writers.join(" && ")}; }`
+  const words = isUpload ? ["--upload-file", "-"] : ["--data-binary", "@-"]
+  return { source: joined === "cat" ? undefined : joined, words, isUpload }
+}

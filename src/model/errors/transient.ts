@@ -1,0 +1,32 @@
+// Which failures may pass by themselves. Whether it is safe to send again is another question.
+import { type HttpError, StatusError } from "./errors.js"
+import { isHttpError } from "./failures.js"
+import type { ResponseHead } from "../response/Response.js"
+
+/** An error of the call, or a response with a status from 400 up as a StatusError. */
+export type Failure = HttpError | StatusError
+
+const HTTP_STATUSES = [408, 429, 500, 502, 503, 504]
+/** In FTP it is the 5xx replies that are permanent. */
+const FTP_REPLIES = [421, 425, 426, 450, 451]
+const BROKEN_HANDSHAKES = ["ECONNRESET", "ECONNABORTED", "EPIPE", "ETIMEDOUT"]
+
+export const isFailure = (error: unknown): error is Failure => isHttpError(error) || error instanceof StatusError
+
+export const hasPassingStatus = ({ status, protocol }: ResponseHead): boolean =>
+  (protocol === "ftp" ? FTP_REPLIES : HTTP_STATUSES).includes(status)
+
+export const mayPass = (failure: Failure): boolean => {
+  switch (failure._tag) {
+    case "StatusError":
+      return hasPassingStatus(failure.response)
+    case "TimeoutError":
+      return true
+    case "ConnectError":
+      if (failure.reason === "Tls") return BROKEN_HANDSHAKES.includes(failure.code ?? "")
+      return failure.status === undefined || HTTP_STATUSES.includes(failure.status)
+    case "RequestError":
+      if (failure.reason === "Redirect") return isHttpError(failure.cause) && mayPass(failure.cause)
+      return failure.reason === "Io" || failure.reason === "Truncated"
+  }
+}

@@ -1,0 +1,95 @@
+import * as Redacted from "effect/Redacted"
+import { fieldPairs, type Fields, fieldValue, isNamed, trimBlanks, withoutFields } from "../../protocol/http/fields.js"
+import type { Headers, Input } from "./Headers.js"
+import { entriesOf, lacksText } from "../request/params.js"
+import { Printable } from "../printable.js"
+import { isCredentialHeader, MASK, reveal, type Secret } from "../secrets/secret.js"
+
+const NONE: ReadonlyArray<string> = []
+
+export class HeadersValue extends Printable implements Headers {
+  constructor(
+    readonly fields: Fields,
+    /** Lower-cased names whose values were given as Redacted. */
+    readonly marked: ReadonlyArray<string> = NONE,
+    /** What was wrong with the input that it was made from. Whoever puts it on a request passes this on. */
+    readonly problem?: string
+  ) {
+    super()
+  }
+
+  get(name: string): string | undefined {
+    return fieldValue(this.fields, name.toLowerCase())
+  }
+
+  getAll(name: string): ReadonlyArray<string> {
+    const lowerName = name.toLowerCase()
+    return this.fields.filter((_, at) => at % 2 === 1 && isNamed(this.fields[at - 1] as string, lowerName))
+  }
+
+  has(name: string): boolean {
+    return this.get(name) !== undefined
+  }
+
+  isSecret(name: string): boolean {
+    const lowerName = name.toLowerCase()
+    return isCredentialHeader(lowerName) || this.marked.includes(lowerName)
+  }
+
+  [Symbol.iterator](): IterableIterator<[name: string, value: string]> {
+    return fieldPairs(this.fields)[Symbol.iterator]()
+  }
+
+  toJSON(): Record<string, string> {
+    return Object.fromEntries(Array.from(this, ([name]) => [name, this.isSecret(name) ? MASK : (this.get(name) ?? "")]))
+  }
+}
+
+export const NO_HEADERS: HeadersValue = new HeadersValue(NONE)
+
+export const headersFrom = (input: Input): HeadersValue => {
+  if (input instanceof HeadersValue) return input
+  const fields: Array<string> = []
+  let marked = NONE
+  const entries = entriesOf(input)
+  let problem = entries
+    ? undefined
+    : `headers must be a record such as { Accept: "text/html" }, or pairs of name and value`
+  for (const [name, given] of entries ?? []) {
+    for (const value of (Array.isArray(given) ? given : [given]) as ReadonlyArray<Secret | null | undefined>) {
+      if (value === undefined || value === null) continue
+      if (Redacted.isRedacted(value)) marked = [...marked, String(name).toLowerCase()]
+      else if (lacksText(value)) {
+        problem = `the header ${name} is an object; turn it into text first`
+        continue
+      }
+      fields.push(String(name), trimBlanks(reveal(value)))
+    }
+  }
+  return new HeadersValue(fields, marked, problem)
+}
+
+/** The flat field list behind a Headers value. */
+export const fieldsOf = (headers: Headers): Fields => headersFrom(headers).fields
+
+export const dropHeaders = (headers: Headers, isDropped: (lowerName: string) => boolean): HeadersValue => {
+  const { fields, marked } = headersFrom(headers)
+  return new HeadersValue(withoutFields(fields, isDropped), marked)
+}
+
+/** `base` with every name that `over` has replaced. */
+export const mergeHeaders = (base: Headers, over: Input): HeadersValue => {
+  const first = headersFrom(base)
+  const second = headersFrom(over)
+  if (first.fields.length === 0) return second
+  if (second.fields.length === 0) return first
+  const fields = withoutFields(first.fields, (name) => fieldValue(second.fields, name) !== undefined)
+  const marked = second.marked.length === 0 ? first.marked : [...first.marked, ...second.marked]
+  return new HeadersValue(fields.concat(second.fields), marked)
+}
+
+/** For a header of ours that is known to be absent. It is much cheaper than a merge. */
+export const appendHeader = (headers: Headers, name: string, value: string): HeadersValue => {
+  const { fields, marked } = headersFrom(headers)
+  return new HeadersValue([...fields, name, value], marked)
+}

@@ -1,0 +1,231 @@
+import { dual } from "effect/Function"
+import type { Inspectable } from "effect/Inspectable"
+import type { Pipeable } from "effect/Pipeable"
+import { appendToQuery, removeFromQuery } from "../../protocol/url/url.js"
+import * as Body from "../body/Body.js"
+import { NO_BODY } from "../body/bodyValue.js"
+import type { Headers, Input as HeadersInput } from "../headers/Headers.js"
+import { dropHeaders } from "../headers/headersValue.js"
+import type { Interceptor } from "../Interceptor.js"
+import { concealSettings } from "../settings/merge.js"
+import { type EncodedParams, encodeParams, type Params } from "./params.js"
+import {
+  copyRequest,
+  extrasOf,
+  isRequest,
+  makeRequest,
+  withExtras,
+  withHeaders,
+  withProblem,
+  withSettings,
+  withUrl
+} from "./requestValue.js"
+import type { Secret } from "../secrets/secret.js"
+import type { Settings } from "../settings/settings.js"
+
+export { type CurlOptions, toCurl } from "../curl/toCurl.js"
+export type { Params } from "./params.js"
+export type { Secret } from "../secrets/secret.js"
+export type {
+  Auth,
+  Lookup,
+  PhaseTimeouts,
+  Settings,
+  SocketFactory,
+  TlsOptions,
+  TracingOptions
+} from "../settings/settings.js"
+export type { FtpOptions } from "../settings/ftpOptions.js"
+
+/** An immutable description of a request. Building one never throws: what is wrong with it fails when it is sent. */
+export interface Request extends Pipeable, Inspectable {
+  readonly method: string
+  /** With its query, and without the credentials that it was written with. */
+  readonly url: string
+  /** The headers that were set. Those that the library adds are not among them. */
+  readonly headers: Headers
+  readonly body: Body.Body
+  /** The settings that were set. */
+  readonly settings: Settings
+}
+
+/** A change to a request, for a pipe or with the request first. */
+export interface Combinator<Args extends ReadonlyArray<unknown>> {
+  (...args: Args): (self: Request) => Request
+  (self: Request, ...args: Args): Request
+}
+
+const combinator = <Args extends ReadonlyArray<unknown>>(
+  change: (self: Request, ...args: Args) => Request
+): Combinator<Args> => dual((args) => isRequest(args[0]), change as never)
+
+const normalizeMethod = (method: string): string => String(method).toUpperCase()
+
+/** A request with any method, which is sent in capitals. */
+export const make = (method: string, url: string | URL): Request => makeRequest(normalizeMethod(method), url)
+
+const NO_OPTIONS = "a request is made from a URL alone; add the rest with Request.setHeaders, bodyJson and their kin"
+
+/** Options in the manner of `fetch` must not be dropped in silence. The index or key that `map` passes is harmless. */
+const starter =
+  (method: string) =>
+  (url: string | URL, extra?: unknown): Request =>
+    withProblem(makeRequest(method, url), extra?.constructor === Object ? NO_OPTIONS : undefined)
+
+/** A GET request. */
+export const get: (url: string | URL) => Request = starter("GET")
+/** A HEAD request. */
+export const head: (url: string | URL) => Request = starter("HEAD")
+/** A POST request. */
+export const post: (url: string | URL) => Request = starter("POST")
+/** A PUT request. */
+export const put: (url: string | URL) => Request = starter("PUT")
+/** A PATCH request. */
+export const patch: (url: string | URL) => Request = starter("PATCH")
+/** A DELETE request. */
+export const del: (url: string | URL) => Request = starter("DELETE")
+/** An OPTIONS request. */
+export const options: (url: string | URL) => Request = starter("OPTIONS")
+
+/** Replaces the method. */
+export const setMethod: Combinator<[method: string]> = combinator((self, method) =>
+  copyRequest(self, { method: normalizeMethod(method) })
+)
+
+/** Replaces the URL, query and all. Headers and credentials stay. */
+export const setUrl: Combinator<[url: string | URL]> = combinator((self, url) => withUrl(self, String(url).trim()))
+
+/** Sets a header, in place of any of that name. A `Redacted` value is masked in print and stays with its origin. */
+export const setHeader: Combinator<[name: string, value: Secret | number]> = combinator((self, name, value) =>
+  withHeaders(self, [[name, value]])
+)
+
+/** Sets several headers, in place of any of those names. */
+export const setHeaders: Combinator<[headers: HeadersInput]> = combinator(withHeaders)
+
+/** Removes a header, and stops the client or the library from adding its own. Host and the body's framing stay. */
+export const removeHeader: Combinator<[name: string]> = combinator((self, name) => {
+  const lowerName = String(name).toLowerCase()
+  const without = copyRequest(self, { headers: dropHeaders(self.headers, (other) => other === lowerName) })
+  return withExtras(without, { suppressed: [...extrasOf(self).suppressed, lowerName] })
+})
+
+const withQuery = (self: Request, url: string, { text, secrets, problem }: EncodedParams): Request => {
+  const extended = copyRequest(self, { url: appendToQuery(url, text) })
+  if (secrets.length === 0 && problem === undefined) return extended
+  const extras = extrasOf(self)
+  return withExtras(extended, { secrets: [...extras.secrets, ...secrets], problem: extras.problem ?? problem })
+}
+
+/** Adds query parameters after those that the URL has, which stay byte for byte. */
+export const appendQuery: Combinator<[params: Params]> = combinator((self, params) =>
+  withQuery(self, self.url, encodeParams(params))
+)
+
+/** Sets query parameters, in place of any of those names. An undefined value removes one. */
+export const setQuery: Combinator<[params: Params]> = combinator((self, params) => {
+  const encoded = encodeParams(params)
+  return withQuery(self, removeFromQuery(self.url, new Set(encoded.names)), encoded)
+})
+
+/** Replaces the body. A Content-Length that was set by hand for the old one goes with it. */
+export const setBody: Combinator<[body: Body.Body]> = combinator((self, body) => {
+  const headers = self.body === NO_BODY ? self.headers : dropHeaders(self.headers, (name) => name === "content-length")
+  return copyRequest(self, { body, headers })
+})
+
+/** Sets a text body. */
+export const bodyText: Combinator<[text: string, contentType?: string]> = combinator((self, text, contentType) =>
+  setBody(self, Body.text(text, contentType))
+)
+
+/** Sets a body of bytes. */
+export const bodyBytes: Combinator<[bytes: Uint8Array, contentType?: string]> = combinator((self, bytes, contentType) =>
+  setBody(self, Body.bytes(bytes, contentType))
+)
+
+/** Sets a JSON body. */
+export const bodyJson: Combinator<[value: unknown, contentType?: string]> = combinator((self, value, contentType) =>
+  setBody(self, Body.json(value, contentType))
+)
+
+/** Sets a urlencoded form as the body. */
+export const bodyForm: Combinator<[params: Params]> = combinator((self, params) => setBody(self, Body.form(params)))
+
+/** Adds an interceptor for this request alone. It runs inside those that were added before it. */
+export const intercept: Combinator<[interceptor: Interceptor]> = combinator((self, interceptor) =>
+  withExtras(self, { interceptors: [...extrasOf(self).interceptors, interceptor] })
+)
+
+const configure = (self: Request, settings: Settings): Request => withSettings(self, concealSettings(settings))
+
+/** Sends Basic credentials, or logs in to an FTP server with them. */
+export const basicAuth: Combinator<[user: string, password: Secret]> = combinator((self, user, password) =>
+  configure(self, { auth: { type: "basic", user, password } })
+)
+
+/** Sends a Bearer token. */
+export const bearerToken: Combinator<[token: Secret]> = combinator((self, token) =>
+  configure(self, { auth: { type: "bearer", token } })
+)
+
+/** Answers the server's Digest challenge. */
+export const digestAuth: Combinator<[user: string, password: Secret]> = combinator((self, user, password) =>
+  configure(self, { auth: { type: "digest", user, password } })
+)
+
+/** Authenticates with an interceptor, which runs on each hop that is still at the request's own origin. */
+export const authenticator: Combinator<[authenticator: Interceptor]> = combinator((self, authenticator) =>
+  configure(self, { auth: { type: "custom", authenticator } })
+)
+
+/** The combinator for one setting. */
+export type Setter<Name extends keyof Settings> = Combinator<[value: Exclude<Settings[Name], undefined>]>
+
+const setter = <Name extends keyof Settings>(name: Name): Setter<Name> =>
+  combinator((self, value) => configure(self, { [name]: value }))
+
+/** Limits inactivity in every phase, or in the phases named. Default 30 seconds. */
+export const timeout: Setter<"timeout"> = setter("timeout")
+/** Limits the whole call, with its retries, redirects and body. */
+export const deadline: Setter<"deadline"> = setter("deadline")
+/** Limits the redirects that are followed. Default 10; with 0 a redirect is returned as the response. */
+export const maxRedirects: Setter<"maxRedirects"> = setter("maxRedirects")
+/** Limits the response's headers, in bytes. Default 32 KiB. */
+export const maxHeadersLength: Setter<"maxHeadersLength"> = setter("maxHeadersLength")
+/** Limits the decoded body, in bytes. Default 128 MiB if buffered, none if streamed. */
+export const maxContentLength: Setter<"maxContentLength"> = setter("maxContentLength")
+/** Limits a line of a body that is read by line, in characters. Default 8 Mi. */
+export const maxLineLength: Setter<"maxLineLength"> = setter("maxLineLength")
+/** With false, the connection is closed after this request. */
+export const keepAlive: Setter<"keepAlive"> = setter("keepAlive")
+/** Limits the size of a streamed chunk, in bytes. Default 256 KiB. */
+export const bufferSize: Setter<"bufferSize"> = setter("bufferSize")
+/** With false, no compression is asked for and the body is given as it was sent. */
+export const decompress: Setter<"decompress"> = setter("decompress")
+/** With true, the body waits for the server's `100 Continue`, or for one second. */
+export const expectContinue: Setter<"expectContinue"> = setter("expectContinue")
+/** Logs the wire: 1 heads, 2 adds body sizes, 3 adds a hex dump. */
+export const verbosity: Setter<"verbosity"> = setter("verbosity")
+/** Goes through an http, https, socks5 or socks5h proxy, or with false through none. */
+export const proxy: Setter<"proxy"> = setter("proxy")
+/** Sets a private CA, a client certificate, or whether the peer is verified. */
+export const tls: Setter<"tls"> = setter("tls")
+/** Connects from a local address or port. */
+export const bind: Setter<"bind"> = setter("bind")
+/** Resolves host names with a function of your own. */
+export const lookup: Setter<"lookup"> = setter("lookup")
+/** Opens connections with a function of your own. */
+export const socketFactory: Setter<"socketFactory"> = setter("socketFactory")
+/** Connects to a Unix socket instead of the URL's host. */
+export const unixSocket: Setter<"unixSocket"> = setter("unixSocket")
+/** Chooses between HTTP/1.1 and HTTP/2. */
+export const httpVersion: Setter<"httpVersion"> = setter("httpVersion")
+/** Sends the jar's cookies on each hop, and stores those that come back. */
+export const cookieJar: Setter<"cookieJar"> = setter("cookieJar")
+/** Adds cookies for this request's origin. */
+export const cookies: Setter<"cookies"> = setter("cookies")
+/** Sets the options that only FTP has. */
+export const ftp: Setter<"ftp"> = setter("ftp")
+/** Sets what is recorded and sent when the request is made inside a span. */
+export const tracing: Setter<"tracing"> = setter("tracing")

@@ -1,0 +1,139 @@
+import * as Redacted from "effect/Redacted"
+import { type Target, takeCredentials } from "../../protocol/url/url.js"
+import type { Body } from "../body/Body.js"
+import { NO_BODY } from "../body/bodyValue.js"
+import type { Headers, Input as HeadersInput } from "../headers/Headers.js"
+import { dropHeaders, headersFrom, mergeHeaders, NO_HEADERS } from "../headers/headersValue.js"
+import type { Interceptor } from "../Interceptor.js"
+import { maskedHeaders, maskUrl } from "../secrets/masking.js"
+import { mergeSettings, NO_SETTINGS } from "../settings/merge.js"
+import { Printable } from "../printable.js"
+import type { Request } from "./Request.js"
+import type { ResolvedSettings } from "../settings/resolve.js"
+import type { Settings } from "../settings/settings.js"
+
+/** What a request holds besides its public fields. It is seldom set, so most requests share one. */
+export interface Extras {
+  readonly interceptors: ReadonlyArray<Interceptor>
+  /** Lower-cased names of headers that must not be added for the caller. */
+  readonly suppressed: ReadonlyArray<string>
+  /** Values to mask in print besides those that the other fields show, such as Redacted query parameters. */
+  readonly secrets: ReadonlyArray<Redacted.Redacted<string>>
+  /** It left the origin that its credentials were for, so a client's defaults must not bring them back. */
+  readonly anonymous: boolean
+  /** On a later hop, the request that began the chain. It decides whether the call is safe to repeat. */
+  readonly redirectedFrom?: Request
+  /** Called when it, or a copy of it, may have reached a server. */
+  readonly onSent?: () => void
+  /** Why it cannot be sent. Building never throws, so this waits for the send. */
+  readonly problem: string | undefined
+}
+
+/** The parsed form of a URL and settings, with what it was made from, so that a copy can tell if it still holds. */
+export interface Checked {
+  readonly url: string
+  readonly from: Settings
+  readonly target: Target
+  readonly settings: ResolvedSettings
+}
+
+const NO_EXTRAS: Extras = { interceptors: [], suppressed: [], secrets: [], anonymous: false, problem: undefined }
+
+export class RequestValue extends Printable implements Request {
+  constructor(
+    readonly method: string,
+    readonly url: string,
+    readonly headers: Headers,
+    readonly body: Body,
+    readonly settings: Settings,
+    readonly extras: Extras,
+    public checked: Checked | undefined
+  ) {
+    super()
+  }
+
+  toJSON(): unknown {
+    const { method, body } = this
+    const printed = { _id: "Request", method, url: maskUrl(this), headers: maskedHeaders(this, this.headers) }
+    return body === NO_BODY ? printed : { ...printed, body }
+  }
+}
+
+export const isRequest = (value: unknown): value is Request =>
+  typeof value === "object" && value !== null && "extras" in value && "checked" in value
+
+/** For a dual function: whether its first argument is the request, or a URL that was mistaken for one. */
+export const startsWithRequest = (args: IArguments): boolean =>
+  isRequest(args[0]) || typeof args[0] === "string" || args[0] instanceof URL
+
+export const extrasOf = (request: Request): Extras => (request as RequestValue).extras
+
+type Changes = Partial<Pick<RequestValue, "method" | "url" | "headers" | "body" | "settings" | "extras">>
+
+export const copyRequest = (request: Request, changes: Changes): Request =>
+  new RequestValue(
+    changes.method ?? request.method,
+    changes.url ?? request.url,
+    changes.headers ?? request.headers,
+    changes.body ?? request.body,
+    changes.settings ?? request.settings,
+    changes.extras ?? extrasOf(request),
+    (request as RequestValue).checked
+  )
+
+export const withExtras = (request: Request, extras: Partial<Extras>): Request =>
+  copyRequest(request, { extras: { ...extrasOf(request), ...extras } })
+
+export const withSettings = (request: Request, settings: Settings): Request =>
+  copyRequest(request, { settings: mergeSettings(request.settings, settings) })
+
+/** Marks a request as one that cannot be sent. The first problem is the one that is told. */
+export const withProblem = (request: Request, problem: string | undefined): Request =>
+  problem === undefined ? request : withExtras(request, { problem: extrasOf(request).problem ?? problem })
+
+export const withHeaders = (request: Request, headers: HeadersInput): Request => {
+  const given = headersFrom(headers)
+  return withProblem(copyRequest(request, { headers: mergeHeaders(request.headers, given) }), given.problem)
+}
+
+/** Whether the caller left this header to us: neither set nor removed it. */
+export const leavesHeader = (request: Request, lowerName: string): boolean =>
+  !request.headers.has(lowerName) && !extrasOf(request).suppressed.includes(lowerName)
+
+/** Credentials in the URL become Basic auth, so that the URL can be printed. */
+export const withUrl = (request: Request, url: string): Request => {
+  const credentials = takeCredentials(url)
+  if (credentials === undefined) return copyRequest(request, { url })
+  const { user, password } = credentials
+  const moved = copyRequest(request, { url: credentials.url })
+  if (user === "" && password === "") return moved
+  return withSettings(moved, { auth: { type: "basic", user, password: Redacted.make(password) } })
+}
+
+export const makeRequest = (method: string, url: string | URL): Request => {
+  if (isRequest(url)) return withProblem(url, "a URL is wanted here, not a Request; send a Request with Client.send")
+  const text = String(url).trim()
+  const request = new RequestValue(method, text, NO_HEADERS, NO_BODY, NO_SETTINGS, NO_EXTRAS, undefined)
+  return text.includes("@") ? withUrl(request, text) : request
+}
+
+/** A request as it is, or one made from a URL. */
+export const toRequest = (method: string, source: string | URL | Request): Request =>
+  isRequest(source) ? source : makeRequest(method, source)
+
+/** Headers that belong to one origin: secrets, and a Host that was set by hand. */
+export const withoutOriginHeaders = (headers: Headers): Headers =>
+  dropHeaders(headers, (name) => name === "host" || headers.isSecret(name))
+
+export const withoutOriginSettings = (settings: Settings): Settings => {
+  const { auth, cookies, unixSocket, ...rest } = settings
+  return auth === undefined && cookies === undefined && unixSocket === undefined ? settings : rest
+}
+
+/** The request as another origin may see it. Its secrets stay masked, in case that origin's URL repeats one. */
+export const withoutCredentials = (request: Request, secrets: ReadonlyArray<string>): Request =>
+  copyRequest(request, {
+    headers: withoutOriginHeaders(request.headers),
+    settings: withoutOriginSettings(request.settings),
+    extras: { ...extrasOf(request), anonymous: true, secrets: secrets.map((secret) => Redacted.make(secret)) }
+  })

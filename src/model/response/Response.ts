@@ -1,0 +1,148 @@
+import * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import type { Inspectable } from "effect/Inspectable"
+import type { Pipeable } from "effect/Pipeable"
+import type * as Schema from "effect/Schema"
+import type { ParseOptions } from "effect/SchemaAST"
+import type * as Stream from "effect/Stream"
+import { NO_BYTES, utf8 } from "../../protocol/bytes.js"
+import { decodeText } from "../../protocol/text/charset.js"
+import { DecodeError, type HttpError, type StatusError } from "../errors/errors.js"
+import type { Headers, Input as HeadersInput } from "../headers/Headers.js"
+import { headersFrom } from "../headers/headersValue.js"
+import { decodeValue, parseJson } from "./jsonDecoding.js"
+import type { Request } from "../request/Request.js"
+import {
+  bufferResponse,
+  failWithStatus,
+  isOk,
+  NO_HISTORY,
+  NO_TIMINGS,
+  ResponseValue,
+  withBytes,
+  withHead,
+  withStream
+} from "./responseValue.js"
+
+/** Milliseconds, for one hop. */
+export interface Timings {
+  /** How long each step of connecting took. All three are 0 on a reused connection. */
+  readonly dns: number
+  readonly connect: number
+  readonly tls: number
+  /** From the start of the hop to the head of the response. */
+  readonly firstByte: number
+  /** From the start of the hop to the end of the body, or to the head while a streamed body is still coming. */
+  readonly total: number
+}
+
+/** All of a response but its body. */
+export interface ResponseHead extends Pipeable, Inspectable {
+  /** The HTTP status, or the FTP reply code. */
+  readonly status: number
+  readonly statusText: string
+  /** As the server sent them, even if the body has since been decompressed. */
+  readonly headers: Headers
+  /** Where the response came from, after any redirects. */
+  readonly url: string
+  /** The redirects that led here, oldest first and without their bodies. */
+  readonly history: ReadonlyArray<Response>
+  readonly timings: Timings
+  readonly protocol: "http/1.0" | "http/1.1" | "h2" | "ftp"
+  /** The request of the last hop. */
+  readonly request: Request
+  /** The length of the body as it is handed over. Undefined for a stream of unstated length, or a decompressed one. */
+  readonly contentLength: number | undefined
+}
+
+/** A response with its body. */
+export interface Response extends ResponseHead {
+  /** The whole body, unless `stream` is set. */
+  readonly body: Uint8Array
+  /** Set only inside an interceptor or a transport, when the caller streams. `body` is then empty. */
+  readonly stream: Stream.Stream<Uint8Array, HttpError> | undefined
+}
+
+/** A response whose body is still coming, from `Client.open`. */
+export interface OpenResponse extends ResponseHead {
+  /** It can be run once, while the scope is open. */
+  readonly body: Stream.Stream<Uint8Array, HttpError>
+  /** How many bytes `body` has given so far. */
+  readonly bytesReceived: Effect.Effect<number>
+}
+
+/** The parts of a response that an interceptor or a transport of your own can set. */
+export interface Init {
+  /** Default 200. */
+  readonly status?: number | undefined
+  readonly statusText?: string | undefined
+  readonly headers?: HeadersInput | undefined
+  readonly body?: string | Uint8Array | Stream.Stream<Uint8Array, HttpError> | undefined
+}
+
+/** Replaces parts of a response. */
+export const modify: {
+  (changes: Init): (self: Response) => Response
+  (self: Response, changes: Init): Response
+} = dual(2, (self: Response, { status = self.status, statusText, headers, body }: Init): Response => {
+  const changed = withHead(self, {
+    status,
+    statusText: statusText ?? (status === self.status ? self.statusText : ""),
+    headers: headersFrom(headers ?? self.headers)
+  })
+  if (body === undefined) return changed
+  if (typeof body === "string") return withBytes(changed, utf8(body))
+  return body instanceof Uint8Array ? withBytes(changed, body) : withStream(changed, body, undefined)
+})
+
+/** Builds the answer to a request. */
+export const make = (request: Request, init: Init = {}): Response => {
+  const protocol = /^ftp/i.test(request.url) ? "ftp" : "http/1.1"
+  const headers = headersFrom([])
+  return modify(
+    new ResponseValue(request, request.url, 200, "", headers, protocol, NO_TIMINGS, NO_HISTORY, NO_BYTES, undefined, 0),
+    init
+  )
+}
+
+/** Inside an interceptor, reads a streamed response into `body`. A buffered one is given back as it is. */
+export const buffer = (self: Response): Effect.Effect<Response, HttpError> => bufferResponse(self)
+
+/** The body as text: in the charset given, else by its BOM, its Content-Type or its own declaration, else as UTF-8. */
+export const text: {
+  (self: Response, options?: { readonly charset?: string | undefined }): string
+  // Lets it be the callback of `map`, which passes an index too.
+  (self: Response): string
+} = (self: Response, options?: { readonly charset?: string | undefined }): string =>
+  decodeText(self.body, self.headers.get("content-type"), options?.charset)
+
+/** The body as JSON. */
+export const json = (self: Response): Effect.Effect<unknown, DecodeError> =>
+  Effect.suspend(() => {
+    const unreadable = (why: string): Effect.Effect<never, DecodeError> =>
+      Effect.fail(new DecodeError({ response: self, description: `the body ${why}` }))
+    if (self.stream !== undefined) return unreadable("is streamed; read it with Response.buffer first")
+    if (!(self.body instanceof Uint8Array)) return unreadable("is a Stream; use Client.send in place of Client.open")
+    try {
+      return parseJson(self, text(self), "the body")
+    } catch {
+      return unreadable("is too large for one string; stream it")
+    }
+  })
+
+/** The body as JSON, decoded by a Schema. */
+export const schemaJson: {
+  <A, I, R>(
+    schema: Schema.Schema<A, I, R>,
+    options?: ParseOptions
+  ): (self: Response) => Effect.Effect<A, DecodeError, R>
+  <A, I, R>(self: Response, schema: Schema.Schema<A, I, R>, options?: ParseOptions): Effect.Effect<A, DecodeError, R>
+} = dual(
+  (args) => args[0] instanceof ResponseValue,
+  <A, I, R>(self: Response, schema: Schema.Schema<A, I, R>, options?: ParseOptions): Effect.Effect<A, DecodeError, R> =>
+    Effect.flatMap(json(self), (value) => decodeValue(self, value, "the body", schema, options))
+)
+
+/** Passes a response with a 2xx status, and fails with a StatusError for any other. */
+export const filterStatusOk = <A extends Response | OpenResponse>(self: A): Effect.Effect<A, StatusError> =>
+  isOk(self) ? Effect.succeed(self) : failWithStatus(self, ("stream" in self ? self.stream : undefined) ?? self.body)

@@ -1,0 +1,115 @@
+import type * as Duration from "effect/Duration"
+import type * as Redacted from "effect/Redacted"
+import type { CookieJar } from "./jarType.js"
+import type { FtpOptions } from "./ftpOptions.js"
+import type { Interceptor } from "../Interceptor.js"
+import type { Secret } from "../secrets/secret.js"
+
+/** Inactivity limits for single phases. A phase that is left out keeps the limit that it had. */
+export interface PhaseTimeouts {
+  /** Waiting for a place in the connection pool. */
+  readonly pool?: Duration.DurationInput | undefined
+  /** DNS, TCP, proxy and TLS together. */
+  readonly connect?: Duration.DurationInput | undefined
+  readonly send?: Duration.DurationInput | undefined
+  readonly headers?: Duration.DurationInput | undefined
+  readonly body?: Duration.DurationInput | undefined
+}
+
+/** PEM text, the bytes of a PEM file, or the path of one. */
+export type Pem = string | Uint8Array | Redacted.Redacted<string | Uint8Array>
+
+/** How a TLS connection is verified, and how it identifies the client. */
+export interface TlsOptions {
+  /** Certificates to trust besides the default roots. */
+  readonly ca?: Pem | ReadonlyArray<Pem> | undefined
+  /** The client's certificate chain. */
+  readonly cert?: Pem | undefined
+  /** The client's private key. Default: the one in `cert`. */
+  readonly key?: Pem | undefined
+  readonly passphrase?: Secret | undefined
+  /** False turns off the checks of the chain and the host name. */
+  readonly verifyPeer?: boolean | undefined
+}
+
+/** A Node `Duplex`, such as a `net.Socket`. Only a little of it is spelled out, so that these types need no Node types. */
+export interface SocketLike {
+  write(chunk: Uint8Array): boolean
+  destroy(): unknown
+}
+
+/** Opens the connection to a server or proxy, or gives undefined to leave it to the default. TLS is added on top. */
+export type SocketFactory = (endpoint: {
+  readonly host: string
+  readonly port: number
+}) => SocketLike | undefined | PromiseLike<SocketLike | undefined>
+
+/** Gives the IP addresses of a host name. */
+export type Lookup = (host: string) => ReadonlyArray<string> | PromiseLike<ReadonlyArray<string>>
+
+/** The settings that shape a connection. Requests share a connection only if they agree on all of them. */
+export interface ConnectionSettings {
+  /** An http, https, socks5 or socks5h URL, or false for none. Default: from the environment. */
+  readonly proxy?: Secret | false | undefined
+  readonly tls?: TlsOptions | undefined
+  /** The local address, or address and port, to connect from. */
+  readonly bind?: string | { readonly address?: string | undefined; readonly port?: number | undefined } | undefined
+  readonly lookup?: Lookup | undefined
+  readonly socketFactory?: SocketFactory | undefined
+  /** The path of a Unix socket to connect to instead of the URL's host. */
+  readonly unixSocket?: string | undefined
+}
+
+export const CONNECTION_SETTINGS = ["proxy", "tls", "bind", "lookup", "socketFactory", "unixSocket"] as const
+
+/** How a request proves who sends it. Only the origin that it was set for receives it. */
+export type Auth =
+  | { readonly type: "basic" | "digest"; readonly user: string; readonly password: Secret }
+  | { readonly type: "bearer"; readonly token: Secret }
+  | { readonly type: "custom"; readonly authenticator: Interceptor }
+
+/** Everything that can be set on a request, or as a client's default. */
+export interface Settings extends ConnectionSettings {
+  /** The longest inactivity in any phase, or in each. Default 30 seconds. */
+  readonly timeout?: Duration.DurationInput | PhaseTimeouts | undefined
+  /** The longest that the whole call may take, with its retries, redirects and body. Default none. */
+  readonly deadline?: Duration.DurationInput | undefined
+  /** Default 10. With 0 a redirect is returned as the response. */
+  readonly maxRedirects?: number | undefined
+  /** In bytes. Default 32 KiB. */
+  readonly maxHeadersLength?: number | undefined
+  /** In decoded bytes. Default 128 MiB for a buffered body, and none for a streamed one. */
+  readonly maxContentLength?: number | undefined
+  /** In characters, for a body that is read by line. Default 8 Mi. */
+  readonly maxLineLength?: number | undefined
+  /** Whether connections are reused. Default true. */
+  readonly keepAlive?: boolean | undefined
+  /** The largest streamed chunk, in bytes. Default 256 KiB. */
+  readonly bufferSize?: number | undefined
+  /** False gives the body as it was sent, and asks for no compression. Default true. */
+  readonly decompress?: boolean | undefined
+  /** Whether to wait for the server's consent before sending a body. Default false. */
+  readonly expectContinue?: boolean | undefined
+  /** 1 logs heads, 2 adds body sizes, 3 adds a hex dump. Default 0. */
+  readonly verbosity?: 0 | 1 | 2 | 3 | undefined
+  /** "2" is offered in the TLS handshake and falls back to 1.1; "2-prior-knowledge" does not ask. Default "1.1". */
+  readonly httpVersion?: "1.1" | "2" | "2-prior-knowledge" | undefined
+  readonly auth?: Auth | undefined
+  readonly cookieJar?: CookieJar | undefined
+  /** Cookies for the request's own origin, besides the jar's. */
+  readonly cookies?: Readonly<Record<string, string | Redacted.Redacted<string>>> | undefined
+  readonly ftp?: FtpOptions | undefined
+  readonly tracing?: TracingOptions | undefined
+}
+
+/** What a request that is made inside a span records and sends. */
+export interface TracingOptions {
+  /** False makes no client span. Default true. */
+  readonly enabled?: boolean | undefined
+  /** False sends no `traceparent` header. Default true. */
+  readonly propagate?: boolean | undefined
+  /** The request headers to record. Default none. */
+  readonly requestHeaders?: ReadonlyArray<string> | undefined
+  /** The response headers to record. Default none. */
+  readonly responseHeaders?: ReadonlyArray<string> | undefined
+}

@@ -1,0 +1,64 @@
+import type { HttpError } from "../../model/errors/errors.js"
+import { slices } from "../../protocol/bytes.js"
+import { atEndOfTurn } from "../endOfTurn.js"
+
+/** Enough read-ahead that a small body arrives whole, and frees its connection, even if nobody reads it. */
+const LEAST_READ_AHEAD = 64 * 1024
+const MOST_READ_AHEAD = 16 * 1024 * 1024
+const CHUNKS_AHEAD = 4
+/** However small a chunk is, it takes some heap, and it may be a view that keeps a whole read alive. */
+const MOST_PUSHES = 1024
+
+/** Chunks, the error that ended them, or undefined at their proper end. */
+export type Taken = Array<Uint8Array> | HttpError | undefined
+
+/** The chunks of a streamed body that have arrived and have not been taken. An error waits behind them. */
+export class BodyQueue {
+  /** Called when a full queue has room again. */
+  onRoom: (() => void) | undefined
+  private chunks: Array<Uint8Array> = []
+  private size = 0
+  private pushes = 0
+  private ending: { readonly error: (() => HttpError) | undefined } | undefined
+  private taker: ((taken: Taken) => void) | undefined
+
+  constructor(private readonly bufferSize: number) {}
+
+  get isFull(): boolean {
+    if (this.pushes >= MOST_PUSHES) return true
+    return this.size >= Math.max(Math.min(this.bufferSize * CHUNKS_AHEAD, MOST_READ_AHEAD), LEAST_READ_AHEAD)
+  }
+
+  /** What arrives in one turn of the event loop is taken together, since each take is a trip through the Stream. */
+  push(chunk: Uint8Array): void {
+    if (this.size === 0 && this.taker !== undefined) atEndOfTurn(() => this.serve())
+    if (chunk.length <= this.bufferSize) this.chunks.push(chunk)
+    else for (const slice of slices(chunk, this.bufferSize)) this.chunks.push(slice)
+    this.size += chunk.length
+    this.pushes++
+    if (this.isFull) this.serve()
+  }
+
+  /** The error is built only if someone reads that far. */
+  end(error?: () => HttpError): void {
+    this.ending ??= { error }
+    this.serve()
+  }
+
+  /** Calls back once, now or later. Undefined withdraws the last call. */
+  take(taker: ((taken: Taken) => void) | undefined): void {
+    this.taker = taker
+    this.serve()
+  }
+
+  private serve(): void {
+    const { taker, chunks, isFull } = this
+    if (taker === undefined || (chunks.length === 0 && this.ending === undefined)) return
+    this.taker = undefined
+    if (chunks.length === 0) return taker(this.ending?.error?.())
+    this.chunks = []
+    this.size = this.pushes = 0
+    taker(chunks)
+    if (isFull) this.onRoom?.()
+  }
+}

@@ -1,0 +1,205 @@
+import { performance } from "node:perf_hooks"
+import { type HttpError, RequestError } from "../../model/errors/errors.js"
+import { bodyConsumed, timedOut, toRequestError } from "../../model/errors/failures.js"
+import { HeadersValue } from "../../model/headers/headersValue.js"
+import type { Prepared } from "../../model/request/prepare.js"
+import type { Request } from "../../model/request/Request.js"
+import type { Phase, ResolvedSettings } from "../../model/settings/resolve.js"
+import type { Response, Timings } from "../../model/response/Response.js"
+import { type BodyStream, NO_HISTORY, ResponseValue } from "../../model/response/responseValue.js"
+import { allocate, ByteCollector, NO_BYTES } from "../../protocol/bytes.js"
+import type { Fields } from "../../protocol/http/fields.js"
+import { bodyTooLarge, wireLimit } from "../../protocol/limits.js"
+import type { Target } from "../../protocol/url/url.js"
+import type { BodyQueue } from "./bodyQueue.js"
+import { type BodySink, Upload } from "./upload.js"
+import type { WireLog } from "../wireLog/wireLog.js"
+
+/** Speaks one protocol. It starts exchanges, and keeps its own connections. */
+export interface Driver {
+  start(exchange: Exchange): void
+  /** Fails whatever is under way, and closes every connection. */
+  close(): void
+}
+
+/** Whatever is working on an exchange at the moment: a place in a queue, a dial, a connection. */
+export interface Worker {
+  /** The exchange has failed or is no longer wanted, so free all that it holds. */
+  abort(): void
+  /** The reader has room again, after `receive` gave false. */
+  resume?(): void
+}
+
+export interface Head {
+  readonly status: number
+  readonly statusText: string
+  readonly fields: Fields
+}
+
+/** What only some exchanges need. */
+export interface ExchangeExtras {
+  /** Set if the response is streamed. `stream` reads from `queue`. */
+  readonly streamed?: { readonly queue: BodyQueue; readonly stream: BodyStream } | undefined
+  /** Feeds an upload from the body's Stream. */
+  readonly pump?: ((upload: Upload) => void) | undefined
+  readonly log?: WireLog | undefined
+}
+
+/**
+ * One request and its response, as every driver sees them. The driver calls `respond`, `receive` and `complete`, or
+ * `fail`; buffering, streaming, limits and timings are dealt with here. Once it is over, further calls do nothing.
+ */
+export class Exchange {
+  readonly request: Request
+  readonly target: Target
+  readonly settings: ResolvedSettings
+  readonly log: WireLog | undefined
+  readonly timings: { -readonly [Name in keyof Timings]: number } = {
+    dns: 0,
+    connect: 0,
+    tls: 0,
+    firstByte: 0,
+    total: 0
+  }
+  worker: Worker | undefined
+  isOver = false
+  /** Whether a driver has already started it again after a connection turned out to be dead. */
+  wasResent = false
+  private readonly startedAt = performance.now()
+  private head: Head | undefined
+  private protocol: Response["protocol"] = "http/1.1"
+  private collector: ByteCollector | undefined
+  private room = 0
+
+  constructor(
+    readonly prepared: Prepared,
+    private readonly settle: (outcome: Response | HttpError) => void,
+    private readonly extras?: ExchangeExtras
+  ) {
+    this.request = prepared.request
+    this.target = prepared.target
+    this.settings = prepared.settings
+    this.log = extras?.log
+    if (extras?.streamed) extras.streamed.queue.onRoom = () => this.worker?.resume?.()
+  }
+
+  get isStreamed(): boolean {
+    return this.extras?.streamed !== undefined
+  }
+
+  /** Starts to send the body into `sink`, on a later tick. The driver must `stop` an upload that it gives up on. */
+  upload(sink: BodySink): Upload {
+    const upload = new Upload(sink, this.log)
+    const { bytes } = this.request.body
+    queueMicrotask(() =>
+      bytes === undefined ? this.extras?.pump?.(upload) : upload.offer(bytes, () => upload.finish())
+    )
+    return upload
+  }
+
+  respond(protocol: Response["protocol"], head: Head, contentLength: number | undefined): void {
+    if (this.isOver) return
+    this.head = head
+    this.protocol = protocol
+    this.timings.total = this.timings.firstByte = performance.now() - this.startedAt
+    this.room = wireLimit(head.fields, this.limit)
+    if (contentLength !== undefined && contentLength > this.room) {
+      this.head = undefined
+      return this.failWith(bodyTooLarge(this.limit))
+    }
+    const stream = this.extras?.streamed?.stream
+    if (stream === undefined) this.collector = new ByteCollector(contentLength)
+    else this.settle(this.response(head, NO_BYTES, stream, contentLength))
+  }
+
+  /** Takes some of the body. A `lent` chunk is copied. False asks for a pause until `Worker.resume`. */
+  receive(chunk: Uint8Array, lent: boolean): boolean {
+    if (this.isOver || chunk.length === 0) return true
+    this.log?.body("<", chunk)
+    if ((this.room -= chunk.length) < 0) {
+      this.failWith(bodyTooLarge(this.limit))
+      return true
+    }
+    const queue = this.extras?.streamed?.queue
+    if (queue === undefined) {
+      this.collector?.add(chunk)
+      return true
+    }
+    const own = lent ? allocate(chunk.length) : chunk
+    if (lent) own.set(chunk)
+    queue.push(own)
+    return !queue.isFull
+  }
+
+  /** The body is whole. A protocol that gives its verdict after the body passes it as `finalHead`. */
+  complete(finalHead?: Head): void {
+    if (this.isOver || this.head === undefined) return
+    this.isOver = true
+    this.worker = undefined
+    this.timings.total = performance.now() - this.startedAt
+    this.log?.bodyEnd("<")
+    const { head, collector } = this
+    // After a long wait this object is in the old heap, where it would keep the body alive even once it is garbage.
+    this.head = this.collector = undefined
+    if (collector === undefined) return this.extras?.streamed?.queue.end()
+    const body = collector.finish()
+    this.settle(this.response(finalHead ?? head, body, undefined, body.length))
+  }
+
+  fail(error: HttpError): void {
+    this.end(() => error)
+  }
+
+  /** Fails with a parser's Fault or a socket's error. */
+  failWith(cause: unknown): void {
+    this.end(() => toRequestError(this.request, cause))
+  }
+
+  timeOut(phase: Phase): void {
+    this.end(() => timedOut(this.request, phase, this.settings.timeouts[phase]))
+  }
+
+  /** The layer was closed under it. */
+  failClosed(): void {
+    const description = "the transport was closed; keep its layer alive for as long as requests run"
+    this.end(() => new RequestError({ request: this.request, reason: "Closed", description }))
+  }
+
+  /** The caller no longer wants it. */
+  cancel(): void {
+    this.end(() => bodyConsumed(this.request))
+  }
+
+  private get limit(): number {
+    return this.isStreamed ? this.settings.maxStreamedLength : this.settings.maxBufferedLength
+  }
+
+  private end(error: () => HttpError): void {
+    if (this.isOver) return
+    this.isOver = true
+    const { worker } = this
+    this.worker = this.collector = undefined
+    worker?.abort()
+    if (this.head !== undefined && this.isStreamed) this.extras?.streamed?.queue.end(error)
+    else this.settle(error())
+  }
+
+  private response(head: Head, body: Uint8Array, stream: BodyStream | undefined, length: number | undefined): Response {
+    const { request, target, protocol, timings } = this
+    const { status, statusText } = head
+    const headers = new HeadersValue(head.fields)
+    return new ResponseValue(
+      request,
+      target.href,
+      status,
+      statusText,
+      headers,
+      protocol,
+      timings,
+      NO_HISTORY,
+      body,
+      stream,
+      length
+    )
+  }
+}

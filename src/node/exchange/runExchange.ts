@@ -1,0 +1,103 @@
+// Where Effect meets the drivers, which know nothing of it.
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import * as Runtime from "effect/Runtime"
+import * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { type HttpError, RequestError } from "../../model/errors/errors.js"
+import { bodyConsumed } from "../../model/errors/failures.js"
+import { outgoingBody, prepare, type Prepared } from "../../model/request/prepare.js"
+import type { Request } from "../../model/request/Request.js"
+import type { Response } from "../../model/response/Response.js"
+import { fromPull } from "../../model/streams.js"
+import { BodyQueue } from "./bodyQueue.js"
+import { type Driver, Exchange, type ExchangeExtras } from "./exchange.js"
+import type { Upload } from "./upload.js"
+import { WireLog } from "../wireLog/wireLog.js"
+
+const toEffect = <A>(outcome: A | HttpError): Effect.Effect<A, HttpError> =>
+  outcome instanceof Error ? Effect.fail(outcome) : Effect.succeed(outcome)
+
+/** The path of most requests: one `async`, and nothing else. */
+const runBuffered = (driver: Driver, request: Request): Effect.Effect<Response, HttpError> =>
+  Effect.async((resume) => {
+    const prepared = prepare(request)
+    if (prepared instanceof RequestError) return resume(Effect.fail(prepared))
+    const exchange = new Exchange(prepared, (outcome) => resume(toEffect(outcome)))
+    driver.start(exchange)
+    return Effect.sync(() => exchange.cancel())
+  })
+
+const streamedBody = (bufferSize: number): ExchangeExtras["streamed"] => {
+  const queue = new BodyQueue(bufferSize)
+  const withdraw = Effect.sync(() => queue.take(undefined))
+  const take = Effect.async<Array<Uint8Array> | undefined, HttpError>((resume) => {
+    queue.take((taken) => resume(toEffect(taken)))
+    return withdraw
+  })
+  return { queue, stream: fromPull(take) }
+}
+
+const feed = (prepared: Prepared, upload: Upload): Effect.Effect<void, HttpError> =>
+  Stream.runForEach(outgoingBody(prepared), (chunk) =>
+    Effect.async((resume) => upload.offer(chunk, () => resume(Effect.void)))
+  )
+
+/** The path for a streamed body in either direction, and for logging. These need the caller's runtime. */
+const runInScope = (
+  driver: Driver,
+  request: Request,
+  scope: Scope.Scope,
+  isStreamed: boolean
+): Effect.Effect<Response, HttpError> =>
+  Effect.gen(function* () {
+    const prepared = prepare(request)
+    if (prepared instanceof RequestError) return yield* prepared
+    const runFork = Runtime.runFork(yield* Effect.runtime<never>())
+    const { verbosity, bufferSize } = prepared.settings
+    const pumps: Array<Fiber.RuntimeFiber<void>> = []
+
+    const pump = (upload: Upload): void => {
+      if (exchange.isOver || upload.isStopped) return
+      const fed = Effect.match(feed(prepared, upload), {
+        onFailure: (error) => (upload.isStopped ? undefined : exchange.fail(error)),
+        onSuccess: () => upload.finish()
+      })
+      const fiber = runFork(Effect.interruptible(fed))
+      pumps.push(fiber)
+      upload.onStop = () => fiber.unsafeInterruptAsFork(fiber.id())
+    }
+    let settle: ((outcome: Response | HttpError) => void) | undefined
+    const exchange = new Exchange(prepared, (outcome) => settle?.(outcome), {
+      pump,
+      streamed: isStreamed ? streamedBody(bufferSize) : undefined,
+      log: verbosity > 0 ? new WireLog(request, verbosity, (message) => runFork(Effect.logInfo(message))) : undefined
+    })
+
+    const cancel = Effect.sync(() => exchange.cancel())
+    // Waiting for the pumps means that the body's source has been finalized by the time that the scope has closed.
+    yield* Scope.addFinalizer(
+      scope,
+      Effect.andThen(cancel, () => Fiber.interruptAll(pumps))
+    )
+    return yield* Effect.async<Response, HttpError>((resume) => {
+      if (exchange.isOver) return resume(Effect.fail(bodyConsumed(request)))
+      settle = (outcome) => {
+        // The socket outlives this, and must not keep the caller's fiber alive with it.
+        settle = undefined
+        resume(toEffect(outcome))
+      }
+      driver.start(exchange)
+      return cancel
+    })
+  })
+
+export const runExchange = (
+  driver: Driver,
+  request: Request,
+  scope?: Scope.Scope
+): Effect.Effect<Response, HttpError> => {
+  if (scope !== undefined) return runInScope(driver, request, scope, true)
+  if (request.body.bytes !== undefined && !request.settings.verbosity) return runBuffered(driver, request)
+  return Effect.scopedWith((own) => runInScope(driver, request, own, false))
+}

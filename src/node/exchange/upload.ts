@@ -1,0 +1,80 @@
+import { setImmediate } from "node:timers"
+import { NO_BYTES } from "../../protocol/bytes.js"
+import type { WireLog } from "../wireLog/wireLog.js"
+
+/** Where a driver takes a request's body. */
+export interface BodySink {
+  /** False asks for a pause until `Upload.resume`. */
+  write(chunk: Uint8Array): boolean
+  end(): void
+}
+
+/** Small enough that a slow peer still shows progress within the send timeout. */
+const SLICE = 256 * 1024
+/** Writes that the kernel takes at once never yield, so after this much the event loop gets a turn. */
+const TURN = 4 * 1024 * 1024
+const LEAST_WRITE_COST = 4 * 1024
+
+/** Moves a request's body into a sink at the pace that the sink allows. */
+export class Upload {
+  /** Set by whatever feeds it. */
+  onStop: (() => void) | undefined
+  private rest = NO_BYTES
+  private onTaken: (() => void) | undefined
+  private paused = false
+  isStopped = false
+  private sinceTurn = 0
+
+  constructor(
+    private readonly sink: BodySink,
+    private readonly log: WireLog | undefined
+  ) {}
+
+  /** For the source: `onTaken` says that the sink has all of the chunk and wants more. */
+  offer(chunk: Uint8Array, onTaken: () => void): void {
+    this.rest = chunk
+    this.onTaken = onTaken
+    this.flow()
+  }
+
+  /** For the source: there is no more. */
+  finish(): void {
+    if (this.isStopped) return
+    this.isStopped = true
+    this.log?.bodyEnd(">")
+    this.sink.end()
+  }
+
+  /** For the driver: the sink has room again. */
+  resume(): void {
+    this.paused = false
+    this.flow()
+  }
+
+  /** For the driver: no more is wanted. */
+  stop(): void {
+    if (this.isStopped) return
+    this.isStopped = true
+    this.onStop?.()
+  }
+
+  private flow(): void {
+    while (!this.paused && !this.isStopped && this.onTaken !== undefined && this.sinceTurn < TURN) {
+      if (this.rest.length === 0) {
+        const { onTaken } = this
+        this.onTaken = undefined
+        return onTaken()
+      }
+      const slice = this.rest.length <= SLICE ? this.rest : this.rest.subarray(0, SLICE)
+      this.rest = slice === this.rest ? NO_BYTES : this.rest.subarray(SLICE)
+      this.log?.body(">", slice)
+      this.paused = !this.sink.write(slice)
+      if ((this.sinceTurn += Math.max(slice.length, LEAST_WRITE_COST)) >= TURN) setImmediate(() => this.nextTurn())
+    }
+  }
+
+  private nextTurn(): void {
+    this.sinceTurn = 0
+    this.flow()
+  }
+}

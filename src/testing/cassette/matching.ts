@@ -1,0 +1,57 @@
+// Finds a request among the recordings. Each is compared as one key, in which a mask stands for any one value.
+import { isUtf8 } from "node:buffer"
+import { MASK } from "../../model/secrets/secret.js"
+import { asBuffer } from "../../protocol/bytes.js"
+import { quote } from "../../protocol/fault.js"
+
+/** What a request is matched by. Secrets in it may be masked. */
+export interface Matched {
+  readonly method: string
+  readonly url: string
+  /** As text. A body that is not UTF-8 has one character for each byte. */
+  readonly body: string
+}
+
+export const bodyText = (bytes: Uint8Array): string => asBuffer(bytes).toString(isUtf8(bytes) ? "utf8" : "latin1")
+
+export const defaultKey = ({ method, url, body }: Matched): string => `${method} ${url}\n${body}`
+
+/** What ends a value in a URL, a form or JSON. A mask never stands for more than one. */
+const SEPARATOR = /[&/?"\n]/
+
+export const fitsKey = (recorded: string, given: string): boolean => {
+  if (recorded === given) return true
+  const [first = "", ...rest] = recorded.split(MASK)
+  if (rest.length === 0 || !given.startsWith(first)) return false
+  let at = first.length
+  return rest.every((literal, index) => {
+    const found = index === rest.length - 1 ? given.length - literal.length : given.indexOf(literal, at)
+    if (found < at || !given.startsWith(literal, found) || SEPARATOR.test(given.slice(at, found))) return false
+    at = found + literal.length
+    return true
+  })
+}
+
+const wordsOf = (text: string): Set<string> => new Set(text.slice(0, 16 * 1024).split(/[^\p{L}\p{N}]+/u))
+
+const overlap = (a: string, b: string): number => {
+  const [first, second] = [wordsOf(a), wordsOf(b)]
+  return [...first].filter((word) => second.has(word)).length / Math.max(first.size, second.size)
+}
+
+const pathOf = (url: string): string => url.replace(/^[^/]*\/\/[^/]*|\?.*$/g, "")
+
+/** Higher is nearer. The path counts most, as it says which endpoint was meant. */
+export const nearness = (a: Matched, b: Matched): number =>
+  4 * overlap(pathOf(a.url), pathOf(b.url)) +
+  2 * overlap(a.url, b.url) +
+  Number(a.method === b.method) +
+  overlap(a.body, b.body)
+
+/** Shows the place at which two keys part. */
+export const firstDifference = (recorded: string, given: string): string => {
+  let at = 0
+  while (at < recorded.length && recorded[at] === given[at]) at++
+  const around = (key: string): string => quote(key.slice(Math.max(0, at - 40), at + 40))
+  return `\n  recorded: ${around(recorded)}\n  this one: ${around(given)}`
+}

@@ -1,0 +1,53 @@
+import { describe, expect, it } from "@effect/vitest"
+import { Effect, Either, FastCheck, Schema, Stream } from "effect"
+import { FakeTransport, Ndjson, Request, Sse, type Transport } from "effect-requests"
+import { cutAt, cutPlaces, mutated, runs } from "../../support/property.js"
+
+const request = Request.get("http://api.test/")
+
+const read = <A, E>(stream: Stream.Stream<A, E, Transport>, text: string, places: ReadonlyArray<number>) => {
+  const body = Stream.fromIterable(cutAt(new TextEncoder().encode(text), places)).pipe(Stream.rechunk(1))
+  const items = Stream.runCollect(Stream.either(stream)).pipe(Effect.map((chunk) => [...chunk]))
+  return Effect.runPromise(Effect.provide(items, FakeTransport.make(() => ({ body })).layer))
+}
+
+const ending = FastCheck.constantFrom("\n", "\r\n")
+const start = FastCheck.constantFrom("", "\ufeff")
+
+describe("under any split of the bytes", () => {
+  it("Sse.events gives the events that were sent", () =>
+    FastCheck.assert(
+      FastCheck.asyncProperty(
+        FastCheck.array(FastCheck.fullUnicodeString().map((text) => text.replaceAll("\r", "\n"))),
+        ending,
+        start,
+        cutPlaces,
+        async (sent, end, mark, places) => {
+          const text = sent.map((data) => `data: ${data.replaceAll("\n", `${end}data: `)}${end}${end}`).join("")
+          const got = await read(Sse.events(request), mark + text, places)
+          expect(got).toEqual(sent.map((data) => Either.right({ event: "message", data, id: undefined })))
+        }
+      ),
+      runs
+    ))
+
+  const values = FastCheck.array(FastCheck.unicodeJsonValue({ maxDepth: 2 }).map((value) => JSON.stringify(value)))
+
+  it("Ndjson.values gives the values that were sent", () =>
+    FastCheck.assert(
+      FastCheck.asyncProperty(values, ending, start, cutPlaces, async (lines, end, mark, places) => {
+        const got = await read(Ndjson.values(request, Schema.Unknown), mark + lines.join(end), places)
+        expect(got.map((item) => JSON.stringify(Either.getOrThrow(item)))).toEqual(lines)
+      }),
+      runs
+    ))
+
+  it("damaged NDJSON gives the same values and the same typed error", () =>
+    FastCheck.assert(
+      FastCheck.asyncProperty(mutated(values.map((lines) => lines.join("\n"))), cutPlaces, async (text, places) => {
+        const stream = Stream.mapError(Ndjson.values(request, Schema.Unknown), (error) => error.message)
+        expect(await read(stream, text, places)).toEqual(await read(stream, text, []))
+      }),
+      runs
+    ))
+})
