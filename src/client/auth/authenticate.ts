@@ -4,12 +4,13 @@ import type { Interceptor } from "../../model/Interceptor.js"
 import { leavesHeader, withHeaders } from "../../model/request/requestValue.js"
 import { reveal } from "../../model/secrets/secret.js"
 import { base64 } from "../../protocol/bytes.js"
+import { isFtpUrl } from "../../protocol/url/url.js"
 import { digestAuth } from "./digest.js"
 
 /** Turns the request's auth into a header, unless the caller set or removed Authorization. FTP logs in by itself. */
 export const authenticate: Interceptor = (request, next) => {
   const { auth } = request.settings
-  if (auth === undefined || /^ftp/i.test(request.url) || !leavesHeader(request, "authorization")) return next(request)
+  if (auth === undefined || isFtpUrl(request.url) || !leavesHeader(request, "authorization")) return next(request)
   const refuse = (description: string) =>
     Effect.fail(new RequestError({ request, reason: "InvalidRequest", description }))
   switch (auth.type) {

@@ -12,6 +12,7 @@ import type { Client } from "../../client/Client.js"
 import type { ResumePoint } from "./partialFile.js"
 import type { ResumeState } from "./resumeState.js"
 import { isSameFile, lastModifiedOf, parseContentRange, statedSizeOf, stateOf } from "./validators.js"
+import { isFtpUrl } from "../../protocol/url/url.js"
 
 export interface Question {
   readonly request: Request.Request
@@ -122,9 +123,7 @@ const askFtp = <E, R>(client: Client<E, R>, { request, resume, current }: Questi
   })
 
 export const ask = <E, R>(client: Client<E, R>, question: Question): Asking<Answer, E, R> =>
-  /^ftps?:/i.test(question.request.url) && isPlainGet(question.request)
-    ? askFtp(client, question)
-    : askHttp(client, question)
+  isFtpUrl(question.request.url) && isPlainGet(question.request) ? askFtp(client, question) : askHttp(client, question)
 
 /** Over FTP the file may have been replaced between the question about it and the transfer. */
 export const isStillSame = <E, R>(

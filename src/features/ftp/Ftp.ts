@@ -14,7 +14,7 @@ import { decodeText } from "../../protocol/text/charset.js"
 import { parseListing } from "../../protocol/ftp/listing.js"
 import { hasLineBreak } from "../../protocol/ftp/operation.js"
 import { parseSize, parseTime } from "../../protocol/ftp/replyValues.js"
-import { encodeQueryText, hasScheme, splitAt, takeCredentials } from "../../protocol/url/url.js"
+import { encodeQueryText, hasScheme, isFtpUrl, splitAt, takeCredentials } from "../../protocol/url/url.js"
 import * as Client from "../../client/Client.js"
 
 /** A URL, or a request whose URL and settings are used. */
@@ -65,7 +65,7 @@ const invalid = (
 ): Effect.Effect<never, RequestError> => Effect.fail(new RequestError({ request, reason, description }))
 
 const send = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> =>
-  hasScheme(request.url) && !/^ftps?:/i.test(request.url)
+  hasScheme(request.url) && !isFtpUrl(request.url)
     ? invalid(request, "InvalidUrl", "the Ftp module needs an ftp:// or ftps:// URL")
     : (options?.client ?? Client).send(request)
 

@@ -8,7 +8,7 @@ import { copyRequest } from "../../model/request/requestValue.js"
 import type { Response } from "../../model/response/Response.js"
 import { type BodyStream, wrapStream } from "../../model/response/responseValue.js"
 import { ByteCollector } from "../../protocol/bytes.js"
-import { hasPassingStatus } from "../../model/errors/transient.js"
+import { hasTransientStatus } from "../../model/errors/transient.js"
 import type { Entry } from "./entry.js"
 import type { Rules } from "./rules.js"
 import { holdsSecret } from "./secrets.js"
@@ -44,7 +44,7 @@ const roomForBody = ({ cache }: Visit, { fields }: Entry): number =>
  * is replayed without the cookie that it set may lead back to itself.
  */
 const wouldMislead = ({ status }: Entry, from: Response): boolean =>
-  hasPassingStatus(from) || (status >= 300 && status < 400 && from.headers.has("set-cookie"))
+  hasTransientStatus(from) || (status >= 300 && status < 400 && from.headers.has("set-cookie"))
 
 /** Stores a whole entry, which came of `from`. If it cannot be stored, the one that it outdates still goes. */
 export const keepEntry = (visit: Visit, entry: Entry, from: Response): Effect.Effect<void> => {

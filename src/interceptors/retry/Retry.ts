@@ -12,7 +12,7 @@ import type { Response } from "../../model/response/Response.js"
 import { retryAfterMillis } from "../../protocol/http/retryAfter.js"
 import { orRefusing, wrongOption } from "../options.js"
 import { isCallRepeatable, neverLeft, watchSending } from "./resending.js"
-import { type Failure, hasPassingStatus, isFailure, mayPass } from "../../model/errors/transient.js"
+import { type Failure, hasTransientStatus, isFailure, isTransientFailure } from "../../model/errors/transient.js"
 
 export type { Failure }
 
@@ -33,7 +33,7 @@ export const isSafe = (error: unknown): boolean =>
   (isFailure(error) || error instanceof DecodeError) && (neverLeft(error) || isCallRepeatable(error.request))
 
 /** Whether the failure may pass by itself, and the call is safe to make again. For the `while` of `Effect.retry`. */
-export const isTransient = (error: unknown): boolean => isFailure(error) && mayPass(error) && isSafe(error)
+export const isTransient = (error: unknown): boolean => isFailure(error) && isTransientFailure(error) && isSafe(error)
 
 const backoff = (): Schedule.Schedule<unknown> =>
   Schedule.jitteredWith(Schedule.union(Schedule.exponential("250 millis"), Schedule.spaced("10 seconds")), {
@@ -65,10 +65,10 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
     onlyOptions("Retry.transient", options, ["times", "schedule", "while", "maxRetryAfter"])
     const schedule = scheduleOf(options)
     const maxRetryAfter = millisOf("Retry's maxRetryAfter", options.maxRetryAfter, 60_000)
-    const isWanted = options.while ?? mayPass
+    const isWanted = options.while ?? isTransientFailure
     if (typeof isWanted !== "function") throw wrongOption("Retry's while", "a function")
     const isFinal = (response: Response): boolean =>
-      response.status < 400 || (isWanted === mayPass && !hasPassingStatus(response))
+      response.status < 400 || (isWanted === isTransientFailure && !hasTransientStatus(response))
 
     return (given, next) => {
       const { request, maySendAgain } = watchSending(given)

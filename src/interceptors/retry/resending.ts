@@ -5,11 +5,12 @@ import { isHttpError, wasNeverSent } from "../../model/errors/failures.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, extrasOf, withExtras } from "../../model/request/requestValue.js"
 import { isIdempotent } from "../../protocol/http/fields.js"
+import { isFtpUrl } from "../../protocol/url/url.js"
 import type { Failure } from "../../model/errors/transient.js"
 
 /** FTP has no headers, so a key means nothing there. */
 const isRepeatable = ({ method, url, headers, body }: Request): boolean =>
-  body.replayable && (isIdempotent(method) || (!!headers.get("idempotency-key") && !/^ftp/i.test(url)))
+  body.replayable && (isIdempotent(method) || (!!headers.get("idempotency-key") && !isFtpUrl(url)))
 
 /** For a request as an error or response holds it: that is the last hop, which may be the GET that followed a POST. */
 export const isCallRepeatable = (lastHop: Request): boolean =>

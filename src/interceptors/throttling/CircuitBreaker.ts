@@ -15,7 +15,7 @@ import type { Response } from "../../model/response/Response.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { orRefusing, periodOf, wrongOption } from "../options.js"
 import { MAX_ORIGINS, originKeyOf } from "../perOrigin.js"
-import { type Failure, mayPass } from "../../model/errors/transient.js"
+import { type Failure, isTransientFailure } from "../../model/errors/transient.js"
 
 /** When a circuit opens, and for how long. */
 export interface Options {
@@ -56,7 +56,10 @@ const closed = (): Circuit => ({ failures: 0, openUntil: undefined, isOnTrial: f
 
 const showsOutage = (failure: Failure): boolean => {
   if (failure._tag === "TimeoutError") return failure.phase !== "pool"
-  return mayPass(failure) && !(failure._tag === "StatusError" && (failure.status === 408 || failure.status === 429))
+  return (
+    isTransientFailure(failure) &&
+    !(failure._tag === "StatusError" && (failure.status === 408 || failure.status === 429))
+  )
 }
 
 const breaker = (options: Options): Interceptor<CircuitOpenError> => {

@@ -1,4 +1,4 @@
-// Which failures may pass by themselves. Whether it is safe to send again is another question.
+// Which failures are transient. Whether it is safe to send again is another question.
 import { type HttpError, StatusError } from "./errors.js"
 import { isHttpError } from "./failures.js"
 import type { ResponseHead } from "../response/Response.js"
@@ -13,20 +13,20 @@ const BROKEN_HANDSHAKES = ["ECONNRESET", "ECONNABORTED", "EPIPE", "ETIMEDOUT"]
 
 export const isFailure = (error: unknown): error is Failure => isHttpError(error) || error instanceof StatusError
 
-export const hasPassingStatus = ({ status, protocol }: ResponseHead): boolean =>
+export const hasTransientStatus = ({ status, protocol }: ResponseHead): boolean =>
   (protocol === "ftp" ? FTP_REPLIES : HTTP_STATUSES).includes(status)
 
-export const mayPass = (failure: Failure): boolean => {
+export const isTransientFailure = (failure: Failure): boolean => {
   switch (failure._tag) {
     case "StatusError":
-      return hasPassingStatus(failure.response)
+      return hasTransientStatus(failure.response)
     case "TimeoutError":
       return true
     case "ConnectError":
       if (failure.reason === "Tls") return BROKEN_HANDSHAKES.includes(failure.code ?? "")
       return failure.status === undefined || HTTP_STATUSES.includes(failure.status)
     case "RequestError":
-      if (failure.reason === "Redirect") return isHttpError(failure.cause) && mayPass(failure.cause)
+      if (failure.reason === "Redirect") return isHttpError(failure.cause) && isTransientFailure(failure.cause)
       return failure.reason === "Io" || failure.reason === "Truncated"
   }
 }

@@ -7,6 +7,7 @@ import type { ParseOptions } from "effect/SchemaAST"
 import type * as Stream from "effect/Stream"
 import { NO_BYTES, utf8 } from "../../protocol/bytes.js"
 import { decodeText } from "../../protocol/text/charset.js"
+import { isFtpUrl } from "../../protocol/url/url.js"
 import { DecodeError, type HttpError, type StatusError } from "../errors/errors.js"
 import type { Headers, Input as HeadersInput } from "../headers/Headers.js"
 import { headersFrom } from "../headers/headersValue.js"
@@ -97,7 +98,7 @@ export const modify: {
 
 /** Builds the answer to a request. */
 export const make = (request: Request, init: Init = {}): Response => {
-  const protocol = /^ftp/i.test(request.url) ? "ftp" : "http/1.1"
+  const protocol = isFtpUrl(request.url) ? "ftp" : "http/1.1"
   const headers = headersFrom([])
   return modify(
     new ResponseValue(request, request.url, 200, "", headers, protocol, NO_TIMINGS, NO_HISTORY, NO_BYTES, undefined, 0),

@@ -34,6 +34,8 @@ export const hasScheme = (url: string): boolean => /^[a-z][a-z\d+.-]*:\/\//i.tes
 
 export const isHttp = (target: Target): boolean => target.scheme === "http" || target.scheme === "https"
 
+export const isFtpUrl = (url: string): boolean => /^ftps?:/i.test(url)
+
 export const hostAndPort = (host: string, port: number): string => `${host.includes(":") ? `[${host}]` : host}:${port}`
 
 /** Splits `host[:port]`, giving an ASCII host without brackets. */
