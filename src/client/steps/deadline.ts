@@ -1,31 +1,27 @@
-import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Stream from "effect/Stream"
 import { timedOut, toRequestError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
-import { millisOf } from "../../model/settings/resolve.js"
+import { monotonicMillis } from "../../model/monotonicTime.js"
 import { type BodyStream, wrapStream } from "../../model/response/responseValue.js"
+import { millisOf } from "../../model/settings/resolve.js"
 import { fromScoped } from "../../model/streams.js"
+import { withStreamTimeLimit, withTimeLimit } from "../../model/timeLimit.js"
 
 /** Holds all that follows to the request's deadline, a streamed body included. */
 export const withinDeadline: Interceptor = (request, next) =>
-  Effect.gen(function* () {
-    const millis = yield* Effect.try({
-      try: () => millisOf("deadline", request.settings.deadline, Infinity),
-      catch: (fault) => toRequestError(request, fault)
-    })
-    if (millis === Infinity) return yield* next(request)
+  Effect.clockWith((clock) => {
+    let millis: number
+    try {
+      millis = millisOf("deadline", request.settings.deadline, Infinity)
+    } catch (fault) {
+      return Effect.fail(toRequestError(request, fault))
+    }
+    if (millis === Infinity) return next(request)
     const onTimeout = () => timedOut(request, "total", millis)
-    if (millis === 0) return yield* onTimeout()
+    if (millis === 0) return Effect.failSync(onTimeout)
 
-    const expiry = (yield* Clock.currentTimeMillis) + millis
-    const response = yield* Effect.timeoutFail(next(request), { duration: millis, onTimeout })
-    const expired = Effect.failSync(onTimeout)
+    const expiry = monotonicMillis(clock) + millis
     const untilExpiry = (body: BodyStream): BodyStream =>
-      fromScoped(
-        Effect.flatMap(Clock.currentTimeMillis, (now) =>
-          now >= expiry ? expired : Effect.succeed(Stream.interruptWhen(body, Effect.delay(expired, expiry - now)))
-        )
-      )
-    return wrapStream(response, untilExpiry)
+      fromScoped(Effect.sync(() => withStreamTimeLimit(body, expiry - monotonicMillis(clock), onTimeout)))
+    return Effect.map(withTimeLimit(next(request), millis, onTimeout), (response) => wrapStream(response, untilExpiry))
   })
