@@ -1,10 +1,10 @@
 // An interceptor on a client may fail with errors of its own, but the interceptors around it are typed for HttpError
 // alone. So its errors travel inside a RequestError, and are taken out again for the caller.
 import * as Effect from "effect/Effect"
-import { type HttpError, RequestError } from "../model/errors/errors.js"
-import { isHttpError } from "../model/errors/failures.js"
-import type { Interceptor } from "../model/Interceptor.js"
-import { messageOf } from "../protocol/fault.js"
+import { type HttpError, RequestError } from "./errors.js"
+import { isHttpError } from "./failures.js"
+import type { Interceptor } from "../Interceptor.js"
+import { messageOf } from "../../protocol/fault.js"
 
 class Carrier extends RequestError {}
 
@@ -18,5 +18,8 @@ export const carryingErrors =
       return Effect.fail(new Carrier({ request, reason: "Interceptor", description, cause }))
     })
 
+/** The error as the caller will get it: the interceptor's own, such as a StatusError, if this one only carries it. */
+export const unpackError = (error: HttpError): unknown => (error instanceof Carrier ? error.cause : error)
+
 export const unpackErrors = <A, E, R>(call: Effect.Effect<A, HttpError, R>): Effect.Effect<A, HttpError | E, R> =>
-  Effect.catchAll(call, (error) => Effect.fail(error instanceof Carrier ? (error.cause as E) : error))
+  Effect.catchAll(call, (error) => Effect.fail(unpackError(error) as HttpError | E))
