@@ -1,7 +1,7 @@
 import { check } from "../model/request/prepare.js"
 import type { Request } from "../model/request/Request.js"
 
-/** How many origins a policy remembers. Beyond that it forgets the one that was used longest ago. */
+/** How many origins a policy remembers. Beyond that it evicts the least recently used. */
 export const MAX_ORIGINS = 4096
 
 /** The server that a request goes to. Undefined if it cannot be sent, which the rest of the chain will report. */

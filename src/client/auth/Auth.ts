@@ -19,15 +19,15 @@ export interface RefreshOptions {
 }
 
 /** One run of `fetchToken`, which every request that needs it waits for. */
-interface Grant<E> {
+interface TokenFetch<E> {
   readonly token: Deferred.Deferred<Redacted.Redacted<string>, E>
   hasFailed: boolean
 }
 
-const newGrant = <E>(): Grant<E> => ({ token: Deferred.unsafeMake(FiberId.none), hasFailed: false })
+const newFetch = <E>(): TokenFetch<E> => ({ token: Deferred.unsafeMake(FiberId.none), hasFailed: false })
 
-const sendWith = <E>(grant: Grant<E>, request: Request, next: Next): ReturnType<Next> =>
-  Effect.matchEffect(Deferred.await(grant.token), {
+const sendWith = <E>(fetch: TokenFetch<E>, request: Request, next: Next): ReturnType<Next> =>
+  Effect.matchEffect(Deferred.await(fetch.token), {
     onSuccess: (token) => next(withHeaders(request, { Authorization: `Bearer ${Redacted.value(token)}` })),
     onFailure: (cause) => {
       const description = `no token could be fetched: ${messageOf(cause)}`
@@ -47,28 +47,28 @@ export const refreshingBearer = <E, R>(
   Effect.gen(function* () {
     const runFork = Runtime.runFork(yield* Effect.runtime<R>())
     const isFetching = FiberRef.unsafeMake(false)
-    let current = initial === undefined ? undefined : newGrant<E>()
+    let current = initial === undefined ? undefined : newFetch<E>()
     if (current !== undefined && initial !== undefined) yield* Deferred.succeed(current.token, conceal(initial))
 
     // In a fiber of its own: a caller that gives up must not fail the others, or lose a refresh token that was spent.
-    const renew = (): Grant<E> => {
-      const grant = (current = newGrant<E>())
+    const refresh = (): TokenFetch<E> => {
+      const fetch = (current = newFetch<E>())
       const fetching = Effect.locally(Effect.map(fetchToken, conceal), isFetching, true).pipe(
-        Effect.onError(() => Effect.sync(() => (grant.hasFailed = true))),
-        Effect.intoDeferred(grant.token)
+        Effect.onError(() => Effect.sync(() => (fetch.hasFailed = true))),
+        Effect.intoDeferred(fetch.token)
       )
       runFork(Effect.interruptible(fetching))
-      return grant
+      return fetch
     }
 
     return (request, next) =>
       FiberRef.getWith(isFetching, (isOwnFetch) => {
         // The request for the token would wait for itself.
         if (isOwnFetch) return next(request)
-        const used = current === undefined || current.hasFailed ? renew() : current
+        const used = current === undefined || current.hasFailed ? refresh() : current
         return Effect.flatMap(sendWith(used, request, next), (response) => {
           if (response.status !== 401) return Effect.succeed(response)
-          const fresh = current === undefined || current === used ? renew() : current
+          const fresh = current === undefined || current === used ? refresh() : current
           return request.body.replayable ? sendWith(fresh, request, next) : Effect.fail(cannotResend(request))
         })
       })

@@ -1,4 +1,4 @@
-// Answers Digest challenges. A nonce that the server has accepted is used again, so that later calls pay no 401.
+// Answers Digest challenges. A nonce that the server has accepted is used again, so that later calls skip the 401.
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { RequestError } from "../../model/errors/errors.js"

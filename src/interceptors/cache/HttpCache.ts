@@ -41,7 +41,7 @@ export const make = (options: Options = {}): Effect.Effect<Interceptor, never, K
     const [{ default: Policy }, { cacheInterceptor }, { makeRules }, { Storage }] = yield* Effect.promise(() =>
       Promise.all([
         import("http-cache-semantics"),
-        import("./answering.js"),
+        import("./interceptor.js"),
         import("./rules.js"),
         import("./storage.js")
       ])
@@ -64,7 +64,7 @@ export interface MemoryOptions {
   readonly maxSize?: number | undefined
 }
 
-/** A KeyValueStore in memory that stays within a size, by forgetting what was used longest ago. */
+/** A KeyValueStore in memory that stays within a size, by evicting the least recently used values. */
 export const layerMemory = (options: MemoryOptions = {}): Layer.Layer<KeyValueStore, BadArgument> =>
   Layer.effect(
     KeyValueStore,

@@ -1,4 +1,4 @@
-// A response as the cache holds it: what is kept of it, how a 304 renews it, and how it is handed back.
+// A response as the cache holds it: what is kept of it, how a 304 freshens it, and how it is handed back.
 import { HeadersValue, fieldsOf } from "../../model/headers/headersValue.js"
 import type { Prepared } from "../../model/request/prepare.js"
 import type { Response } from "../../model/response/Response.js"
@@ -20,7 +20,7 @@ export interface Entry {
 
 export type Times = Pick<Entry, "requestedAt" | "receivedAt">
 
-/** Fields about one connection (RFC 9111 section 3.1), or about one login. */
+/** Hop-by-hop fields (RFC 9111 section 3.1), and those of one login. */
 const NEVER_STORED =
   /^(?:connection|keep-alive|te|trailer|transfer-encoding|upgrade|proxy-(?:connection|auth.*)|set-cookie2|authentication-info)$/
 
@@ -40,8 +40,8 @@ export const toEntry = (response: Response, times: Times): Entry => {
   return { status, statusText, protocol, fields: storableFields(response), ...times, body }
 }
 
-/** The entry with the fields of a 304. Its old Date and Age go in any case, since its age starts again. */
-export const renewed = (entry: Entry, notModified: Response, times: Times): Entry => {
+/** The entry with the fields of a 304 (RFC 9111 section 4.3.4). Its old Date and Age go in any case, since its age starts again. */
+export const freshen = (entry: Entry, notModified: Response, times: Times): Entry => {
   const updates = withoutFields(storableFields(notModified), (name) => DESCRIBES_BODY.test(name))
   const replaced = new Set(updates.filter((_, at) => at % 2 === 0).map((name) => name.toLowerCase()))
   const kept = withoutFields(entry.fields, (name) => replaced.has(name) || name === "date" || name === "age")
@@ -49,7 +49,7 @@ export const renewed = (entry: Entry, notModified: Response, times: Times): Entr
 }
 
 /** Whether a response's validator is that of another version than the stored one. */
-export const contradicts = ({ headers }: Response, { fields }: Entry): boolean => {
+export const hasOtherValidator = ({ headers }: Response, { fields }: Entry): boolean => {
   const name = headers.has("etag") && fieldValue(fields, "etag") !== undefined ? "etag" : "last-modified"
   const [theirs, ours] = [headers.get(name), fieldValue(fields, name)].map((value) => value?.replace(/^W\//, ""))
   return theirs !== undefined && ours !== undefined && theirs !== ours
@@ -59,17 +59,17 @@ export const contradicts = ({ headers }: Response, { fields }: Entry): boolean =
 const ifSendable = (value: string | undefined): string | undefined =>
   value && !/[\0-\x08\n-\x1f\x7f]/.test(value) ? value : undefined
 
-/** The headers that ask the server whether the entry still holds. */
-export const conditionsOf = ({ fields }: Entry): Record<string, string | undefined> => ({
+/** The headers that ask the server whether the entry is still valid. */
+export const conditionalHeaders = ({ fields }: Entry): Record<string, string | undefined> => ({
   "If-None-Match": ifSendable(fieldValue(fields, "etag")),
   "If-Modified-Since": ifSendable(fieldValue(fields, "last-modified"))
 })
 
 export const hasValidator = (entry: Entry): boolean =>
-  Object.values(conditionsOf(entry)).some((value) => value !== undefined)
+  Object.values(conditionalHeaders(entry)).some((value) => value !== undefined)
 
 /** The 206 for a Range header, if the entry can give it. Ranges count coded bytes, which a decoded body has lost. */
-export const partOf = (entry: Entry, range: string): Entry | undefined => {
+export const sliceRange = (entry: Entry, range: string): Entry | undefined => {
   const { status, fields, body } = entry
   const isPlain = status === 200 && fieldValue(fields, "content-encoding") === undefined
   const [start, end] = (isPlain ? parseRange(range, body.length) : undefined) ?? []

@@ -10,7 +10,7 @@ import { digestOf } from "./keys.js"
 
 const VERSION = 1
 
-/** What all the entries of one URL share. Removing it voids them all, which no store could do by listing. */
+/** What all the entries of one URL share. Removing it invalidates them all, which no store could do by listing. */
 export interface Resource {
   /** Random. An entry counts only if it has the same. */
   readonly generation: string

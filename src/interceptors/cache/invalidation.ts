@@ -1,4 +1,4 @@
-// RFC 9111 section 4.4: a request that may have changed a resource voids what is stored of it.
+// RFC 9111 section 4.4: a request that may have changed a resource invalidates its stored responses.
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -15,7 +15,7 @@ const SAFE = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "QUERY", "PROPFIND", "R
 
 export const isSafe = (method: string): boolean => SAFE.has(method)
 
-/** One origin must not be able to empty another's entries. */
+/** One origin must not be able to invalidate another's entries. */
 const atSameOrigin = (base: Target, reference: string): Array<Target> => {
   try {
     const target = parseTarget(resolveReference(base, reference))
@@ -26,7 +26,7 @@ const atSameOrigin = (base: Target, reference: string): Array<Target> => {
 }
 
 const changedBy = (target: Target, exit: Exit.Exit<Response, HttpError>): Array<Target> => {
-  // With no answer, the server may still have acted.
+  // With no response, the server may still have acted.
   if (Exit.isFailure(exit)) return Option.exists(Cause.failureOption(exit.cause), wasNeverSent) ? [] : [target]
   const { status, headers } = exit.value
   if (status >= 400) return []

@@ -8,7 +8,7 @@ const ITEM_OVERHEAD = 100
 
 const sizeOf = (key: string, value: string): number => Buffer.byteLength(key) + Buffer.byteLength(value) + ITEM_OVERHEAD
 
-/** A store of at most `maxSize` bytes, which forgets what was used longest ago. */
+/** A store of at most `maxSize` bytes, which evicts the least recently used values. */
 export const makeMemoryStore = (maxSize: number): KeyValueStore.KeyValueStore => {
   const items = new Map<string, { readonly value: string; readonly size: number }>()
   let total = 0

@@ -13,12 +13,12 @@ const CACHEABLE_BY_DEFAULT = new Set([200, 203, 204, 300, 301, 308, 404, 405, 41
 /** Answers to one request's range, conditions or login, which say nothing of the resource. */
 const NEVER_STORED = new Set([206, 304, 401, 407, 412, 416, 417])
 
-/** The library refuses statuses that it does not know. It stores this one only when told to, as the RFC does them. */
-const STORED_WHEN_TOLD = 302
+/** The library refuses statuses that it does not know. This one stands in for them, as it too needs explicit freshness. */
+const EXPLICITLY_CACHEABLE = 302
 
 const POLICY_OPTIONS: CachePolicy.Options = { shared: false, immutableMinTimeToLive: 0 }
 
-/** Pragma speaks only where Cache-Control does not. */
+/** Pragma counts only if there is no Cache-Control. */
 const directivesOf = (cacheControl: string | undefined, pragma: string | undefined): Directives =>
   parseDirectives(cacheControl ?? (tokenList(pragma).includes("no-cache") ? "no-cache" : ""))
 
@@ -54,14 +54,14 @@ const forbidsStale = (directives: Directives): boolean =>
 export interface Rules {
   /** Whether it may be stored, and could ever be of use. */
   readonly isWorthStoring: (entry: Entry) => boolean
-  /** Whether it answers a request with these directives, without a word to the server. */
-  readonly satisfies: (entry: Entry, asked: Directives, now: number) => boolean
-  /** Whether it may stand in when the server fails (RFC 5861 section 4). */
-  readonly coversError: (entry: Entry, asked: Directives, now: number) => boolean
+  /** Whether it answers a request with these directives, without revalidation. */
+  readonly satisfies: (entry: Entry, requested: Directives, now: number) => boolean
+  /** Whether it may be served stale when the server fails (RFC 5861 section 4). */
+  readonly allowsStaleIfError: (entry: Entry, requested: Directives, now: number) => boolean
 }
 
 export const makeRules = (Policy: typeof CachePolicy): Rules => {
-  class StoppedPolicy extends Policy {
+  class FrozenClockPolicy extends Policy {
     now(): number {
       return 0
     }
@@ -77,8 +77,8 @@ export const makeRules = (Policy: typeof CachePolicy): Rules => {
         fieldValue(entry.fields, "expires") === undefined ? undefined : (iso(dateOf(entry, "expires")) ?? "past"),
       "last-modified": iso(dateOf(entry, "last-modified"))
     }
-    const status = CACHEABLE_BY_DEFAULT.has(entry.status) ? entry.status : STORED_WHEN_TOLD
-    return new StoppedPolicy({ method: "GET", headers: {} }, { status, headers }, POLICY_OPTIONS)
+    const status = CACHEABLE_BY_DEFAULT.has(entry.status) ? entry.status : EXPLICITLY_CACHEABLE
+    return new FrozenClockPolicy({ method: "GET", headers: {} }, { status, headers }, POLICY_OPTIONS)
   }
 
   return {
@@ -91,22 +91,22 @@ export const makeRules = (Policy: typeof CachePolicy): Rules => {
       return policy.storable() && (policy.maxAge() > 0 || hasValidator(entry) || directives.has("stale-if-error"))
     },
 
-    satisfies: (entry, asked, now) => {
+    satisfies: (entry, requested, now) => {
       const policy = policyAt(entry, now)
       // Ages are whole seconds, so the library would let max-age=0 pass during the first.
-      if (asked.has("max-age") && !parseSeconds(asked.get("max-age"))) return false
+      if (requested.has("max-age") && !parseSeconds(requested.get("max-age"))) return false
       if (policy.stale() && forbidsStale(responseDirectives(entry))) return false
       const cacheControl =
-        asked.get("max-stale") === ""
-          ? canonical(asked, ["no-cache", "max-stale"], ["max-age", "min-fresh"])
-          : canonical(asked, ["no-cache"], ["max-age", "min-fresh", "max-stale"])
+        requested.get("max-stale") === ""
+          ? canonical(requested, ["no-cache", "max-stale"], ["max-age", "min-fresh"])
+          : canonical(requested, ["no-cache"], ["max-age", "min-fresh", "max-stale"])
       return policy.satisfiesWithoutRevalidation({ method: "GET", headers: { "cache-control": cacheControl } })
     },
 
-    coversError: (entry, asked, now) => {
+    allowsStaleIfError: (entry, requested, now) => {
       const directives = responseDirectives(entry)
-      const window = parseSeconds(asked.get("stale-if-error") ?? directives.get("stale-if-error"))
-      if (window === undefined || forbidsStale(directives) || asked.has("no-cache")) return false
+      const window = parseSeconds(requested.get("stale-if-error") ?? directives.get("stale-if-error"))
+      if (window === undefined || forbidsStale(directives) || requested.has("no-cache")) return false
       return ageOf(entry, now) < policyAt(entry, now).maxAge() + window
     }
   }

@@ -45,29 +45,29 @@ export class Storage {
       const save: Slot["save"] = (entry, sent) =>
         Effect.suspend(() =>
           this.invalidations.get(key) === invalidation
-            ? this.guarded("write", this.write(prepared, sent, resource, entry), undefined)
+            ? this.orFallback("write", this.write(prepared, sent, resource, entry), undefined)
             : Effect.void
         )
       if (resource === undefined) return { ...UNUSABLE, save }
 
-      const place = entryKey(this.namespace, prepared, resource.vary)
-      const stored = yield* this.read(entryFormat, place)
+      const variantKey = entryKey(this.namespace, prepared, resource.vary)
+      const stored = yield* this.read(entryFormat, variantKey)
       if (stored === "newer") return UNUSABLE
       if (stored === undefined) return { ...UNUSABLE, save }
       const entry = stored.generation === resource.generation ? stored : undefined
-      return { entry, save, discard: this.guarded("remove", this.store.remove(place), undefined) }
+      return { entry, save, discard: this.orFallback("remove", this.store.remove(variantKey), undefined) }
     })
-    return this.guarded("read", finding, UNUSABLE)
+    return this.orFallback("read", finding, UNUSABLE)
   }
 
-  /** Voids every entry of a URL, for every identity. */
+  /** Invalidates every entry of a URL, for every identity. */
   invalidate(target: Target): Effect.Effect<void> {
     const removing = Effect.gen(this, function* () {
       const key = resourceKey(this.namespace, target)
       this.invalidations.set(key, {})
       if (typeof (yield* this.read(resourceFormat, key)) === "object") yield* this.store.remove(key)
     })
-    return this.guarded("remove", removing, undefined)
+    return this.orFallback("remove", removing, undefined)
   }
 
   private write(
@@ -78,9 +78,9 @@ export class Storage {
   ): Effect.Effect<void, unknown> {
     return Effect.gen(this, function* () {
       const vary = varyOf(entry)
-      const place = entryKey(this.namespace, prepared, vary)
-      // Something beneath the cache changed who asks, or for what, so the answer is not this request's to keep.
-      if (place !== entryKey(this.namespace, sent, vary)) return
+      const variantKey = entryKey(this.namespace, prepared, vary)
+      // Something beneath the cache changed who asks, or for what, so the response does not belong under this key.
+      if (variantKey !== entryKey(this.namespace, sent, vary)) return
 
       const key = resourceKey(this.namespace, prepared.target)
       const current = yield* this.read(resourceFormat, key)
@@ -89,11 +89,11 @@ export class Storage {
       if (before !== undefined && before.generation !== current?.generation) return
       const isKnown = current !== undefined && current.vary.join() === vary.join()
       const wasRead = isKnown && before !== undefined
-      if (!wasRead && (yield* this.read(entryFormat, place)) === "newer") return
+      if (!wasRead && (yield* this.read(entryFormat, variantKey)) === "newer") return
 
       const generation = isKnown ? current.generation : randomUUID()
       if (!isKnown) yield* this.store.set(key, resourceFormat.encode(key, { generation, vary }))
-      yield* this.store.set(place, entryFormat.encode(place, { ...entry, generation }))
+      yield* this.store.set(variantKey, entryFormat.encode(variantKey, { ...entry, generation }))
     })
   }
 
@@ -101,7 +101,7 @@ export class Storage {
     return Effect.map(this.store.get(key), (text) => (Option.isSome(text) ? format.decode(key, text.value) : undefined))
   }
 
-  private guarded<A>(action: string, work: Effect.Effect<A, unknown>, fallback: A): Effect.Effect<A> {
+  private orFallback<A>(action: string, work: Effect.Effect<A, unknown>, fallback: A): Effect.Effect<A> {
     const onTimeout = () => `no answer within ${this.timeout} ms; raise storeTimeout to allow more`
     // Interruptible, or the limit would not hold where this runs as a finalizer.
     const limited = Effect.timeoutFail(Effect.interruptible(work), { duration: this.timeout, onTimeout })

@@ -11,7 +11,7 @@ import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
 import type { Response } from "../../model/response/Response.js"
 import { retryAfterMillis } from "../../protocol/http/retryAfter.js"
 import { orRefusing, wrongOption } from "../options.js"
-import { isCallRepeatable, neverLeft, watchSending } from "./resending.js"
+import { isCallRepeatable, isUnsent, trackSending } from "./retrySafety.js"
 import { type Failure, hasTransientStatus, isFailure, isTransientFailure } from "../../model/errors/transient.js"
 
 export type { Failure }
@@ -20,7 +20,7 @@ export type { Failure }
 export interface Options<R = never> {
   /** The most retries after the first attempt. Default 3, or as many as a `schedule` that is given allows. */
   readonly times?: number | undefined
-  /** The waits. Default: 250 ms, doubling up to 10 seconds, each between a half and one and a half times that. */
+  /** The backoff. Default: 250 ms, doubling up to 10 seconds, each between a half and one and a half times that. */
   readonly schedule?: Schedule.Schedule<unknown, Failure, R> | undefined
   /** Which failures are worth another attempt, in place of the transient ones. */
   readonly while?: ((failure: Failure) => boolean) | undefined
@@ -30,9 +30,9 @@ export interface Options<R = never> {
 
 /** Whether the call that failed so can be made again without harm. False for an error that is not this library's. */
 export const isSafe = (error: unknown): boolean =>
-  (isFailure(error) || error instanceof DecodeError) && (neverLeft(error) || isCallRepeatable(error.request))
+  (isFailure(error) || error instanceof DecodeError) && (isUnsent(error) || isCallRepeatable(error.request))
 
-/** Whether the failure may pass by itself, and the call is safe to make again. For the `while` of `Effect.retry`. */
+/** Whether the failure is transient, and the call is safe to make again. For the `while` of `Effect.retry`. */
 export const isTransient = (error: unknown): boolean => isFailure(error) && isTransientFailure(error) && isSafe(error)
 
 const backoff = (): Schedule.Schedule<unknown> =>
@@ -44,11 +44,11 @@ const backoff = (): Schedule.Schedule<unknown> =>
 const scheduleOf = <R>({ schedule, times }: Options<R>): Schedule.Schedule<unknown, Failure, R> => {
   if (schedule !== undefined && !Schedule.isSchedule(schedule)) throw wrongOption("Retry's schedule", "a Schedule")
   const most = countOf("Retry's times", times, 0, schedule === undefined ? 3 : Infinity)
-  const waits: Schedule.Schedule<unknown, Failure, R> = schedule ?? backoff()
-  return most === Infinity ? waits : Schedule.intersect(waits, Schedule.recurs(most))
+  const delays: Schedule.Schedule<unknown, Failure, R> = schedule ?? backoff()
+  return most === Infinity ? delays : Schedule.intersect(delays, Schedule.recurs(most))
 }
 
-const askedWait = (failure: Failure, now: number): number => {
+const retryAfterOf = (failure: Failure, now: number): number => {
   if (failure._tag !== "StatusError") return 0
   const { headers } = failure.response
   const date = headers.get("date")
@@ -59,19 +59,19 @@ const askedWait = (failure: Failure, now: number): number => {
 const giveUp = (failure: Failure): Effect.Effect<Response, HttpError> =>
   failure._tag === "StatusError" ? Effect.succeed(failure.response) : Effect.fail(failure)
 
-/** Sends again what failed for a passing reason and is safe to repeat. The caller gets the last response or error. */
+/** Retries transient failures of requests that are safe to repeat. The caller gets the last response or error. */
 export const transient = <R = never>(options: Options<R> = {}): Interceptor<never, R> =>
   orRefusing((): Interceptor<never, R> => {
     onlyOptions("Retry.transient", options, ["times", "schedule", "while", "maxRetryAfter"])
     const schedule = scheduleOf(options)
     const maxRetryAfter = millisOf("Retry's maxRetryAfter", options.maxRetryAfter, 60_000)
-    const isWanted = options.while ?? isTransientFailure
-    if (typeof isWanted !== "function") throw wrongOption("Retry's while", "a function")
+    const shouldRetry = options.while ?? isTransientFailure
+    if (typeof shouldRetry !== "function") throw wrongOption("Retry's while", "a function")
     const isFinal = (response: Response): boolean =>
-      response.status < 400 || (isWanted === isTransientFailure && !hasTransientStatus(response))
+      response.status < 400 || (shouldRetry === isTransientFailure && !hasTransientStatus(response))
 
     return (given, next) => {
-      const { request, maySendAgain } = watchSending(given)
+      const { request, isSafeToRetry } = trackSending(given)
 
       const attempt = (state: unknown): Effect.Effect<Response, HttpError, R> =>
         Effect.matchEffect(next(request), {
@@ -80,15 +80,15 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
             isFinal(response) ? Effect.succeed(response) : recover(new StatusError({ response }), state)
         })
 
-      // The Schedule is stepped by hand because a driver sleeps at once, before Retry-After has had its say.
+      // The Schedule is stepped by hand because a driver sleeps at once, before Retry-After could lengthen the wait.
       const recover = (failure: Failure, state: unknown): Effect.Effect<Response, HttpError, R> => {
-        if (!maySendAgain(failure) || !isWanted(failure)) return giveUp(failure)
+        if (!isSafeToRetry(failure) || !shouldRetry(failure)) return giveUp(failure)
         return Effect.flatMap(Clock.currentTimeMillis, (now) => {
-          const asked = askedWait(failure, now)
-          if (asked > maxRetryAfter) return giveUp(failure)
+          const retryAfter = retryAfterOf(failure, now)
+          if (retryAfter > maxRetryAfter) return giveUp(failure)
           return Effect.flatMap(schedule.step(now, failure, state), ([nextState, , decision]) => {
             if (ScheduleDecision.isDone(decision)) return giveUp(failure)
-            const wait = Math.max(asked, ScheduleIntervals.start(decision.intervals) - now)
+            const wait = Math.max(retryAfter, ScheduleIntervals.start(decision.intervals) - now)
             return (failure._tag === "StatusError" ? discardBody(failure.response) : Effect.void).pipe(
               Effect.zipRight(wait > 0 ? Effect.sleep(Duration.millis(wait)) : Effect.void),
               Effect.flatMap(() => attempt(nextState))

@@ -45,16 +45,17 @@ export class CircuitOpenError extends Data.TaggedError("CircuitOpenError")<Circu
   }
 }
 
-/** Closing makes a new one, so that a request from before the circuit opened has no say afterwards. */
+/** Closing makes a new one, so that a request from before the circuit opened does not count afterwards. */
 interface Circuit {
+  /** Half-open while the one trial request after a cooldown is in flight. */
+  state: "closed" | "open" | "half-open"
   failures: number
-  openUntil: number | undefined
-  isOnTrial: boolean
+  openUntil: number
 }
 
-const closed = (): Circuit => ({ failures: 0, openUntil: undefined, isOnTrial: false })
+const closed = (): Circuit => ({ state: "closed", failures: 0, openUntil: 0 })
 
-const showsOutage = (failure: Failure): boolean => {
+const isOutage = (failure: Failure): boolean => {
   if (failure._tag === "TimeoutError") return failure.phase !== "pool"
   return (
     isTransientFailure(failure) &&
@@ -66,7 +67,7 @@ const breaker = (options: Options): Interceptor<CircuitOpenError> => {
   onlyOptions("CircuitBreaker", options, ["threshold", "cooldown", "isFailure"])
   const threshold = countOf("CircuitBreaker's threshold", options.threshold, 1, 5)
   const cooldown = periodOf("CircuitBreaker's cooldown", options.cooldown, 30_000)
-  const { isFailure = showsOutage } = options
+  const { isFailure = isOutage } = options
   if (typeof isFailure !== "function") throw wrongOption("CircuitBreaker's isFailure", "a function")
   const circuits = new BoundedMap<string, Circuit>(MAX_ORIGINS)
 
@@ -84,23 +85,26 @@ const breaker = (options: Options): Interceptor<CircuitOpenError> => {
       Effect.clockWith((clock): Effect.Effect<Response, HttpError | CircuitOpenError> => {
         const circuit = circuits.get(origin) ?? closed()
         circuits.set(origin, circuit)
-        const isTrial = circuit.openUntil !== undefined
-        if (circuit.openUntil !== undefined) {
+        const isTrial = circuit.state !== "closed"
+        if (isTrial) {
           const left = Math.max(0, circuit.openUntil - monotonicMillis(clock))
-          if (left > 0 || circuit.isOnTrial) {
+          if (left > 0 || circuit.state === "half-open") {
             return Effect.fail(new CircuitOpenError({ request, origin, retryAfter: Duration.millis(left) }))
           }
-          circuit.isOnTrial = true
+          circuit.state = "half-open"
         }
 
         const record = (exit: Exit.Exit<Response, HttpError>): void => {
-          if (isTrial) circuit.isOnTrial = false
-          else if (circuit.openUntil !== undefined) return
+          if (isTrial) circuit.state = "open"
+          else if (circuit.state !== "closed") return
           const healthy = isHealthy(exit)
           if (healthy === undefined) return
           if (healthy && isTrial) circuits.set(origin, closed())
           else if (healthy) circuit.failures = 0
-          else if (++circuit.failures >= threshold) circuit.openUntil = monotonicMillis(clock) + cooldown
+          else if (++circuit.failures >= threshold) {
+            circuit.state = "open"
+            circuit.openUntil = monotonicMillis(clock) + cooldown
+          }
         }
         return Effect.onExit(restore(Effect.suspend(() => next(request))), (exit) => Effect.sync(() => record(exit)))
       })

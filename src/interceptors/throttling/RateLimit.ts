@@ -21,22 +21,22 @@ const limiter = (options: Options): Interceptor => {
   const interval = periodOf("RateLimit's interval", options.interval, 1000)
   if (limit === Infinity) return (request, next) => next(request)
   const recent = new BoundedMap<string, SlidingWindow>(MAX_ORIGINS)
-  // An origin with a line is never forgotten, or a second line would form beside it.
-  const waitedOn = new Map<string, SlidingWindow>()
+  // An origin with a queue is never evicted, or a second queue would form beside it.
+  const queued = new Map<string, SlidingWindow>()
 
   return (request, next) =>
     Effect.clockWith((clock) => {
       const key = originKeyOf(request)
       if (key === undefined) return next(request)
-      const window = waitedOn.get(key) ?? recent.get(key) ?? new SlidingWindow(limit, interval)
+      const window = queued.get(key) ?? recent.get(key) ?? new SlidingWindow(limit, interval)
       recent.set(key, window)
-      if (window.tryEnter(clock)) return next(request)
-      const left = Effect.sync(() => {
+      if (window.tryAcquire(clock)) return next(request)
+      const dequeued = Effect.sync(() => {
         recent.set(key, window)
-        if (!window.isWaitedOn) waitedOn.delete(key)
+        if (!window.hasQueue) queued.delete(key)
       })
-      const entered = window.enter(clock, () => waitedOn.set(key, window))
-      return Effect.flatMap(Effect.ensuring(entered, left), () => next(request))
+      const acquired = window.acquire(clock, () => queued.set(key, window))
+      return Effect.flatMap(Effect.ensuring(acquired, dequeued), () => next(request))
     })
 }
 

@@ -8,45 +8,45 @@ export class SlidingWindow {
   /** When the last `limit` callers went, as a ring. */
   private readonly starts: Array<number> = []
   private oldest = 0
-  /** Only the first in line watches the clock, so one that is interrupted uses up no place. */
-  private readonly line = new Set<Effect.Latch>()
+  /** Only the head of the queue watches the clock, so one that is interrupted uses up no permit. */
+  private readonly queue = new Set<Effect.Latch>()
 
   constructor(
     private readonly limit: number,
     private readonly interval: number
   ) {}
 
-  get isWaitedOn(): boolean {
-    return this.line.size > 0
+  get hasQueue(): boolean {
+    return this.queue.size > 0
   }
 
-  /** Takes a place if one is free and nobody is in line for it. */
-  tryEnter(clock: Clock.Clock): boolean {
-    return !this.isWaitedOn && this.take(clock) === 0
+  /** Takes a permit if one is free and the queue is empty. */
+  tryAcquire(clock: Clock.Clock): boolean {
+    return !this.hasQueue && this.take(clock) === 0
   }
 
-  /** Waits in line for a place. `onJoin` runs in the same step as the joining. */
-  enter(clock: Clock.Clock, onJoin: () => void): Effect.Effect<void> {
-    const join = Effect.sync(() => {
-      const turn = Effect.unsafeMakeLatch(!this.isWaitedOn)
-      this.line.add(turn)
-      onJoin()
+  /** Queues for a permit. `onEnqueue` runs in the same step as the enqueuing. */
+  acquire(clock: Clock.Clock, onEnqueue: () => void): Effect.Effect<void> {
+    const enqueue = Effect.sync(() => {
+      const turn = Effect.unsafeMakeLatch(!this.hasQueue)
+      this.queue.add(turn)
+      onEnqueue()
       return turn
     })
     const takeWhenFree: Effect.Effect<void> = Effect.suspend(() => {
       const wait = this.take(clock)
       return wait === 0 ? Effect.void : Effect.zipRight(clock.sleep(Duration.millis(wait)), takeWhenFree)
     })
-    const leave = (turn: Effect.Latch): Effect.Effect<void> =>
+    const dequeue = (turn: Effect.Latch): Effect.Effect<void> =>
       Effect.suspend(() => {
-        this.line.delete(turn)
-        const [first] = this.line
+        this.queue.delete(turn)
+        const [first] = this.queue
         return first?.open ?? Effect.void
       })
-    return Effect.acquireUseRelease(join, (turn) => turn.whenOpen(takeWhenFree), leave)
+    return Effect.acquireUseRelease(enqueue, (turn) => turn.whenOpen(takeWhenFree), dequeue)
   }
 
-  /** Takes a place and gives 0, or gives the milliseconds until one is free. */
+  /** Takes a permit and gives 0, or gives the milliseconds until one is free. */
   private take(clock: Clock.Clock): number {
     const now = monotonicMillis(clock)
     const wait = (this.starts[this.oldest] ?? -Infinity) + this.interval - now

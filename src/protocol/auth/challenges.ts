@@ -1,5 +1,5 @@
-// WWW-Authenticate and Authentication-Info (RFC 9110 section 11). Commas part both challenges and their parameters, so
-// a word that no "=" follows starts a new challenge. What cannot be read is passed over, up to the next comma.
+// WWW-Authenticate and Authentication-Info (RFC 9110 section 11). Commas separate both challenges and their parameters, so
+// a word that no "=" follows starts a new challenge. What cannot be read is skipped, up to the next comma.
 
 export interface Challenge {
   /** In lower case. */

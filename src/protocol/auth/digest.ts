@@ -1,4 +1,4 @@
-// Digest authentication (RFC 7616), and the older form without qop. What comes from the server is byte text.
+// Digest authentication (RFC 7616), and the older form without qop. What comes from the server has one character for each byte.
 import { createHash, randomBytes } from "node:crypto"
 import { toByteText } from "../text/byteText.js"
 import { type Challenge, parseChallenges } from "./challenges.js"
@@ -101,14 +101,13 @@ export const digestAuthorization = (challenge: DigestChallenge, input: DigestInp
   const user = normal(input.user)
   const count = input.count.toString(16).padStart(8, "0")
 
-  const lasting = hash(toByteText(user), realm, toByteText(normal(input.password)))
-  const secret = isSession ? hash(lasting, nonce, clientNonce) : lasting
-  const subject =
+  const loginHash = hash(toByteText(user), realm, toByteText(normal(input.password)))
+  const ha1 = isSession ? hash(loginHash, nonce, clientNonce) : loginHash
+  const ha2 =
     qop === "auth-int"
       ? hash(method, uri, createHash(challenge.hash).update(input.body).digest("hex"))
       : hash(method, uri)
-  const response =
-    qop === undefined ? hash(secret, nonce, subject) : hash(secret, nonce, count, clientNonce, qop, subject)
+  const response = qop === undefined ? hash(ha1, nonce, ha2) : hash(ha1, nonce, count, clientNonce, qop, ha2)
 
   const params = [
     hashesUser ? `username="${hash(toByteText(user), realm)}"` : userParam(user, isUtf8),

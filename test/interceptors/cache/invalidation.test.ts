@@ -5,14 +5,16 @@ import { cached, FRESH, page, textsOf } from "./harness.js"
 
 const post = Request.setMethod(page, "POST")
 
-it.effect.each(["POST", "PUT", "PATCH", "DELETE", "MKCOL"])("%s voids every user's and variant's entry", (method) =>
-  Effect.gen(function* () {
-    const harness = yield* cached({ headers: { ...FRESH, Vary: "Accept" } })
-    const reads = [page, Request.bearerToken(page, "other-user"), Request.setHeader(page, "Accept", "text/csv")]
-    expect(yield* textsOf(harness, ...reads, ...reads)).toBe("1 2 3 1 2 3")
-    yield* harness.send(Request.setMethod(page, method))
-    expect(yield* textsOf(harness, ...reads, ...reads)).toBe("5 6 7 5 6 7")
-  })
+it.effect.each(["POST", "PUT", "PATCH", "DELETE", "MKCOL"])(
+  "%s invalidates every user's and variant's entry",
+  (method) =>
+    Effect.gen(function* () {
+      const harness = yield* cached({ headers: { ...FRESH, Vary: "Accept" } })
+      const reads = [page, Request.bearerToken(page, "other-user"), Request.setHeader(page, "Accept", "text/csv")]
+      expect(yield* textsOf(harness, ...reads, ...reads)).toBe("1 2 3 1 2 3")
+      yield* harness.send(Request.setMethod(page, method))
+      expect(yield* textsOf(harness, ...reads, ...reads)).toBe("5 6 7 5 6 7")
+    })
 )
 
 const outcomes: ReadonlyArray<[name: string, request: Request.Request, reply: FakeTransport.Reply, body: string]> = [
@@ -27,7 +29,7 @@ const outcomes: ReadonlyArray<[name: string, request: Request.Request, reply: Fa
   ["HEAD with a new ETag does", Request.setMethod(page, "HEAD"), { headers: { ETag: '"b"' } }, "3"],
   ["HEAD with the same ETag does not", Request.setMethod(page, "HEAD"), { headers: { ETag: '"a"' } }, "1"]
 ]
-it.effect.each(outcomes)("what voids an entry: %s", ([, request, reply, body]) =>
+it.effect.each(outcomes)("what invalidates an entry: %s", ([, request, reply, body]) =>
   Effect.gen(function* () {
     const { text } = yield* cached([{ headers: { ...FRESH, ETag: '"a"' } }, reply, {}])
     yield* Effect.zipRight(text(), Effect.ignore(text(request)))
@@ -35,7 +37,7 @@ it.effect.each(outcomes)("what voids an entry: %s", ([, request, reply, body]) =
   })
 )
 
-it.effect("an interrupted POST voids the entry", () =>
+it.effect("an interrupted POST invalidates the entry", () =>
   Effect.gen(function* () {
     const { text } = yield* cached([{ headers: FRESH }, { delay: "9 seconds" }, {}])
     yield* text()

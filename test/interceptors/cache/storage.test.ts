@@ -82,7 +82,7 @@ describe("the format", () => {
     "changed by one character": (text) => text.replace('"body":"M', '"body":"N').replace("[]", "[ ]"),
     "another key's": (text, all) => all.findLast((other) => other !== text && other.length === text.length) ?? "?"
   }
-  it.effect.each(Object.entries(damages))("a value that is %s is a miss, and is mended", ([, damage]) =>
+  it.effect.each(Object.entries(damages))("a value that is %s is a miss, and is replaced", ([, damage]) =>
     Effect.forEach([0, 1], (position) =>
       Effect.gen(function* () {
         const harness = yield* cached({ headers: FRESH })
@@ -109,7 +109,7 @@ describe("the format", () => {
 describe("layerMemory", () => {
   const storeOf = (maxSize: number) => Effect.provide(KeyValueStore.KeyValueStore, HttpCache.layerMemory({ maxSize }))
 
-  it.effect("forgets what was used longest ago, and refuses only what could never fit", () =>
+  it.effect("evicts the least recently used, and refuses only what could never fit", () =>
     Effect.gen(function* () {
       const store = yield* storeOf(3500)
       const value = "x".repeat(1000)

@@ -1,4 +1,4 @@
-// When it is safe to send a request again: if it never left, or if a second copy does no harm and can be made.
+// When it is safe to send a request again: if it was never sent, or if it is idempotent and its body is replayable.
 import * as Stream from "effect/Stream"
 import { BodyValue, isBody, partsOf } from "../../model/body/bodyValue.js"
 import { isHttpError, wasNeverSent } from "../../model/errors/failures.js"
@@ -17,41 +17,44 @@ export const isCallRepeatable = (lastHop: Request): boolean =>
   isRepeatable(lastHop) && isRepeatable(extrasOf(lastHop).redirectedFrom ?? lastHop)
 
 /** For an interceptor that passed `request` on. One further in may have changed it, so what was sent counts too. */
-const canPassAgain = (request: Request, sent: Request): boolean => {
+const isRepeatableAsSent = (request: Request, sent: Request): boolean => {
   const isSameHop = extrasOf(request).redirectedFrom === extrasOf(sent).redirectedFrom
   return isRepeatable(request) && (isSameHop ? isRepeatable(sent) : isCallRepeatable(sent))
 }
 
-export const neverLeft = (error: unknown): boolean => isHttpError(error) && wasNeverSent(error)
+export const isUnsent = (error: unknown): boolean => isHttpError(error) && wasNeverSent(error)
 
-export interface Watched {
+export interface Tracked {
   readonly request: Request
-  readonly maySendAgain: (failure: Failure) => boolean
+  readonly isSafeToRetry: (failure: Failure) => boolean
 }
 
 /**
  * For an interceptor that may send a request again. A failure that says "never sent" is not enough by itself: one further
  * in may have read a one-shot body, or have sent the request and then failed with another of its own.
  */
-export const watchSending = (given: Request): Watched => {
+export const trackSending = (given: Request): Tracked => {
   const { body } = given
   if (!isBody(body) || isRepeatable(given)) {
-    return { request: given, maySendAgain: (failure) => neverLeft(failure) || canPassAgain(given, failure.request) }
+    return {
+      request: given,
+      isSafeToRetry: (failure) => isUnsent(failure) || isRepeatableAsSent(given, failure.request)
+    }
   }
-  let isSpent = false
+  let isConsumed = false
   const outer = extrasOf(given).onSent
   const request = withExtras(given, {
     onSent: () => {
-      isSpent = true
+      isConsumed = true
       outer?.()
     }
   })
   const content = Stream.suspend(() => {
-    isSpent = true
+    isConsumed = true
     return body.stream
   })
   return {
     request: body.replayable ? request : copyRequest(request, { body: new BodyValue({ ...partsOf(body), content }) }),
-    maySendAgain: (failure) => !isSpent && neverLeft(failure)
+    isSafeToRetry: (failure) => !isConsumed && isUnsent(failure)
   }
 }

@@ -1,4 +1,4 @@
-// The course of one request: from the store if that will do, else from the server, by a conditional request if we can.
+// Serves a request from the store if the entry is fresh, else from the server, by a conditional request if possible.
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
@@ -11,30 +11,30 @@ import * as Response from "../../model/response/Response.js"
 import { withHead } from "../../model/response/responseValue.js"
 import { isHttp } from "../../protocol/url/url.js"
 import {
-  conditionsOf,
-  contradicts,
+  conditionalHeaders,
+  hasOtherValidator,
   type Entry,
   hasValidator,
-  partOf,
-  renewed,
+  sliceRange,
+  freshen,
   type Times,
   toEntry,
   toResponse
 } from "./entry.js"
 import { isSafe, sendAndInvalidate } from "./invalidation.js"
-import { type Cache, keepEntry, keepResponse, type Visit } from "./keeping.js"
+import { type Cache, storeEntry, storeResponse, type Lookup } from "./storing.js"
 import { ageOf, requestDirectives } from "./rules.js"
 import type { Directives } from "./syntax.js"
 
-type Answer = Effect.Effect<Response.Response, HttpError>
+type Outcome = Effect.Effect<Response.Response, HttpError>
 
 interface Fetched {
   readonly response: Response.Response
   readonly times: Times
 }
 
-const CONDITIONS = ["if-none-match", "if-modified-since", "if-match", "if-unmodified-since", "if-range"]
-const SERVER_FAILURES = [500, 502, 503, 504]
+const PRECONDITIONS = ["if-none-match", "if-modified-since", "if-match", "if-unmodified-since", "if-range"]
+const SERVER_ERRORS = [500, 502, 503, 504]
 
 const fetch = (request: Request, next: Next): Effect.Effect<Fetched, HttpError> =>
   Effect.gen(function* () {
@@ -43,71 +43,71 @@ const fetch = (request: Request, next: Next): Effect.Effect<Fetched, HttpError> 
     return { response, times: { requestedAt, receivedAt: yield* Clock.currentTimeMillis } }
   })
 
-/** A server's failure, or an answer to the caller's own range or conditions, does not outdate what is stored. */
-const settle = (visit: Visit, { response, times }: Fetched): Answer => {
+/** A server error, or a response to the caller's own range or preconditions, does not replace the stored entry. */
+const storeFetched = (lookup: Lookup, { response, times }: Fetched): Outcome => {
   const { status } = response
-  const isAside = status >= 500 || [206, 304, 401, 407, 408, 412, 416, 429].includes(status)
-  const slot = isAside ? { ...visit.slot, discard: Effect.void } : visit.slot
-  return keepResponse({ ...visit, slot }, toEntry(response, times), response)
+  const leavesEntry = status >= 500 || [206, 304, 401, 407, 408, 412, 416, 429].includes(status)
+  const slot = leavesEntry ? { ...lookup.slot, discard: Effect.void } : lookup.slot
+  return storeResponse({ ...lookup, slot }, toEntry(response, times), response)
 }
 
-const forward = (visit: Visit, next: Next): Answer =>
-  Effect.flatMap(fetch(visit.prepared.request, next), (fetched) => settle(visit, fetched))
+const forward = (lookup: Lookup, next: Next): Outcome =>
+  Effect.flatMap(fetch(lookup.prepared.request, next), (fetched) => storeFetched(lookup, fetched))
 
 const withAge = (prepared: Prepared, entry: Entry, now: number, outcome: string): Response.Response =>
   toResponse(prepared, entry, outcome, ["Age", String(ageOf(entry, now))])
 
-/** A certificate that is refused, or a limit that is passed, is not an outage to be papered over. */
+/** A rejected certificate or an exceeded limit is no outage, and a stale response must not hide it. */
 const isOutage = (error: HttpError): boolean =>
   error._tag === "RequestError"
     ? ["Io", "Truncated"].includes(error.reason)
     : !("reason" in error && error.reason === "Tls")
 
-const revalidate = (visit: Visit, entry: Entry, asked: Directives, next: Next): Answer =>
+const revalidate = (lookup: Lookup, entry: Entry, directives: Directives, next: Next): Outcome =>
   Effect.gen(function* () {
-    const { cache, prepared } = visit
-    const result = yield* Effect.either(fetch(withHeaders(prepared.request, conditionsOf(entry)), next))
+    const { cache, prepared } = lookup
+    const result = yield* Effect.either(fetch(withHeaders(prepared.request, conditionalHeaders(entry)), next))
     const now = yield* Clock.currentTimeMillis
     const hasFailed = Either.match(result, {
       onLeft: isOutage,
-      onRight: ({ response }) => SERVER_FAILURES.includes(response.status)
+      onRight: ({ response }) => SERVER_ERRORS.includes(response.status)
     })
-    if (hasFailed && cache.rules.coversError(entry, asked, now)) {
+    if (hasFailed && cache.rules.allowsStaleIfError(entry, directives, now)) {
       return withAge(prepared, entry, now, "fwd=stale; detail=stale-if-error")
     }
 
     const { response, times } = yield* result
-    if (response.status !== 304 || !hasValidator(entry)) return yield* settle(visit, { response, times })
+    if (response.status !== 304 || !hasValidator(entry)) return yield* storeFetched(lookup, { response, times })
     // The caller set no condition, so it must never see this 304.
-    if (contradicts(response, entry)) return yield* forward(visit, next)
-    const current = renewed(entry, response, times)
-    yield* keepEntry(visit, current, response)
+    if (hasOtherValidator(response, entry)) return yield* forward(lookup, next)
+    const current = freshen(entry, response, times)
+    yield* storeEntry(lookup, current, response)
     const cookies = response.headers.getAll("set-cookie").flatMap((value) => ["Set-Cookie", value])
     const validated = toResponse(prepared, current, "fwd=stale; fwd-status=304", cookies)
     return withHead(validated, { request: response.request, timings: response.timings })
   })
 
-const answerGet = (visit: Visit, asked: Directives, next: Next): Answer =>
+const serveGet = (lookup: Lookup, directives: Directives, next: Next): Outcome =>
   Effect.flatMap(Clock.currentTimeMillis, (now) => {
-    const { cache, prepared, slot } = visit
+    const { cache, prepared, slot } = lookup
     const { request, settings } = prepared
     const range = request.headers.get("range")
-    const stored = CONDITIONS.some((name) => request.headers.has(name)) ? undefined : slot.entry
-    const wanted = stored && range !== undefined ? partOf(stored, range) : stored
+    const stored = PRECONDITIONS.some((name) => request.headers.has(name)) ? undefined : slot.entry
+    const wanted = stored && range !== undefined ? sliceRange(stored, range) : stored
     // A body that this request would refuse is left to the server, whose answer meets the limit in the usual way.
     const usable = wanted && wanted.body.length <= settings.maxBufferedLength ? wanted : undefined
 
-    if (stored && usable && cache.rules.satisfies(stored, asked, now)) {
+    if (stored && usable && cache.rules.satisfies(stored, directives, now)) {
       return Effect.succeed(withAge(prepared, usable, now, "hit"))
     }
-    if (asked.has("only-if-cached")) return Effect.succeed(notCached(request))
-    return usable && range === undefined ? revalidate(visit, usable, asked, next) : forward(visit, next)
+    if (directives.has("only-if-cached")) return Effect.succeed(notCached(request))
+    return usable && range === undefined ? revalidate(lookup, usable, directives, next) : forward(lookup, next)
   })
 
 /** HEAD always asks the server, and may show that the stored body is out of date (RFC 9111 section 4.3.5). */
-const answerHead = ({ prepared, slot }: Visit, next: Next): Answer =>
+const serveHead = ({ prepared, slot }: Lookup, next: Next): Outcome =>
   Effect.tap(next(prepared.request), (response) =>
-    response.status === 200 && slot.entry && contradicts(response, slot.entry) ? slot.discard : Effect.void
+    response.status === 200 && slot.entry && hasOtherValidator(response, slot.entry) ? slot.discard : Effect.void
   )
 
 const notCached = (request: Request): Response.Response =>
@@ -125,11 +125,11 @@ export const cacheInterceptor =
     const { method, headers } = request
     if (!isSafe(method)) return sendAndInvalidate(cache.storage, prepared, next)
 
-    const asked = requestDirectives(headers)
-    const isCacheable = method === "GET" && prepared.length === 0 && !asked.has("no-store")
-    if (!isCacheable && asked.has("only-if-cached")) return Effect.succeed(notCached(request))
+    const directives = requestDirectives(headers)
+    const isCacheable = method === "GET" && prepared.length === 0 && !directives.has("no-store")
+    if (!isCacheable && directives.has("only-if-cached")) return Effect.succeed(notCached(request))
     if (!isCacheable && method !== "HEAD") return next(request)
     return Effect.flatMap(cache.storage.find(prepared), (slot) =>
-      isCacheable ? answerGet({ cache, prepared, slot }, asked, next) : answerHead({ cache, prepared, slot }, next)
+      isCacheable ? serveGet({ cache, prepared, slot }, directives, next) : serveHead({ cache, prepared, slot }, next)
     )
   }

@@ -20,62 +20,62 @@ export interface Cache {
   readonly maxEntrySize: number
 }
 
-/** One request on its way through the cache. */
-export interface Visit {
+/** A request, and what the cache found for it. */
+export interface Lookup {
   readonly cache: Cache
   readonly prepared: Prepared
   readonly slot: Slot
 }
 
 /** What the cache, tracing and decompression add to a request, which does not make it another one. */
-const OUR_OWN = ["if-none-match", "if-modified-since", "traceparent", "accept-encoding"]
+const ADDED_HEADERS = ["if-none-match", "if-modified-since", "traceparent", "accept-encoding"]
 
 const asSent = ({ request }: Prepared, { request: sent }: Response): Prepared | RequestError => {
-  const theirs = dropHeaders(sent.headers, (name) => OUR_OWN.includes(name))
-  const callers = dropHeaders(request.headers, (name) => !OUR_OWN.includes(name))
+  const theirs = dropHeaders(sent.headers, (name) => ADDED_HEADERS.includes(name))
+  const callers = dropHeaders(request.headers, (name) => !ADDED_HEADERS.includes(name))
   return prepare(copyRequest(sent, { headers: mergeHeaders(theirs, callers) }))
 }
 
-const roomForBody = ({ cache }: Visit, { fields }: Entry): number =>
-  fields.reduce((room, text) => room - text.length, cache.maxEntrySize)
+const maxBodyLength = ({ cache }: Lookup, { fields }: Entry): number =>
+  fields.reduce((limit, text) => limit - text.length, cache.maxEntrySize)
 
 /**
- * The RFC allows both to be stored. But a passing failure would be the answer to its own retries, and a redirect that
+ * The RFC allows both to be stored. But a transient failure would be the answer to its own retries, and a redirect that
  * is replayed without the cookie that it set may lead back to itself.
  */
-const wouldMislead = ({ status }: Entry, from: Response): boolean =>
+const isUnsafeToReplay = ({ status }: Entry, from: Response): boolean =>
   hasTransientStatus(from) || (status >= 300 && status < 400 && from.headers.has("set-cookie"))
 
-/** Stores a whole entry, which came of `from`. If it cannot be stored, the one that it outdates still goes. */
-export const keepEntry = (visit: Visit, entry: Entry, from: Response): Effect.Effect<void> => {
-  const { cache, prepared, slot } = visit
-  const isTooLarge = entry.body.length > roomForBody(visit, entry)
-  if (isTooLarge || wouldMislead(entry, from) || !cache.rules.isWorthStoring(entry)) return slot.discard
+/** Stores a whole entry, which came of `from`. If it cannot be stored, the entry that it replaces is still removed. */
+export const storeEntry = (lookup: Lookup, entry: Entry, from: Response): Effect.Effect<void> => {
+  const { cache, prepared, slot } = lookup
+  const isTooLarge = entry.body.length > maxBodyLength(lookup, entry)
+  if (isTooLarge || isUnsafeToReplay(entry, from) || !cache.rules.isWorthStoring(entry)) return slot.discard
   const sent = asSent(prepared, from)
   return sent instanceof RequestError || holdsSecret(entry, from) ? slot.discard : slot.save(entry, sent)
 }
 
-/** Passes a body through, and gives a copy to `onWhole` if it ends well within `limit`. */
-const copying = (body: BodyStream, limit: number, onWhole: (copy: Uint8Array) => Effect.Effect<void>): BodyStream =>
+/** Passes a body through, and gives a copy to `onComplete` if it ends well within `limit`. */
+const tee = (body: BodyStream, limit: number, onComplete: (copy: Uint8Array) => Effect.Effect<void>): BodyStream =>
   Stream.suspend(() => {
     let copy: ByteCollector | undefined = new ByteCollector()
-    const passing = Stream.map(body, (chunk) => {
+    const forwarded = Stream.map(body, (chunk) => {
       if (copy !== undefined && copy.length + chunk.length > limit) copy = undefined
       copy?.add(chunk)
       return chunk
     })
-    const atEnd = Effect.suspend(() => (copy === undefined ? Effect.void : onWhole(copy.finish())))
-    return Stream.concat(passing, Stream.execute(atEnd))
+    const atEnd = Effect.suspend(() => (copy === undefined ? Effect.void : onComplete(copy.finish())))
+    return Stream.concat(forwarded, Stream.execute(atEnd))
   })
 
 /** Gives the response back, and stores it now or when its stream ends. */
-export const keepResponse = (visit: Visit, entry: Entry, response: Response): Effect.Effect<Response> => {
+export const storeResponse = (lookup: Lookup, entry: Entry, response: Response): Effect.Effect<Response> => {
   // An empty stream, as a redirect has, is seldom run.
   if (response.stream === undefined || response.contentLength === 0) {
-    return Effect.as(keepEntry(visit, entry, response), response)
+    return Effect.as(storeEntry(lookup, entry, response), response)
   }
-  const room = roomForBody(visit, entry)
-  const isWanted = (response.contentLength ?? 0) <= room && visit.cache.rules.isWorthStoring(entry)
-  const keep = (body: Uint8Array) => keepEntry(visit, { ...entry, body }, response)
-  return Effect.as(visit.slot.discard, isWanted ? wrapStream(response, (body) => copying(body, room, keep)) : response)
+  const limit = maxBodyLength(lookup, entry)
+  const isWanted = (response.contentLength ?? 0) <= limit && lookup.cache.rules.isWorthStoring(entry)
+  const store = (body: Uint8Array) => storeEntry(lookup, { ...entry, body }, response)
+  return Effect.as(lookup.slot.discard, isWanted ? wrapStream(response, (body) => tee(body, limit, store)) : response)
 }
