@@ -4,6 +4,7 @@
 //       auth, cookies, each-hop interceptors, tracing          once a hop
 //         decompression and the size limit
 //           Transport
+// A hop is one request and its response: a call has one, and another for each redirect, challenge or retry.
 // A buffered request with nothing turned on passes through plain calls and flatMaps: no generator, Scope or fork.
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
@@ -56,8 +57,8 @@ const reportingSends =
   (exchange: Next): Next =>
   (request) =>
     Effect.onExit(exchange(request), (exit) => {
-      const stayed = Exit.isFailure(exit) && Option.exists(Cause.failureOption(exit.cause), wasNeverSent)
-      return stayed ? Effect.void : Effect.sync(() => extrasOf(request).onSent?.())
+      const isUnsent = Exit.isFailure(exit) && Option.exists(Cause.failureOption(exit.cause), wasNeverSent)
+      return isUnsent ? Effect.void : Effect.sync(() => extrasOf(request).onSent?.())
     })
 
 const run = (

@@ -6,5 +6,5 @@ export const notARequest = (given: unknown): RequestError =>
   new RequestError({
     request: makeRequest("GET", typeof given === "string" || given instanceof URL ? given : "(no URL)"),
     reason: "InvalidRequest",
-    description: "this is not a Request of effect-requests; build one with Request.get(url) or its kin"
+    description: "this is not a Request of effect-requests; build one with Request.get(url) or the like"
   })

@@ -6,13 +6,13 @@ import { type BodyStream, printHead, settingsOf } from "../model/response/respon
 import { fromItems } from "../model/streams.js"
 import { slices } from "../protocol/bytes.js"
 
-class Printed extends Printable {
+class PrintableHead extends Printable {
   toJSON(this: OpenResponse): unknown {
     return printHead(this)
   }
 }
 
-/** A response that an interceptor gave whole is cut to size too. */
+/** The body as a stream. One that an interceptor has buffered is cut into chunks of `bufferSize`. */
 export const chunksOf = (response: Response): BodyStream =>
   response.stream ?? fromItems(slices(response.body, settingsOf(response).bufferSize))
 
@@ -25,5 +25,5 @@ export const toOpenResponse = (response: Response): OpenResponse => {
     return Effect.succeed(chunk)
   })
   const head = { request, url, status, statusText, headers, protocol, timings, history, contentLength }
-  return Object.assign(new Printed(), head, { body, bytesReceived: Effect.sync(() => received) })
+  return Object.assign(new PrintableHead(), head, { body, bytesReceived: Effect.sync(() => received) })
 }

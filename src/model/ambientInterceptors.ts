@@ -4,11 +4,11 @@ import * as Effect from "effect/Effect"
 import type { Interceptor } from "./Interceptor.js"
 
 const PREFIX = "effect-requests/Interceptor/"
-const found = new WeakMap<Context.Context<never>, ReadonlyArray<Interceptor>>()
-let attached = 0
+const byContext = new WeakMap<Context.Context<never>, ReadonlyArray<Interceptor>>()
+let nextId = 0
 
 export const ambientContext = (interceptor: Interceptor): Context.Context<never> => {
-  const tag = Context.GenericTag<never, Interceptor | undefined>(PREFIX + attached++)
+  const tag = Context.GenericTag<never, Interceptor | undefined>(PREFIX + nextId++)
   // It is switched off around its own code, or a request that it makes itself would come back to it without end.
   const guarded: Interceptor = (request, next) =>
     Effect.provideService(
@@ -20,12 +20,12 @@ export const ambientContext = (interceptor: Interceptor): Context.Context<never>
 }
 
 export const ambientInterceptors = (context: Context.Context<never>): ReadonlyArray<Interceptor> => {
-  let interceptors = found.get(context)
+  let interceptors = byContext.get(context)
   if (interceptors === undefined) {
     interceptors = Array.from(context.unsafeMap).flatMap(([key, service]) =>
       key.startsWith(PREFIX) && service !== undefined ? [service as Interceptor] : []
     )
-    found.set(context, interceptors)
+    byContext.set(context, interceptors)
   }
   return interceptors
 }

@@ -22,7 +22,7 @@ const sendWith = (request: Request, fromJar: string, next: Next): ReturnType<Nex
   return next(ready)
 }
 
-const receive = (store: CookieStore, { headers }: Response, from: Target, now: number): void => {
+const storeCookies = (store: CookieStore, { headers }: Response, from: Target, now: number): void => {
   for (const header of headers.getAll("set-cookie")) store.receive(header, from, now)
 }
 
@@ -42,18 +42,18 @@ export const exchangeCookies: Interceptor = (request, next) => {
   const { store } = cookieJar
   return Effect.clockWith((clock) =>
     Effect.map(sendWith(request, store.header(target, clock.unsafeCurrentTimeMillis()), next), (response) => {
-      if (response.headers.has("set-cookie")) receive(store, response, target, clock.unsafeCurrentTimeMillis())
+      if (response.headers.has("set-cookie")) storeCookies(store, response, target, clock.unsafeCurrentTimeMillis())
       return response
     })
   )
 }
 
 /** What the server has just set or deleted is newer than the request's own cookie of that name. */
-const withoutReplaced = (next: Request, answer: Response, from: Target, store: CookieStore, now: number): Request => {
+const withoutReplaced = (next: Request, response: Response, from: Target, store: CookieStore, now: number): Request => {
   const checked = check(next)
   if (checked instanceof RequestError || !hasOwnCookies(next)) return next
   const { rules } = store
-  const names = answer.headers.getAll("set-cookie").flatMap((header) => {
+  const names = response.headers.getAll("set-cookie").flatMap((header) => {
     const cookie = rules.interpret(header, from, now)
     if (typeof cookie === "string" || !rules.coversOrigin(cookie, checked.target)) return []
     return rules.coversPath(cookie, pathOf(checked.target)) ? [cookie.name] : []
@@ -62,24 +62,24 @@ const withoutReplaced = (next: Request, answer: Response, from: Target, store: C
 }
 
 /** An authentication challenge inside the hop may have started a temporary jar already. */
-const jarOf = (next: Request, answer: Response): CookieJarValue | undefined => {
+const jarOf = (next: Request, response: Response): CookieJarValue | undefined => {
   const { cookieJar: own } = next.settings
-  const { cookieJar: inner } = answer.request.settings
+  const { cookieJar: inner } = response.request.settings
   if (isCookieJar(own)) return own
   return isCookieJar(inner) && inner.isTemporary ? inner : undefined
 }
 
 /** Carries the cookies of a redirect or a challenge to the request that follows it, in a temporary jar if need be. */
-export const keepChainCookies = (next: Request, answer: Response): Effect.Effect<Request> => {
-  const held = jarOf(next, answer)
+export const keepChainCookies = (next: Request, response: Response): Effect.Effect<Request> => {
+  const existing = jarOf(next, response)
   const withJar = (cookieJar: CookieJarValue | undefined): Request =>
     cookieJar === next.settings.cookieJar ? next : withSettings(next, { cookieJar })
-  const sent = check(answer.request)
-  if (sent instanceof RequestError || !answer.headers.has("set-cookie")) return Effect.succeed(withJar(held))
-  return Effect.flatMap(held === undefined ? makeJar(true) : Effect.succeed(held), (jar) =>
+  const sent = check(response.request)
+  if (sent instanceof RequestError || !response.headers.has("set-cookie")) return Effect.succeed(withJar(existing))
+  return Effect.flatMap(existing === undefined ? makeJar(true) : Effect.succeed(existing), (jar) =>
     withStore(jar, (store, now) => {
-      if (held === undefined) receive(store, answer, sent.target, now)
-      return Effect.succeed(withoutReplaced(withJar(jar), answer, sent.target, store, now))
+      if (existing === undefined) storeCookies(store, response, sent.target, now)
+      return Effect.succeed(withoutReplaced(withJar(jar), response, sent.target, store, now))
     })
   )
 }

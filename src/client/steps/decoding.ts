@@ -21,12 +21,12 @@ import { bodyTooLarge } from "../../protocol/limits.js"
 import { ACCEPT_ENCODING, type Coding, codingsToUndo } from "../../protocol/http/codings.js"
 import { decompressStream } from "./decompressStream.js"
 
-/** Up to this size, unpacking in place is quicker than a trip to the thread pool, and too short to stall anything. */
-const MAX_IN_PLACE = 1024 * 1024
+/** Up to this size, decompressing synchronously is quicker than a trip to the thread pool, and too short to stall anything. */
+const MAX_SYNC_LENGTH = 1024 * 1024
 
-const askForCompression = (request: Request): Request => {
+const withAcceptEncoding = (request: Request): Request => {
   if (request.settings.decompress === false || !leavesHeader(request, "accept-encoding")) return request
-  // A range of a compressed body cannot be unpacked.
+  // A range of a compressed body cannot be decompressed.
   const offer = request.headers.has("range") ? "identity" : ACCEPT_ENCODING
   return copyRequest(request, { headers: appendHeader(request.headers, "Accept-Encoding", offer) })
 }
@@ -42,10 +42,10 @@ const bounded = (request: Request, stream: BodyStream, limit: number, bufferSize
   })
 
 /** Undefined if the body is large or damaged. The streaming path then deals with it. */
-const decodeInPlace = (body: Uint8Array, codings: ReadonlyArray<Coding>): Uint8Array | undefined => {
-  if (body.length > MAX_IN_PLACE) return undefined
+const decodeSync = (body: Uint8Array, codings: ReadonlyArray<Coding>): Uint8Array | undefined => {
+  if (body.length > MAX_SYNC_LENGTH) return undefined
   try {
-    const options = { maxOutputLength: MAX_IN_PLACE }
+    const options = { maxOutputLength: MAX_SYNC_LENGTH }
     const decoded = codings.reduce((bytes, { codecFor }) => codecFor(bytes).whole(bytes, options), body)
     // zlib's result is a view of a larger, uncleared block.
     const copy = new ByteCollector(decoded.length)
@@ -60,7 +60,7 @@ const decodeWith = (response: Response, codings: ReadonlyArray<Coding>): Effect.
   const { request, stream } = response
   const { maxBufferedLength, maxStreamedLength, bufferSize } = settingsOf(response)
   if (stream === undefined) {
-    const body = codings.length === 0 ? response.body : decodeInPlace(response.body, codings)
+    const body = codings.length === 0 ? response.body : decodeSync(response.body, codings)
     if (body !== undefined) {
       if (body.length > maxBufferedLength) return Effect.fail(toRequestError(request, bodyTooLarge(maxBufferedLength)))
       return Effect.succeed(body === response.body ? response : withBytes(response, body))
@@ -70,9 +70,9 @@ const decodeWith = (response: Response, codings: ReadonlyArray<Coding>): Effect.
   }
 
   const limit = stream === undefined ? maxBufferedLength : maxStreamedLength
-  // Inner layers are bounded too, or one that unpacks to nothing could be made to run for ever.
+  // Inner layers are bounded too, or one that decompresses to nothing could be made to run for ever.
   const decoded = codings.reduce((inner, coding, index) => {
-    const slack = index === codings.length - 1 ? 0 : MAX_IN_PLACE
+    const slack = index === codings.length - 1 ? 0 : MAX_SYNC_LENGTH
     return bounded(request, decompressStream(request, inner, coding), limit + slack, bufferSize)
   }, bodyStreamOf(response))
   const result =
@@ -97,4 +97,4 @@ const decode = (response: Response): Effect.Effect<Response, HttpError> => {
 }
 
 /** Asks for compression, undoes it, and holds the decoded body to `maxContentLength`. */
-export const decodeBody: Interceptor = (request, next) => Effect.flatMap(next(askForCompression(request)), decode)
+export const decodeBody: Interceptor = (request, next) => Effect.flatMap(next(withAcceptEncoding(request)), decode)

@@ -13,14 +13,13 @@ const OUTPUT_SIZE = 64 * 1024
 /** Bytes after the end of the coding are ignored, and read only so far as might save the connection. */
 const MAX_TRAILING = 64 * 1024
 
-/** A zlib stream that is asked for output, so that a small input never unpacks faster than it is consumed. */
+/** A zlib stream that is asked for output, so that a small input never expands faster than it is consumed. */
 class Decompressor {
-  ended = false
-  /** It has input that it has not finished with. */
-  busy = false
+  /** `idle` needs more input, `working` has input that it has not finished with, and `ended` has given all its output. */
+  state: "idle" | "working" | "ended" = "idle"
   onChange: (() => void) | undefined
   private start = NO_BYTES
-  private given = 0
+  private inputLength = 0
   private error: unknown
   private codec: Codec | undefined
   private zlib: ReturnType<Codec["stream"]> | undefined
@@ -29,7 +28,7 @@ class Decompressor {
 
   /** How much input came after the end of the coding. */
   get leftover(): number {
-    return this.ended ? this.given - (this.zlib?.bytesWritten ?? 0) : 0
+    return this.state === "ended" ? this.inputLength - (this.zlib?.bytesWritten ?? 0) : 0
   }
 
   get failure(): unknown {
@@ -42,22 +41,25 @@ class Decompressor {
   }
 
   write(chunks: ReadonlyArray<Uint8Array>): void {
-    for (const chunk of chunks) this.given += chunk.length
-    if (this.ended) return
+    for (const chunk of chunks) this.inputLength += chunk.length
+    if (this.state === "ended") return
     const input = Buffer.concat([this.start, ...chunks])
     const isTooShortToTell = this.zlib === undefined && input.length < 2
     this.start = isTooShortToTell ? input : NO_BYTES
     if (isTooShortToTell) return
-    this.busy = true
-    this.open(input).write(input, () => this.change(() => (this.busy = false)))
+    this.state = "working"
+    this.open(input).write(input, () => {
+      if (this.state === "working") this.state = "idle"
+      this.onChange?.()
+    })
   }
 
   end(): void {
-    if (this.ended) return
+    if (this.state === "ended") return
     // An empty body is empty under any label.
-    if (this.zlib === undefined && this.start.length === 0) this.ended = true
-    else this.open(this.start).end(this.start.length === 0 ? undefined : this.start)
-    this.busy = true
+    const isEmpty = this.zlib === undefined && this.start.length === 0
+    this.state = isEmpty ? "ended" : "working"
+    if (!isEmpty) this.open(this.start).end(this.start.length === 0 ? undefined : this.start)
   }
 
   close(): void {
@@ -69,7 +71,7 @@ class Decompressor {
     return (this.zlib ??= this.codec
       .stream({ chunkSize: OUTPUT_SIZE })
       .on("readable", () => this.onChange?.())
-      .on("end", () => this.change(() => (this.ended = true)))
+      .on("end", () => this.change(() => (this.state = "ended")))
       .on("error", (error) => this.change(() => (this.error = error))))
   }
 
@@ -105,9 +107,10 @@ export const decompressStream = (request: Request, source: BodyStream, coding: C
           decompressor.onChange = undefined
           const output = decompressor.read()
           if (output !== undefined) resume(Effect.succeed([output]))
-          else if (decompressor.failure !== undefined) resume(notDecodable(request, coding, decompressor.failure))
-          else if (decompressor.ended) resume(isDrained() ? Effect.succeed(undefined) : feed)
-          else if (!decompressor.busy) resume(feed)
+          else if (decompressor.failure !== undefined)
+            resume(Effect.fail(notDecodable(request, coding, decompressor.failure)))
+          else if (decompressor.state === "ended") resume(isDrained() ? Effect.succeed(undefined) : feed)
+          else if (decompressor.state === "idle") resume(feed)
           else decompressor.onChange = () => resume(Effect.succeed([]))
         })
       )

@@ -24,9 +24,10 @@ import { isHttp, type Target } from "../../protocol/url/url.js"
 
 const VERSIONS = { "http/1.0": "1.0", "http/1.1": "1.1", h2: "2" }
 
-/** Effect makes stand-in spans too, as for an `Effect.fn` with no name. They are no reason to trace. */
-const isReal = (span: Tracer.AnySpan): boolean =>
-  !Context.get(span.context, Tracer.DisablePropagation) || (span._tag === "Span" && Option.exists(span.parent, isReal))
+/** Effect also makes no-op spans, as for an `Effect.fn` with no name. They alone do not turn tracing on. */
+const isTraced = (span: Tracer.AnySpan): boolean =>
+  !Context.get(span.context, Tracer.DisablePropagation) ||
+  (span._tag === "Span" && Option.exists(span.parent, isTraced))
 
 const isNameList = (names: unknown): boolean =>
   names === undefined || (Array.isArray(names) && names.every((name) => typeof name === "string"))
@@ -72,15 +73,15 @@ const withTraceparent = (request: Request, target: Target, { traceId, spanId, sa
 class HopSpan {
   private isEnded = false
   /** What the span ends with if nothing breaks. Never the response itself, which would keep its body alive. */
-  private verdict: Exit.Exit<void, StatusError> = Exit.void
+  private outcome: Exit.Exit<void, StatusError> = Exit.void
 
   constructor(
     private readonly span: Tracer.Span,
     private readonly clock: Clock.Clock | undefined
   ) {}
 
-  /** Records the head, and sees to it that the span ends with the body, be that read, abandoned or dropped. */
-  answered(response: Response): Effect.Effect<Response> {
+  /** Records the head, and ends the span with the body, whether that is read, abandoned or dropped. */
+  onResponse(response: Response): Effect.Effect<Response> {
     const { request, status, protocol, headers } = response
     const attributes = {
       "http.response.status_code": status,
@@ -89,7 +90,7 @@ class HopSpan {
       ...headerAttributes("response", request, headers)
     }
     for (const [name, value] of Object.entries(attributes)) this.span.attribute(name, value)
-    if (status >= 400) this.verdict = Exit.fail(new StatusError({ response: withBytes(response, NO_BYTES) }))
+    if (status >= 400) this.outcome = Exit.fail(new StatusError({ response: withBytes(response, NO_BYTES) }))
 
     const scope = response.stream && bodyScopeOf(response)
     if (scope === undefined) return Effect.as(this.end(Exit.void), response)
@@ -112,7 +113,7 @@ class HopSpan {
       this.isEnded = true
       const type = Exit.isFailure(exit) ? errorTypeOf(exit.cause) : undefined
       if (type !== undefined) this.span.attribute("error.type", type)
-      this.span.end(this.clock?.unsafeCurrentTimeNanos() ?? 0n, Exit.isFailure(exit) ? exit : this.verdict)
+      this.span.end(this.clock?.unsafeCurrentTimeNanos() ?? 0n, Exit.isFailure(exit) ? exit : this.outcome)
     })
   }
 }
@@ -131,7 +132,7 @@ const inSpan = (request: Request, next: Next, isTimed: boolean): Effect.Effect<R
       const sent = Effect.suspend(() => next(withTraceparent(request, checked.target, span)))
       return Effect.matchCauseEffect(restore(Effect.withParentSpan(sent, span)), {
         onFailure: (cause) => Effect.zipRight(hop.end(Exit.failCause(cause)), Effect.failCause(cause)),
-        onSuccess: (response) => hop.answered(response)
+        onSuccess: (response) => hop.onResponse(response)
       })
     })
   )
@@ -142,6 +143,6 @@ export const traceHop: Interceptor = (request, next) =>
     const parent = fiber.currentSpan
     if (parent === undefined) return next(request)
     const isOn = request.settings.tracing?.enabled !== false && fiber.getFiberRef(FiberRef.currentTracerEnabled)
-    if (!isOn || !isReal(parent)) return next(request)
+    if (!isOn || !isTraced(parent)) return next(request)
     return inSpan(request, next, fiber.getFiberRef(FiberRef.currentTracerTimingEnabled))
   })

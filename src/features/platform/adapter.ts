@@ -24,11 +24,14 @@ import { fromPlatformRequest } from "./request.js"
 import { PlatformResponse } from "./response.js"
 
 /** Code for HttpClient asks for redirects with `followRedirects`, and for a limit on waiting with `Effect.timeout`. */
-const EXPECTED: Settings = { maxRedirects: 0, timeout: { headers: Duration.infinity, body: Duration.infinity } }
+const PLATFORM_DEFAULTS: Settings = {
+  maxRedirects: 0,
+  timeout: { headers: Duration.infinity, body: Duration.infinity }
+}
 
 /** An interceptor, so that it comes after the client's defaults and gives way to them. */
-const asExpected: Interceptor = (request, next) =>
-  next(copyRequest(request, { settings: mergeSettings(EXPECTED, request.settings) }))
+const withPlatformDefaults: Interceptor = (request, next) =>
+  next(copyRequest(request, { settings: mergeSettings(PLATFORM_DEFAULTS, request.settings) }))
 
 const REASONS: Partial<Record<RequestError["reason"], HttpClientError.RequestError["reason"]>> = {
   InvalidUrl: "InvalidUrl",
@@ -74,7 +77,7 @@ export const adapterLayer = <E, R>(
   given: Client.Client<E, R>
 ): Layer.Layer<HttpClient.HttpClient, never, Transport | R> => {
   // The requirements are erased here because the layer demands them, and merges its context into every call.
-  const client = Client.use(given, asExpected) as Client.Client<E>
+  const client = Client.use(given, withPlatformDefaults) as Client.Client<E>
   const make = (transport: Transport): HttpClient.HttpClient =>
     HttpClient.make((request, url, signal, fiber) =>
       Effect.flatMap(Scope.make(), (scope) => {
