@@ -13,9 +13,8 @@ import { filterStatusOk, type OpenResponse, type Response } from "../model/respo
 import { fromScoped } from "../model/streams.js"
 import type { Transport } from "../model/Transport.js"
 import { Fault } from "../protocol/fault.js"
-import { type Chain, type HasChain, openThrough, sendThrough } from "./chain.js"
+import { type Chain, type HasChain, makeChain, openThrough, sendThrough } from "./chain.js"
 import { type Defaults, defaultsApplier } from "./defaults.js"
-import { carryingErrors, unpackErrors } from "../model/errors/foreignErrors.js"
 import { type LineOptions, linesOf } from "./lineStream.js"
 import { notARequest } from "./notARequest.js"
 import { chunksOf, toOpenResponse } from "./openResponse.js"
@@ -48,8 +47,10 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
 
   readonly stream: Client<E, R>["stream"] = (request) => this.read(request, chunksOf)
 
-  readonly lines: Client<E, R>["lines"] = dual(startsWithRequest, (request: Request, options?: LineOptions) =>
-    this.read(request, (response) => linesOf(response, chunksOf(response), options))
+  readonly lines: Client<E, R>["lines"] = dual(
+    (args) => args.length > 1 || startsWithRequest(args),
+    (request: Request, options?: LineOptions) =>
+      this.read(request, (response) => linesOf(response, chunksOf(response), options ?? {}))
   )
 
   toJSON(): unknown {
@@ -64,26 +65,25 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
   }
 
   private call<R2>(
-    through: (chain: Chain, request: Request) => Effect.Effect<Response, HttpError, R2>,
+    through: (chain: Chain, request: Request) => Effect.Effect<Response, unknown, R2>,
     request: Request
   ): Effect.Effect<Response, HttpError | E, R2> {
     if (!isRequest(request)) return Effect.fail(notARequest(request))
-    const call = through(this.chain, request)
-    return this.chain.eachCall.length + this.chain.eachHop.length === 0 ? call : unpackErrors<Response, E, R2>(call)
+    return through(this.chain, request) as Effect.Effect<Response, HttpError | E, R2>
   }
 }
+
+const refusingChain = (fault: Fault): Chain => makeChain(undefined, [refusing(fault)], [])
 
 /** A client with a base URL, default headers and default settings. It holds no connections, so it is cheap to make. */
 export const make = (defaults?: Defaults): Client => {
   try {
-    return new ClientValue<never, never>({
-      applyDefaults: defaults && defaultsApplier(defaults),
-      eachCall: [],
-      eachHop: []
-    })
+    return new ClientValue<never, never>(
+      makeChain(defaults === undefined ? undefined : defaultsApplier(defaults), [], [])
+    )
   } catch (fault) {
     if (!(fault instanceof Fault)) throw fault
-    return new ClientValue<never, never>({ applyDefaults: undefined, eachCall: [refusing(fault)], eachHop: [] })
+    return new ClientValue<never, never>(refusingChain(fault))
   }
 }
 
@@ -109,15 +109,13 @@ export interface AddInterceptor {
   ): Client<E | Exclude<E2, HttpError>, R | R2>
 }
 
-const NO_INTERCEPTOR = "an interceptor must be a function; if it is an Effect, run that and pass its result"
+const NO_CLIENT = "interceptors can be added only to a client that Client.make gave"
 
 const adder = (place: "eachCall" | "eachHop"): AddInterceptor =>
-  dual(2, ({ chain }: ClientValue<unknown, unknown>, interceptor: Interceptor<unknown, unknown>) => {
-    const added =
-      typeof interceptor === "function"
-        ? carryingErrors(interceptor)
-        : refusing(new Fault("InvalidRequest", NO_INTERCEPTOR))
-    return new ClientValue({ ...chain, [place]: [...chain[place], added] })
+  dual(2, (self: Partial<HasChain> | undefined, interceptor: Interceptor<unknown, unknown>) => {
+    const chain = self?.chain ?? refusingChain(new Fault("InvalidRequest", NO_CLIENT))
+    const added: Chain = { ...chain, [place]: [...chain[place], interceptor] }
+    return new ClientValue(makeChain(added.applyDefaults, added.eachCall, added.eachHop))
   })
 
 /** Adds an interceptor that runs once a call, around the redirects, and inside those that were added before it. */

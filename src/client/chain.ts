@@ -1,9 +1,10 @@
 // The one way that a request travels:
 //   deadline, then ambient, client and request interceptors    once a call
 //     redirects                                                a loop over what follows
-//       auth, cookies, each-hop interceptors, tracing          once a hop
-//         decompression and the size limit
-//           Transport
+//       auth, cookies, each-hop interceptors                   once a hop
+//         final steps (the cache), tracing
+//           decompression and the size limit
+//             Transport
 // A hop is one request and its response: a call has one, and another for each redirect, challenge or retry.
 // A buffered request with nothing turned on passes through plain calls and flatMaps: no generator, Scope or fork.
 import * as Cause from "effect/Cause"
@@ -14,9 +15,12 @@ import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { ambientInterceptors } from "../model/ambientInterceptors.js"
+import { callInterceptor } from "../model/callInterceptor.js"
 import type { HttpError } from "../model/errors/errors.js"
 import { wasNeverSent } from "../model/errors/failures.js"
+import { unpackError } from "../model/errors/foreignErrors.js"
 import type { Interceptor, Next } from "../model/Interceptor.js"
+import { runFinalSteps } from "../model/request/finalSteps.js"
 import type { Request } from "../model/request/Request.js"
 import { extrasOf } from "../model/request/requestValue.js"
 import type { Response } from "../model/response/Response.js"
@@ -30,11 +34,19 @@ import { OpenBodies } from "./openBodies.js"
 import { followRedirects } from "./steps/redirects.js"
 import { traceHop } from "./steps/tracing.js"
 
+type Interceptors = ReadonlyArray<Interceptor<unknown, unknown>>
+
 export interface Chain {
   readonly applyDefaults: ((request: Request) => Request) | undefined
-  readonly eachCall: ReadonlyArray<Interceptor>
-  readonly eachHop: ReadonlyArray<Interceptor>
+  readonly eachCall: Interceptors
+  readonly eachHop: Interceptors
 }
+
+export const makeChain = (
+  applyDefaults: Chain["applyDefaults"],
+  eachCall: Interceptors,
+  eachHop: Interceptors
+): Chain => ({ applyDefaults, eachCall, eachHop })
 
 export interface HasChain {
   readonly chain: Chain
@@ -45,11 +57,11 @@ export const withDefaultsOf = (client: object, request: Request): Request =>
   (client as Partial<HasChain>).chain?.applyDefaults?.(request) ?? request
 
 /** Suspended, so that running one `next(request)` twice runs the interceptors twice. */
-const through = (interceptors: ReadonlyArray<Interceptor>, last: Next): Next =>
+const through = (interceptors: Interceptors, last: Next): Next =>
   interceptors.length === 0
     ? last
     : interceptors.reduceRight<Next>(
-        (next, interceptor) => (request) => Effect.suspend(() => interceptor(request, next)),
+        (next, interceptor) => (request) => callInterceptor(interceptor, request, next),
         (request) => Effect.suspend(() => last(request))
       )
 
@@ -71,7 +83,9 @@ const run = (
   const { deadline } = first.settings
 
   const decoded: Next = (request) => decodeBody(request, extrasOf(request).onSent ? reportingSends(exchange) : exchange)
-  const eachHop = through(chain.eachHop, (request) => traceHop(request, decoded))
+  let sendCount = 0
+  const traced: Next = (request) => traceHop(request, decoded, sendCount++)
+  const eachHop = through(chain.eachHop, (request) => runFinalSteps(request, traced))
   const withCookies: Next = (request) => exchangeCookies(request, eachHop)
   const hop: Next = (request) => authenticate(request, withCookies)
   const hops: Next = (request) => followRedirects(request, hop, Context.unsafeGet(context, Transport))
@@ -83,24 +97,30 @@ const run = (
   return deadline === undefined ? all(first) : withinDeadline(first, all)
 }
 
-export const sendThrough = (chain: Chain, request: Request): Effect.Effect<Response, HttpError, Transport> =>
+const failUnpacked = (error: HttpError): Effect.Effect<never, unknown> => Effect.fail(unpackError(error))
+
+// An interceptor may answer with a stream even when the caller wants the whole body.
+const AS_BUFFERED = { onFailure: failUnpacked, onSuccess: bufferResponse }
+
+/** Fails with an HttpError, or with an error of one of the chain's interceptors. */
+export const sendThrough = (chain: Chain, request: Request): Effect.Effect<Response, unknown, Transport> =>
   Effect.withFiberRuntime(({ currentContext: context }) => {
     const transport = Context.unsafeGet(context, Transport)
-    // An interceptor may answer with a stream even when the caller wants the whole body.
-    return Effect.flatMap(
+    return Effect.matchEffect(
       run(chain, request, context, (hop) => transport.exchange(hop)),
-      bufferResponse
+      AS_BUFFERED
     )
   })
 
 export const openThrough = (
   chain: Chain,
   request: Request
-): Effect.Effect<Response, HttpError, Transport | Scope.Scope> =>
+): Effect.Effect<Response, unknown, Transport | Scope.Scope> =>
   Effect.gen(function* () {
     const bodies = new OpenBodies(yield* Transport, yield* Effect.scope)
     const context = yield* Effect.context<never>()
-    const response = yield* Effect.onError(run(chain, request, context, bodies.exchange), () => bodies.closeUnread)
+    const call = Effect.catchAll(run(chain, request, context, bodies.exchange), failUnpacked)
+    const response = yield* Effect.onError(call, () => bodies.closeUnread)
     if (response.stream === undefined) yield* bodies.closeUnread
     // The stream may be an interceptor's own, in place of one that it dropped.
     return wrapStream(response, (body) => Stream.ensuring(body, bodies.closeUnread))

@@ -1,5 +1,5 @@
-import type * as Stream from "effect/Stream"
-import type { HttpError } from "../model/errors/errors.js"
+import * as Stream from "effect/Stream"
+import { type HttpError, RequestError } from "../model/errors/errors.js"
 import { toRequestError } from "../model/errors/failures.js"
 import type { ResponseHead } from "../model/response/Response.js"
 import { type BodyStream, settingsOf } from "../model/response/responseValue.js"
@@ -21,8 +21,12 @@ export const linesOf = (
   response: ResponseHead,
   body: BodyStream,
   options: LineOptions = {}
-): Stream.Stream<string, HttpError> =>
-  transduce(body, () => {
+): Stream.Stream<string, HttpError> => {
+  if (typeof (options.charset ?? "") !== "string") {
+    const description = `the charset of lines must be a name such as "utf-8"`
+    return Stream.fail(new RequestError({ request: response.request, reason: "InvalidRequest", description }))
+  }
+  return transduce(body, () => {
     const decoder = new StreamDecoder(response.headers.get("content-type"), options.charset)
     const splitter = new LineSplitter(settingsOf(response).maxLineLength, options)
     return {
@@ -31,3 +35,4 @@ export const linesOf = (
       failure: () => splitter.fault && toRequestError(response.request, splitter.fault)
     }
   })
+}

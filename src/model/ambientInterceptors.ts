@@ -1,6 +1,7 @@
 // Each ambient interceptor is a service under a key of its own, so that layers and `provide` add up, outermost first.
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import { callInterceptor } from "./callInterceptor.js"
 import type { Interceptor } from "./Interceptor.js"
 
 const PREFIX = "effect-requests/Interceptor/"
@@ -12,7 +13,7 @@ export const ambientContext = (interceptor: Interceptor): Context.Context<never>
   // It is switched off around its own code, or a request that it makes itself would come back to it without end.
   const guarded: Interceptor = (request, next) =>
     Effect.provideService(
-      Effect.suspend(() => interceptor(request, (passed) => Effect.provideService(next(passed), tag, guarded))),
+      callInterceptor(interceptor, request, (passed) => Effect.provideService(next(passed), tag, guarded)),
       tag,
       undefined
     )

@@ -11,7 +11,7 @@ import * as Tracer from "effect/Tracer"
 import { bodyScopeOf } from "../../model/response/bodyScope.js"
 import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
 import type { Headers } from "../../model/headers/Headers.js"
-import type { Interceptor, Next } from "../../model/Interceptor.js"
+import type { Next } from "../../model/Interceptor.js"
 import { maskedLines, maskUrl } from "../../model/secrets/masking.js"
 import { check } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
@@ -47,7 +47,7 @@ const headerAttributes = (
   return attributes
 }
 
-const startSpan = (request: Request, target: Target): Effect.Effect<Tracer.Span> => {
+const startSpan = (request: Request, target: Target, resendCount: number): Effect.Effect<Tracer.Span> => {
   const method = knownMethod(request.method)
   const attributes = {
     "http.request.method": method,
@@ -56,6 +56,7 @@ const startSpan = (request: Request, target: Target): Effect.Effect<Tracer.Span>
     "url.scheme": target.scheme,
     "server.address": target.host,
     "server.port": target.port,
+    ...(resendCount > 0 && { "http.request.resend_count": resendCount }),
     ...headerAttributes("request", request, request.headers)
   }
   return Effect.makeSpan(method === OTHER ? "HTTP" : method, { kind: "client", attributes, captureStackTrace: false })
@@ -118,7 +119,12 @@ class HopSpan {
   }
 }
 
-const inSpan = (request: Request, next: Next, isTimed: boolean): Effect.Effect<Response, HttpError> => {
+const inSpan = (
+  request: Request,
+  next: Next,
+  resendCount: number,
+  isTimed: boolean
+): Effect.Effect<Response, HttpError> => {
   const checked = check(request)
   if (checked instanceof RequestError) return Effect.fail(checked)
   const { requestHeaders, responseHeaders } = request.settings.tracing ?? {}
@@ -127,7 +133,7 @@ const inSpan = (request: Request, next: Next, isTimed: boolean): Effect.Effect<R
     return Effect.fail(new RequestError({ request, reason: "InvalidRequest", description }))
   }
   return Effect.uninterruptibleMask((restore) =>
-    Effect.flatMap(Effect.zip(startSpan(request, checked.target), Effect.clock), ([span, clock]) => {
+    Effect.flatMap(Effect.zip(startSpan(request, checked.target, resendCount), Effect.clock), ([span, clock]) => {
       const hop = new HopSpan(span, isTimed ? clock : undefined)
       const sent = Effect.suspend(() => next(withTraceparent(request, checked.target, span)))
       return Effect.matchCauseEffect(restore(Effect.withParentSpan(sent, span)), {
@@ -138,11 +144,12 @@ const inSpan = (request: Request, next: Next, isTimed: boolean): Effect.Effect<R
   )
 }
 
-export const traceHop: Interceptor = (request, next) =>
+/** `resendCount` is how many requests the call has sent before this one, for whatever reason. */
+export const traceHop = (request: Request, next: Next, resendCount: number): Effect.Effect<Response, HttpError> =>
   Effect.withFiberRuntime((fiber) => {
     const parent = fiber.currentSpan
     if (parent === undefined) return next(request)
     const isOn = request.settings.tracing?.enabled !== false && fiber.getFiberRef(FiberRef.currentTracerEnabled)
     if (!isOn || !isTraced(parent)) return next(request)
-    return inSpan(request, next, fiber.getFiberRef(FiberRef.currentTracerTimingEnabled))
+    return inSpan(request, next, resendCount, fiber.getFiberRef(FiberRef.currentTracerTimingEnabled))
   })

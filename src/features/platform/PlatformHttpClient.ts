@@ -2,12 +2,23 @@ import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { Transport } from "../../model/Transport.js"
-import * as Client from "../../client/Client.js"
+import type * as Client from "../../client/Client.js"
+import { clientOption, refusingClient } from "../../client/clientOption.js"
+import { onlyOptions } from "../../model/settings/resolve.js"
 
 /** The options of `layerWith`. */
 export interface Options<E = never, R = never> {
   /** Its defaults and interceptors apply to every request. An error of its own becomes the `cause` of HttpClient's. */
   readonly client?: Client.Client<E, R> | undefined
+}
+
+const clientOf = <E, R>(options: Options<E, R> = {}): Client.Client<E, R> => {
+  try {
+    onlyOptions("PlatformHttpClient.layerWith", options, ["client"])
+    return clientOption("PlatformHttpClient.layerWith", options.client)
+  } catch (fault) {
+    return refusingClient(fault)
+  }
 }
 
 /** `layer`, sending through a client of your own. */
@@ -17,7 +28,7 @@ export const layerWith = <E = never, R = never>(
   Layer.unwrapEffect(
     Effect.map(
       Effect.promise(() => import("./adapter.js")),
-      ({ adapterLayer }) => adapterLayer<E, R>(options.client ?? Client.make())
+      ({ adapterLayer }) => adapterLayer<E, R>(clientOf(options))
     )
   )
 

@@ -2,8 +2,6 @@
 import * as Record from "effect/Record"
 import { toByteText } from "../../protocol/text/byteText.js"
 import { nameOfPair, pairFlaw, splitPairs } from "../../protocol/cookies/storedCookie.js"
-import type { CookieStore } from "../../protocol/cookies/store.js"
-import type { Target } from "../../protocol/url/url.js"
 import { Fault } from "../../protocol/fault.js"
 import { appendHeader, dropHeaders } from "../headers/headersValue.js"
 import type { Request } from "./Request.js"
@@ -42,15 +40,6 @@ export const withCookieHeader = (request: Request, fromJar: string): Request => 
   const own = overlay(handSetPairs(request), Object.entries(cookies ?? {}).map(pairOf))
   const header = overlay(splitPairs(fromJar), own).join("; ")
   return header === "" ? request : withHeaders(request, [["Cookie", header]])
-}
-
-/**
- * The request with the Cookie header that it would be sent with at `now`, for an interceptor that may stand outside the
- * cookie step. Throws a Fault.
- */
-export const withJarCookies = (request: Request, target: Target, now: number): Request => {
-  const jar = request.settings.cookieJar as { readonly store?: CookieStore } | undefined
-  return withCookieHeader(request, jar?.store?.header(target, now) ?? "")
 }
 
 /** The request without its own cookies of these names, which are byte text. */

@@ -59,6 +59,21 @@ it.effect("makes a client span under the caller's, with no header in it, and sen
   })
 )
 
+it.effect("counts each challenge, retry and redirect of a call as a resend, and starts again for the next call", () =>
+  Effect.gen(function* () {
+    const call = Client.use(Client.make(), Retry.transient()).send(Request.digestAuth(GET, "me", "secret"))
+    const { attributes } = yield* trace(
+      inSpan(Effect.zipRight(call, call)),
+      { status: 401, headers: { "WWW-Authenticate": `Digest realm="r", nonce="n", qop="auth"` } },
+      { status: 503 },
+      { status: 302, headers: { Location: "/y" } },
+      {},
+      {}
+    )
+    expect(attributes.map((span) => span["http.request.resend_count"])).toEqual([undefined, 1, 2, 3, undefined])
+  })
+)
+
 it.effect("gives each redirect and retry a span of its own, side by side", () =>
   Effect.gen(function* () {
     const call = Client.use(Client.make(), Retry.transient()).send(GET)

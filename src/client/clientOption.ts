@@ -1,0 +1,16 @@
+import { refusing } from "../model/errors/failures.js"
+import { Fault } from "../protocol/fault.js"
+import { type Client, make, use } from "./Client.js"
+
+const plain = make()
+
+/** A client that fails every request with this Fault, for a function whose own options are wrong. */
+export const refusingClient = (fault: unknown): Client => use(plain, refusing(fault))
+
+/** The client that `owner` sends with. If the option is no client, each request fails with an error that says so. */
+export const clientOption = <E, R>(owner: string, given: Client<E, R> | undefined): Client<E, R> => {
+  if (given === undefined || given === null) return plain
+  if (typeof given.send === "function" && typeof given.open === "function") return given
+  const message = `the client of ${owner} is not a Client of effect-requests; make one with Client.make(defaults)`
+  return refusingClient(new Fault("InvalidRequest", message))
+}
