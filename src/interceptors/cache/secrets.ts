@@ -1,8 +1,9 @@
 // Servers echo tokens and cookies, in a link to the next page for instance. Such a response is not stored.
-import { headerSecrets, secretsOf, spellings } from "../../model/secrets/masking.js"
 import { dropHeaders } from "../../model/headers/headersValue.js"
 import type { Response } from "../../model/response/Response.js"
+import { looksLikeCredential } from "../../model/secrets/names.js"
 import { reveal } from "../../model/secrets/secret.js"
+import { headerSecrets, secretsOf, spellings } from "../../model/secrets/values.js"
 import { asBuffer } from "../../protocol/bytes.js"
 import { fieldValue } from "../../protocol/http/fields.js"
 import { splitAt } from "../../protocol/url/url.js"
@@ -14,9 +15,7 @@ const SHORTEST_UNMARKED = 8
 /** Each is a pass over the body, and a server can set any number of cookies. */
 const MOST_SEARCHED = 256
 
-/** Names such as X-Auth-Token and Api-Key, which callers often leave unmarked. A wrong guess costs only hits. */
-export const looksLikeCredential = (lowerName: string): boolean =>
-  /auth(?!ors?\b)|token|secret|session|passw|credential|signature|jwt|key(?!word)/.test(lowerName)
+export { looksLikeCredential }
 
 const secretsAround = ({ request, headers }: Response): Array<string> => {
   const cookies = new Set([

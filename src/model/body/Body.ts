@@ -2,31 +2,18 @@ import type { PlatformError } from "@effect/platform/Error"
 import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
-import type { Pipeable } from "effect/Pipeable"
 import { isIterable } from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
 import type * as Stream from "effect/Stream"
 import { utf8 } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
-import { BodyValue, invalidBody, isBody, isStream, NO_BODY, partsOf } from "./bodyValue.js"
-import { multipartBody } from "./multipart.js"
+import { type Body, BodyValue, invalidBody, isBody, isStream, NO_BODY, partsOf } from "./bodyValue.js"
+import { multipartBody, type Part } from "./multipart.js"
 import { encodeParams, type Params } from "../request/params.js"
-import { MASK, type Secret } from "../secrets/secret.js"
+import { MASK } from "../secrets/secret.js"
 import type { Transport } from "../Transport.js"
 
-/** What a request sends. Build one with the functions of this module. */
-export interface Body extends Pipeable {
-  /** Sent as Content-Type unless the request sets its own. */
-  readonly contentType: string | undefined
-  /** In bytes, if known. A body of unknown length is sent chunked. */
-  readonly length: number | undefined
-  /** Whether it can be sent again, as a 307 redirect or a retry needs. */
-  readonly replayable: boolean
-  /** The content, if it is in memory. */
-  readonly bytes: Uint8Array | undefined
-  /** The content as a stream, wherever it is. */
-  readonly stream: Stream.Stream<Uint8Array, unknown>
-}
+export type { Body, Part }
 
 const BINARY = "application/octet-stream"
 
@@ -106,15 +93,6 @@ export const file = (path: string, contentType: string = BINARY): Effect.Effect<
     const length = type === "File" ? Number(size) : undefined
     return new BodyValue({ content, contentType, length, replayable: type === "File", path })
   })
-
-/** One field of a multipart form. */
-export interface Part {
-  readonly name: string
-  readonly value: Secret | number | boolean | Uint8Array | Body
-  /** Makes the part a file upload. A `Body.file` brings its own name. */
-  readonly filename?: string | undefined
-  readonly contentType?: string | undefined
-}
 
 /** A multipart form. File and stream parts are streamed, and the length is known if every part's is. */
 export const multipart = (parts: Iterable<Part>): Body => {

@@ -1,11 +1,25 @@
 import * as Effect from "effect/Effect"
+import type { Pipeable } from "effect/Pipeable"
 import { hasProperty } from "effect/Predicate"
 import type * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
 import { NO_BYTES } from "../../protocol/bytes.js"
-import type { Body } from "./Body.js"
 import { Printable } from "../printable.js"
 import { fromBytes } from "../streams.js"
+
+/** What a request sends. Build one with the functions of the Body module. */
+export interface Body extends Pipeable {
+  /** Sent as Content-Type unless the request sets its own. */
+  readonly contentType: string | undefined
+  /** In bytes, if known. A body of unknown length is sent chunked. */
+  readonly length: number | undefined
+  /** Whether it can be sent again, as a 307 redirect or a retry needs. */
+  readonly replayable: boolean
+  /** The content, if it is in memory. */
+  readonly bytes: Uint8Array | undefined
+  /** The content as a stream, wherever it is. */
+  readonly stream: Stream.Stream<Uint8Array, unknown>
+}
 
 export interface BodyParts {
   /** Bytes in memory, or the stream that gives them. */

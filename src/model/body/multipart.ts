@@ -3,11 +3,19 @@ import * as Stream from "effect/Stream"
 import { ByteCollector, utf8 } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
 import { multipartEnd, newBoundary, PART_END, partStart } from "../../protocol/http/multipart.js"
-import type { Body, Part } from "./Body.js"
 import { exactLength } from "./exactLength.js"
-import { BodyValue, invalidBody, isBody, partsOf } from "./bodyValue.js"
+import { type Body, BodyValue, invalidBody, isBody, partsOf } from "./bodyValue.js"
 import { reveal, type Secret } from "../secrets/secret.js"
 import { fromItems } from "../streams.js"
+
+/** One field of a multipart form. */
+export interface Part {
+  readonly name: string
+  readonly value: Secret | number | boolean | Uint8Array | Body
+  /** Makes the part a file upload. A `Body.file` brings its own name. */
+  readonly filename?: string | undefined
+  readonly contentType?: string | undefined
+}
 
 const raw = (content: Uint8Array): Body => new BodyValue({ content, contentType: undefined })
 

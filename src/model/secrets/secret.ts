@@ -10,7 +10,4 @@ export const reveal = (secret: Secret): string => String(Redacted.isRedacted(sec
 export const conceal = (secret: Secret): Redacted.Redacted<string> =>
   Redacted.isRedacted(secret) ? secret : Redacted.make(secret)
 
-const CREDENTIAL_HEADERS = new Set(["authorization", "proxy-authorization", "cookie", "set-cookie", "x-api-key"])
-
-/** Headers that are secret even when nobody marked them. */
-export const isCredentialHeader = (lowerName: string): boolean => CREDENTIAL_HEADERS.has(lowerName)
+export { isSecretHeader as isCredentialHeader } from "./names.js"

@@ -12,8 +12,9 @@ import { MASK } from "../../model/secrets/secret.js"
 import { collectBytes } from "../../model/streams.js"
 import { codingsToUndo } from "../../protocol/http/codings.js"
 import { codeOf } from "../../protocol/fault.js"
+import { bytesToByteText, byteTextToBytes } from "../../protocol/text/byteText.js"
 import { type Recording, storeBody } from "./file.js"
-import { fromByteText, type SecretMask, toByteText } from "./secrets.js"
+import type { SecretMask } from "./secrets.js"
 
 /** Bodies are held in memory, and the whole file is one string. */
 export const MAX_BODY_LENGTH = 64 * 1024 * 1024
@@ -49,7 +50,7 @@ export const unpack = (headers: Headers, body: Uint8Array, isComplete: boolean):
       const options = { maxOutputLength: MAX_BODY_LENGTH, ...(!isComplete && { finishFlush: flushOf(name) }) }
       return codecFor(bytes).whole(bytes, options)
     }, body)
-    return { content: toByteText(content), wasPacked: codings.length > 0 }
+    return { content: bytesToByteText(content), wasPacked: codings.length > 0 }
   } catch (cause) {
     return codeOf(cause) === "ERR_BUFFER_TOO_LARGE" ? undefined : DAMAGED
   }
@@ -93,7 +94,7 @@ export const storeRequest = (mask: SecretMask, { prepared, content, boundary }: 
     method: request.method,
     url: target.origin + mask.text(maskUrl(request, target.origin + target.path).slice(target.origin.length)),
     headers: mask.headerLines(request, headers),
-    ...storeBody(fromByteText(mask.requestBody(request, content)))
+    ...storeBody(byteTextToBytes(mask.requestBody(request, content)))
   }
 }
 
@@ -120,7 +121,7 @@ export const storeResponse = (mask: SecretMask, received: ReceivedResponse): Rec
     status,
     statusText: mask.text(head.statusText),
     headers: mask.headerLines(request, headers),
-    ...storeBody(staysRaw ? body : fromByteText(masked)),
+    ...storeBody(staysRaw ? body : byteTextToBytes(masked)),
     ...(!isComplete && { incomplete: true }),
     ...(!isComplete && protocol === "ftp" && contentLength !== undefined && { announcedLength: contentLength })
   }

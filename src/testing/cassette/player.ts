@@ -8,11 +8,12 @@ import { withHead, withStream } from "../../model/response/responseValue.js"
 import { fromBytes } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
 import { hasNoBody } from "../../protocol/http/fields.js"
+import { byteTextToBytes } from "../../protocol/text/byteText.js"
 import { splitAt } from "../../protocol/url/url.js"
 import { bytesOf, type Recording } from "./file.js"
 import { bodyText, defaultKey, firstDifference, fitsKey, type Matched, nearness } from "./matching.js"
 import { learnRequest, readRequest, storeRequest } from "./messages.js"
-import { fromByteText, SecretMask, type SecretOptions } from "./secrets.js"
+import { SecretMask, type SecretOptions } from "./secrets.js"
 import { playReply, type Reply } from "../fake/playReply.js"
 
 /** What a cassette keeps out of its file, and how it matches requests. Give the same ones to record and to replay. */
@@ -82,7 +83,7 @@ export const player = (path: string, recordings: ReadonlyArray<Recording>, optio
         const masked = matchedOf(storeRequest(mask, sent))
         // A stand-in secret such as "test" may mask text that the real one did not, so the plain request is tried too.
         const { origin, path: target } = sent.prepared.target
-        const plain = { method: request.method, url: origin + target, body: bodyText(fromByteText(sent.content)) }
+        const plain = { method: request.method, url: origin + target, body: bodyText(byteTextToBytes(sent.content)) }
         const keys = [matchOn(masked), matchOn(plain)]
         const fits = (track: Track): boolean => keys.some((key) => fitsKey(track.key, key))
 

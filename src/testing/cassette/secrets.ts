@@ -1,21 +1,14 @@
 // What a cassette must not hold. A secret is found by its place (a header, a named field, a Redacted value), and its
 // value is then masked everywhere, since servers echo them. All text here is bytes, one character each.
-import { Buffer } from "node:buffer"
 import { partsOf } from "../../model/body/bodyValue.js"
 import type { Headers } from "../../model/headers/Headers.js"
 import { headerSecrets, maskUrl, secretsOf, spellings } from "../../model/secrets/masking.js"
 import type { Request } from "../../model/request/Request.js"
 import { MASK, reveal, type Secret } from "../../model/secrets/secret.js"
-import { asBuffer, asPlain } from "../../protocol/bytes.js"
+import { CASSETTE_FIELDS, isOrdinaryValue } from "../../model/secrets/names.js"
+import { asBuffer } from "../../protocol/bytes.js"
+import { byteTextToBytes, toByteText } from "../../protocol/text/byteText.js"
 import { percentDecode } from "../../protocol/url/url.js"
-
-export const toByteText = (bytes: Uint8Array): string => asBuffer(bytes).toString("latin1")
-export const fromByteText = (text: string): Uint8Array => asPlain(Buffer.from(text, "latin1"))
-
-const SECRET_NAMES = ["password", "client_secret", "access_token", "refresh_token", "id_token", "api_key"]
-
-/** Cookies and named fields also hold values such as `true` or `en-US`. To mask those everywhere would ruin the bodies. */
-const isOrdinary = (value: string): boolean => /^(?:[a-z]{1,8}|\d{1,7}|[a-z]{2}[-_][a-z]{2})$/i.test(value)
 
 const escapeRegExp = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")
 
@@ -36,7 +29,7 @@ const byteSpellings = (secrets: ReadonlyArray<string>): Array<string> => {
     new URLSearchParams({ "": text }).toString().slice(1),
     text.replace(/[&<>"]/g, (character) => ENTITIES[character] ?? character)
   ])
-  const bytes = all.flatMap((text) => [text, toByteText(Buffer.from(text))])
+  const bytes = all.flatMap((text) => [text, toByteText(text)])
   return [...new Set(bytes)].filter((text) => text.length >= 4).sort((a, b) => b.length - a.length)
 }
 
@@ -72,7 +65,7 @@ export class SecretMask {
 
   constructor({ secrets = [], secretNames = [] }: SecretOptions) {
     this.values = new Set(secrets.map(reveal))
-    const names = [...SECRET_NAMES, ...secretNames.filter((name) => /[^-_]/.test(name))]
+    const names = [...CASSETTE_FIELDS, ...secretNames.filter((name) => /[^-_]/.test(name))]
       .map((name) => Array.from(name.replace(/[-_]/g, ""), escapeRegExp).join("[-_]?"))
       .join("|")
     this.secretName = new RegExp(`^(?:${names})$`, "i")
@@ -90,7 +83,7 @@ export class SecretMask {
         .getAll("cookie")
         .flatMap((line) => line.split(";").map((pair) => pair.replace(/^[^=]*=/, "").trim()))
     ]
-    const ordinary = new Set(cookies.filter(isOrdinary))
+    const ordinary = new Set(cookies.filter(isOrdinaryValue))
     this.add(secretsOf(request).filter((secret) => !ordinary.has(secret)))
     this.learnText(request.url)
     this.learnHeaders(request.headers)
@@ -99,14 +92,14 @@ export class SecretMask {
   learnHeaders(headers: Headers): void {
     const named = Array.from(headers).flatMap(([name, value]) => (this.secretName.test(name) ? [value] : []))
     const unquoted = [...headerSecrets(headers), ...named].map((value) => value.replace(/^"(.*)"$/, "$1"))
-    this.add(unquoted.flatMap((value) => [value, percentDecode(value)]).filter((value) => !isOrdinary(value)))
+    this.add(unquoted.flatMap((value) => [value, percentDecode(value)]).filter((value) => !isOrdinaryValue(value)))
     for (const [, value] of headers) this.learnText(value)
   }
 
   learnText(text: string): void {
     for (const [, , bytes = ""] of this.places.flatMap((place) => [...text.matchAll(place)])) {
-      const value = asBuffer(fromByteText(bytes)).toString()
-      if (!isOrdinary(value)) this.add([value, unescapeJson(value), percentDecode(value.replaceAll("+", " "))])
+      const value = asBuffer(byteTextToBytes(bytes)).toString()
+      if (!isOrdinaryValue(value)) this.add([value, unescapeJson(value), percentDecode(value.replaceAll("+", " "))])
     }
   }
 
@@ -133,7 +126,7 @@ export class SecretMask {
     return (partsOf(request.body).secrets ?? [])
       .map(reveal)
       .filter((secret) => secret !== "" && secret.length < 4)
-      .flatMap((secret) => [secret, encodeURIComponent(secret.toWellFormed()), toByteText(Buffer.from(secret))])
+      .flatMap((secret) => [secret, encodeURIComponent(secret.toWellFormed()), toByteText(secret)])
       .reduce(
         (masked, secret) =>
           masked.replace(new RegExp(`(?<=[=":,[\\n])${escapeRegExp(secret)}(?=[&",}\\]\\r]|$)`, "g"), MASK),

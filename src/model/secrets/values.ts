@@ -1,0 +1,124 @@
+// Finds the values in a request that must not be shown, and the ways in which they may be spelt.
+import type * as Redacted from "effect/Redacted"
+import { base64 } from "../../protocol/bytes.js"
+import { toByteText } from "../../protocol/text/byteText.js"
+import { parseProxyUrl } from "../../protocol/url/proxyUrl.js"
+import { encodeQueryText, percentDecode } from "../../protocol/url/url.js"
+import { isSecretParameter } from "./names.js"
+import { reveal, type Secret } from "./secret.js"
+
+/** As much of Headers as masking needs. */
+export interface HeadersLike extends Iterable<readonly [name: string, value: string]> {
+  isSecret(name: string): boolean
+}
+
+/** Every kind of auth. A Request does not fit `RequestLike` until a new kind is here, and so in `authSecrets`. */
+type AuthLike =
+  | { readonly type: "basic" | "digest"; readonly user: string; readonly password: Secret }
+  | { readonly type: "bearer"; readonly token: Secret }
+  | { readonly type: "custom" }
+
+/** As much of a Request as masking needs. A request prints itself with this folder, which so cannot import it. */
+export interface RequestLike {
+  readonly method: string
+  readonly url: string
+  readonly headers: HeadersLike
+  readonly body: { readonly bytes: Uint8Array | undefined }
+  readonly settings: {
+    readonly auth?: AuthLike | undefined
+    readonly cookies?: Readonly<Record<string, Secret>> | undefined
+    readonly proxy?: Secret | false | undefined
+  }
+}
+
+type Marked = ReadonlyArray<Redacted.Redacted<string>>
+
+/** What every request has beside its public fields. */
+interface Internals extends RequestLike {
+  readonly extras: { readonly secrets: Marked; readonly redirectedFrom?: RequestLike }
+  readonly body: RequestLike["body"] & { readonly parts?: { readonly secrets?: Marked } }
+}
+
+/** A shorter value would match all over ordinary text, and so give itself away. */
+export const SHORTEST_SEARCHED = 4
+
+/** A name and a value in the query or the fragment of a URL. */
+export const PARAMETER = /(?<=[?&#])([^=?&#]*)=([^&#]+)/g
+
+const cookieValues = (header: string): Array<string> =>
+  header.split(";").map((pair) => pair.slice(pair.indexOf("=") + 1).trim())
+
+const secretsInHeader = (name: string, value: string): Array<string> => {
+  if (/^cookie$/i.test(name)) return cookieValues(value)
+  if (/^set-cookie$/i.test(name)) return cookieValues(value).slice(0, 1)
+  return /authorization$/i.test(name) ? [value, value.slice(value.indexOf(" ") + 1)] : [value]
+}
+
+/** The secret values among some headers. */
+export const headerSecrets = (headers: HeadersLike): Array<string> =>
+  Array.from(headers).flatMap(([name, value]) => (headers.isSecret(name) ? secretsInHeader(name, value) : []))
+
+const loginSecrets = (user: string, password: string): Array<string> => [password, base64(`${user}:${password}`)]
+
+const proxySecrets = (proxy: Secret): Array<string> => {
+  try {
+    const { credentials } = parseProxyUrl(reveal(proxy))
+    return credentials === undefined ? [] : loginSecrets(credentials.user, credentials.password)
+  } catch {
+    // No such proxy is ever spoken to, so none can repeat its password.
+    return []
+  }
+}
+
+const authSecrets = (auth: AuthLike): Array<string> => {
+  switch (auth.type) {
+    case "basic":
+    case "digest":
+      return loginSecrets(auth.user, reveal(auth.password))
+    case "bearer":
+      return [reveal(auth.token)]
+    case "custom":
+      return []
+  }
+}
+
+/** The values that were given as Redacted for its URL, and the secrets of an origin that it has left. */
+export const markedValues = (request: RequestLike): Array<string> => (request as Internals).extras.secrets.map(reveal)
+
+const ownSecrets = (request: RequestLike): Array<string> => {
+  const { auth, cookies, proxy } = request.settings
+  const held = [...((request as Internals).body.parts?.secrets ?? []), ...Object.values(cookies ?? {})]
+  const secrets = markedValues(request).concat(held.map(reveal), headerSecrets(request.headers))
+  for (const [, name = "", value = ""] of request.url.matchAll(PARAMETER)) {
+    if (isSecretParameter(name)) secrets.push(value, percentDecode(value))
+  }
+  // Auth of no known kind is refused at the send, and that error is masked too.
+  return secrets.concat((auth && authSecrets(auth)) || [], proxy ? proxySecrets(proxy) : [])
+}
+
+/** A redirect may drop a body or a URL, whose values the next server could still repeat. */
+const withFirstRequest = (request: RequestLike, find: (request: RequestLike) => Array<string>): Array<string> => {
+  const { redirectedFrom } = (request as Internals).extras
+  return [...new Set(redirectedFrom ? [...find(request), ...find(redirectedFrom)] : find(request))]
+}
+
+/** Every secret value that a request holds, or held before a redirect. */
+export const secretsOf = (request: RequestLike): Array<string> => withFirstRequest(request, ownSecrets)
+
+/** The values among some headers that are masked wherever they are repeated. */
+export const headerValuesToMask = (headers: HeadersLike): Array<string> => headerSecrets(headers)
+
+/** The values of a request that are masked wherever they are repeated. */
+export const valuesToMask = (request: RequestLike): Array<string> => secretsOf(request)
+
+/** The secrets as they may appear in a URL, a form, JSON or the bytes of a header, longest first. */
+export const spellings = (secrets: ReadonlyArray<string>): Array<string> => {
+  const all = secrets
+    .filter((secret) => secret.length >= SHORTEST_SEARCHED)
+    .flatMap((secret) => {
+      const escaped = encodeQueryText(secret)
+      const texts = [secret, JSON.stringify(secret).slice(1, -1)]
+      return [...texts, ...texts.map(toByteText), escaped, escaped.replaceAll("%20", "+")]
+    })
+  return [...new Set(all)].sort((a, b) => b.length - a.length)
+}
