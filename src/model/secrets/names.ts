@@ -5,6 +5,8 @@
 //
 // Anything else only looks like a credential. A guess never changes what is sent: it masks, and it keys the cache.
 
+import { BoundedMap } from "../../protocol/boundedMap.js"
+
 const SECRET_HEADERS = new Set(["authorization", "proxy-authorization", "cookie", "set-cookie", "x-api-key"])
 
 const SECRET_PARAMETER =
@@ -33,5 +35,90 @@ export const CASSETTE_FIELDS: ReadonlyArray<string> = [
 /** Cookies and named fields also hold values such as `true` or `en-US`. To mask those everywhere would ruin a text. */
 export const isOrdinaryValue = (value: string): boolean => /^(?:[a-z]{1,8}|\d{1,7}|[a-z]{2}[-_][a-z]{2})$/i.test(value)
 
-/** Whether the value of a header is masked in print even when nobody marked it. */
-export const isMaskedHeader = (name: string): boolean => isSecretHeader(name.toLowerCase())
+const anyOf = (words: string): string => `(?:${words.trim().split(/\s+/).join("|")})`
+
+// These read a name in lower case, with one space between its words. Words may also be run together, as in `apikey`.
+
+/** Nothing but a credential is called so. */
+const CERTAIN = new RegExp(
+  `${anyOf(String.raw`
+    passw(?:or)?d passphrase secret \bjwt client\s?assertion code\s?verifier
+    ${anyOf(String.raw`access refresh \bid auth api private session security bearer secret [cx]srf`)}\s?token
+    ${anyOf("api access secret private auth subscription")}\s?key
+  `)}$`
+)
+
+const LIKELY = new RegExp(
+  String.raw`${anyOf(String.raw`
+    token secret passw(?:or)?d passphrase credentials? signature jwt sess(?:ion)?(?:id)?
+    auth(?:orization|entication)? \bpwd \bpass \bsig \botp \bbearer
+  `)}\d*\b`
+)
+
+const KEY = /(?<!mon|don|tur|hoc|joc|hot|whis)key\d*\b/
+
+/** Tokens and keys that name a page, a row or a request. Programs read them, and requests are told apart by them. */
+const ORDINARY = new RegExp(
+  String.raw`${anyOf(String.raw`
+    page paging pagination next prev previous continuation continue cursor marker scroll skip delta sync
+    resume resumption start end after before last forward backward idempotency \block
+    sort order group partition \brow primary foreign range cache surrogate routing shard dedup(?:e|lication)?
+    object project issue public websocket
+  `)}\s?(?:token|key)\b|allow credentials`
+)
+
+/** A name that ends so says something about a credential, as `token_type` and `X-Session-Expires` do. */
+const DESCRIPTIVE = new RegExp(
+  String.raw`\b${anyOf(`
+    type method mode scheme scopes? version algorithm format provider info input hint status error
+    expires expiry expiration at in ttl timeout lifetime time timestamp date
+    count limit remaining reset usage length size enabled required url uri endpoint marker prefix
+  `)}$`
+)
+
+/** `key` is apart from `likely` because it is as often the key of a record. */
+type Guess = "certain" | "likely" | "key" | "ordinary"
+
+const guess = (name: string): Guess => {
+  const words = name
+    .replace(/%5[bd]/gi, " ")
+    .replace(/(?<=[a-z\d])(?=[A-Z])/g, " ")
+    .toLowerCase()
+    .replace(/[^a-z\d]+/g, " ")
+    .trim()
+  if (CERTAIN.test(words)) return "certain"
+  if (ORDINARY.test(words) || DESCRIPTIVE.test(words)) return "ordinary"
+  return LIKELY.test(words) ? "likely" : KEY.test(words) ? "key" : "ordinary"
+}
+
+/** Each traced request asks about the same few names. */
+const guesses = new BoundedMap<string, Guess>(512)
+
+const LONGEST_NAME = 128
+
+const guessOf = (name: string): Guess => {
+  if (name.length > LONGEST_NAME) return "ordinary"
+  let known = guesses.get(name)
+  if (known === undefined) guesses.set(name, (known = guess(name)))
+  return known
+}
+
+/** A shorter value of a field that nobody marked, such as `alice` or `dark`, would match ordinary text. */
+export const SHORTEST_GUESSED = 8
+
+/** Whether a value is unusual enough to be masked wherever it is repeated. */
+export const isDistinctive = (value: string): boolean => value.length >= SHORTEST_GUESSED && !isOrdinaryValue(value)
+
+/** Whether the value of a header is masked even when nobody marked it. */
+export const isMaskedHeader = (name: string): boolean =>
+  isSecretHeader(name.toLowerCase()) || guessOf(name) !== "ordinary"
+
+/** The same for a query or form parameter. A mere `key` is not masked if its value is a word, a phrase or a file name. */
+export const isMaskedParameter = (name: string, value?: string): boolean => {
+  const known = guessOf(name)
+  if (known === "key") return value === undefined || (isDistinctive(value) && !/%20|\.[a-z]\w{1,3}$/.test(value))
+  return known !== "ordinary" || isSecretParameter(name)
+}
+
+/** The same for a field of a document, where `token`, `key` and `session` are too often plain data. */
+export const isCredentialField = (name: string): boolean => guessOf(name) === "certain"
