@@ -3,7 +3,7 @@ import { toRequestError } from "../../model/errors/failures.js"
 import type { Request } from "../../model/request/Request.js"
 import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
 
-/** A ConnectError that has not met its request yet. */
+/** A failure to connect, thrown by code that knows no request. `toConnectError` adds the request. */
 export class ConnectFault extends Error {
   readonly code: string | undefined
 
@@ -21,7 +21,7 @@ export class ConnectFault extends Error {
 export const socketFault = (message: string, cause: unknown): ConnectFault =>
   new ConnectFault(codeOf(cause) === "ECONNREFUSED" ? "Refused" : "Unreachable", message, cause)
 
-/** Types whatever the connector threw. A wrong setting is a RequestError, and the rest are ConnectErrors. */
+/** The typed error for whatever the connector threw. A wrong setting is a RequestError, and the rest are ConnectErrors. */
 export const toConnectError = (request: Request, thrown: unknown): HttpError => {
   if (thrown instanceof Fault) return toRequestError(request, thrown)
   const fault = thrown instanceof ConnectFault ? thrown : socketFault(`could not connect: ${messageOf(thrown)}`, thrown)

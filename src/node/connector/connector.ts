@@ -14,7 +14,7 @@ import { ConnectFault, socketFault, toConnectError } from "./connectFault.js"
 import { httpTunnel } from "./httpTunnel.js"
 import type { ProxyChooser } from "./proxyEnvironment.js"
 import { isHttpProxy, type Route, Routes } from "./route.js"
-import { adopt, reach } from "./sockets.js"
+import { destroyOnAbort, waitForEvent } from "./sockets.js"
 import { socksTunnel } from "./socks.js"
 import { openTcp, raceAddresses, resolveHost } from "./tcp.js"
 import { type Handshake, TlsClient } from "./tls.js"
@@ -53,12 +53,12 @@ const fromFactory = async ({ route, signal }: Dial, { host, port }: Endpoint): P
     const socket = await route.socketFactory?.({ host, port })
     if (socket === undefined || socket === null) return undefined
     if (!(socket instanceof Duplex)) throw new Fault("InvalidRequest", "socketFactory must give a Duplex or undefined")
-    adopt(socket, signal)
+    destroyOnAbort(socket, signal)
     if (socket.readableEncoding !== null || socket.readableObjectMode) {
       socket.destroy()
       throw new Fault("InvalidRequest", "socketFactory must give a Duplex of bytes, with no encoding set")
     }
-    if (socket.destroyed || (socket instanceof Socket && socket.connecting)) await reach(socket, "connect")
+    if (socket.destroyed || (socket instanceof Socket && socket.connecting)) await waitForEvent(socket, "connect")
     return socket
   } catch (cause) {
     throw cause instanceof Fault ? cause : socketFault(`the socketFactory failed: ${messageOf(cause)}`, cause)
@@ -67,16 +67,16 @@ const fromFactory = async ({ route, signal }: Dial, { host, port }: Endpoint): P
 
 const toUnixSocket = async (path: string, signal: AbortSignal): Promise<Duplex> => {
   try {
-    const socket = adopt(connectUnix({ path }), signal)
-    await reach(socket, "connect")
+    const socket = destroyOnAbort(connectUnix({ path }), signal)
+    await waitForEvent(socket, "connect")
     return socket
   } catch (cause) {
     throw socketFault(`could not connect to the Unix socket: ${messageOf(cause)}`, cause)
   }
 }
 
-/** The first connection of a route, to the server or to its proxy. */
-const firstLeg = async (dial: Dial, endpoint: Endpoint, onread?: OnReadOpts): Promise<Duplex> => {
+/** The socket itself, to the server or to its proxy. */
+const connectDirectly = async (dial: Dial, endpoint: Endpoint, onread?: OnReadOpts): Promise<Duplex> => {
   const { route, signal } = dial
   const { host, port } = endpoint
   const supplied = route.socketFactory && (await timed(dial, "connect", () => fromFactory(dial, endpoint)))
@@ -109,7 +109,7 @@ export class Connector {
   /** A byte stream to the endpoint, by way of the route's proxy if it has one. Listen to it before the next tick. */
   async connect(dial: Dial, endpoint: Endpoint, options: ConnectOptions = {}): Promise<Duplex> {
     const { proxy, lookup } = dial.route
-    if (proxy === undefined) return firstLeg(dial, endpoint, options.onread)
+    if (proxy === undefined) return connectDirectly(dial, endpoint, options.onread)
     // With socks5 the name is resolved here, and with socks5h by the proxy.
     const hosts =
       proxy.scheme === "socks5" ? await timed(dial, "dns", () => resolveHost(endpoint.host, lookup)) : [endpoint.host]
@@ -144,7 +144,7 @@ export class Connector {
     const { route, signal, log } = dial
     let socket: Duplex | undefined
     try {
-      socket = await firstLeg(dial, proxy)
+      socket = await connectDirectly(dial, proxy)
       if (proxy.scheme === "https") {
         // The client's certificate is for the origin, so the proxy is not shown it.
         const { ca, verifyPeer } = route.tls
@@ -174,15 +174,15 @@ export class Connector {
 }
 
 /**
- * Runs `work` as the connect phase of an exchange: under its connect timeout, and abandoned if the exchange ends first.
- * Exactly one of `onConnected` and `onGivenUp` is called. In the second case the exchange has failed.
+ * Runs `work` as the connect phase of an exchange: under its connect timeout, and aborted if the exchange ends first.
+ * Exactly one of `onConnected` and `onAborted` is called. In the second case the exchange has failed.
  */
 export const connectFor = <A>(
   exchange: Exchange,
   route: Route,
   work: (dial: Dial) => Promise<A>,
   onConnected: (result: A) => void,
-  onGivenUp: () => void
+  onAborted: () => void
 ): void => {
   const controller = new AbortController()
   const { signal } = controller
@@ -194,7 +194,7 @@ export const connectFor = <A>(
     abort() {
       alarm.dispose()
       controller.abort()
-      onGivenUp()
+      onAborted()
     }
   }
   work({ route, signal, timings: exchange.timings, log: exchange.log }).then(

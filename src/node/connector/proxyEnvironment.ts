@@ -27,7 +27,7 @@ const firstSet = (...names: ReadonlyArray<string>): Effect.Effect<Variable | und
     (values) => names.map((name, at) => ({ name, value: values[at]?.trim() ?? "" })).find(({ value }) => value !== "")
   )
 
-const proxyIn = ({ name, value }: Variable): ProxyAddress => {
+const parseVariable = ({ name, value }: Variable): ProxyAddress => {
   try {
     return parseProxyUrl(value)
   } catch (fault) {
@@ -44,6 +44,6 @@ export const proxiesFromEnvironment: Effect.Effect<ProxyChooser> = Effect.gen(fu
   const isExempt = parseNoProxy((yield* firstSet("no_proxy", "NO_PROXY"))?.value ?? "")
   return ({ scheme, host, port }) => {
     const proxy = scheme === "http" ? http : scheme === "https" ? https : all
-    return proxy === undefined || isExempt(host, port) ? undefined : proxyIn(proxy)
+    return proxy === undefined || isExempt(host, port) ? undefined : parseVariable(proxy)
   }
 })

@@ -3,8 +3,8 @@ import { Socket } from "node:net"
 import type { Duplex } from "node:stream"
 import { codeOf } from "../../protocol/fault.js"
 
-/** Ties a socket to a dial: it closes if the dial is abandoned, and no error of its ever goes unheard. */
-export const adopt = <S extends Duplex>(socket: S, signal: AbortSignal): S => {
+/** Closes the socket if the dial is aborted. It also listens for errors, so that none becomes an uncaught exception. */
+export const destroyOnAbort = <S extends Duplex>(socket: S, signal: AbortSignal): S => {
   socket.on("error", () => {})
   if (signal.aborted) socket.destroy()
   else signal.addEventListener("abort", () => socket.destroy(), { once: true })
@@ -12,7 +12,7 @@ export const adopt = <S extends Duplex>(socket: S, signal: AbortSignal): S => {
 }
 
 /** Waits for an event, and rejects if the socket fails or closes first. */
-export const reach = (socket: Duplex, event: string): Promise<void> =>
+export const waitForEvent = (socket: Duplex, event: string): Promise<void> =>
   new Promise((resolve, reject) => {
     const settle = (error?: Error): void => {
       socket.off(event, onEvent).off("error", settle).off("end", onClose).off("close", onClose)
@@ -31,7 +31,7 @@ export const readChunk = async (socket: Duplex): Promise<Buffer> => {
   for (;;) {
     const chunk = socket.read() as Buffer | null
     if (chunk !== null) return chunk
-    await reach(socket, "readable")
+    await waitForEvent(socket, "readable")
   }
 }
 
@@ -49,7 +49,7 @@ type WriteCallback = (error?: Error | null) => void
  * this, a write to a peer that has gone just never completes, and the read side reports the end in its own time.
  */
 export const outliveWriteErrors = (socket: Duplex): void => {
-  const unlessPeerLeft =
+  const unlessReset =
     (callback: WriteCallback): WriteCallback =>
     (error) => {
       if (codeOf(error) !== "EPIPE" && codeOf(error) !== "ECONNRESET") callback(error)
@@ -57,11 +57,11 @@ export const outliveWriteErrors = (socket: Duplex): void => {
     }
   const write = socket._write.bind(socket)
   const writev = socket._writev?.bind(socket)
-  socket._write = (chunk, encoding, callback) => write(chunk, encoding, unlessPeerLeft(callback))
-  if (writev) socket._writev = (chunks, callback) => writev(chunks, unlessPeerLeft(callback))
+  socket._write = (chunk, encoding, callback) => write(chunk, encoding, unlessReset(callback))
+  if (writev) socket._writev = (chunks, callback) => writev(chunks, unlessReset(callback))
 }
 
 const lostWrites = new WeakSet<Duplex>()
 
-/** A failed write takes the reset for itself, so the end that the read side then sees is not a clean one. */
+/** The kernel reports a reset only once. If a write got it, the EOF that the read side then sees is not a clean close. */
 export const hasLostWrite = (socket: Duplex): boolean => lostWrites.has(socket)

@@ -15,7 +15,7 @@ const METHOD = { none: 0, password: 2 }
 const ADDRESS = { ipv4: 1, name: 3, ipv6: 4 }
 
 /** What each reply means, and the errno that a direct connection would have given. */
-const REFUSALS: Readonly<Record<number, readonly [meaning: string, code: string]>> = {
+const FAILURE_REPLIES: Readonly<Record<number, readonly [meaning: string, code: string]>> = {
   1: ["general failure", "EHOSTUNREACH"],
   2: ["not allowed by its rules", "EACCES"],
   3: ["network unreachable", "ENETUNREACH"],
@@ -36,7 +36,7 @@ const readExactly = async (socket: Duplex, length: number): Promise<Buffer> => {
   return bytes.subarray(0, length)
 }
 
-const counted = (what: string, text: string): Array<number> => {
+const lengthPrefixed = (what: string, text: string): Array<number> => {
   const bytes = Buffer.from(text)
   if (bytes.length > 255) throw new Fault("InvalidRequest", `a SOCKS5 proxy takes a ${what} of at most 255 bytes`)
   return [bytes.length, ...bytes]
@@ -54,11 +54,14 @@ const ipv6Bytes = (address: string): Array<number> => {
 
 const addressBytes = (host: string): Array<number> => {
   if (isIP(host) === 4) return [ADDRESS.ipv4, ...host.split(".").map(Number)]
-  return isIP(host) === 6 ? [ADDRESS.ipv6, ...ipv6Bytes(host)] : [ADDRESS.name, ...counted("host name", host)]
+  return isIP(host) === 6 ? [ADDRESS.ipv6, ...ipv6Bytes(host)] : [ADDRESS.name, ...lengthPrefixed("host name", host)]
 }
 
 const authenticate = async (socket: Duplex, credentials: ProxyAddress["credentials"]): Promise<void> => {
-  const login = credentials && [...counted("user name", credentials.user), ...counted("password", credentials.password)]
+  const login = credentials && [
+    ...lengthPrefixed("user name", credentials.user),
+    ...lengthPrefixed("password", credentials.password)
+  ]
   const methods = login === undefined ? [METHOD.none] : [METHOD.none, METHOD.password]
   socket.write(Buffer.from([VERSION, methods.length, ...methods]))
   const [version, method] = await readExactly(socket, 2)
@@ -68,7 +71,7 @@ const authenticate = async (socket: Duplex, credentials: ProxyAddress["credentia
     socket.write(Buffer.from([LOGIN_VERSION, ...login]))
     if ((await readExactly(socket, 2))[1] === 0) return
   }
-  throw new ConnectFault("Proxy", "it refused to let us in; put valid credentials in the proxy URL")
+  throw new ConnectFault("Proxy", "it refused the login; put valid credentials in the proxy URL")
 }
 
 export const socksTunnel = async (socket: Duplex, proxy: ProxyAddress, host: string, port: number): Promise<void> => {
@@ -78,7 +81,7 @@ export const socksTunnel = async (socket: Duplex, proxy: ProxyAddress, host: str
   const [version, reply = 0] = await readExactly(socket, 2)
   if (version !== VERSION) throw notSocks()
   if (reply !== 0) {
-    const [meaning, code] = REFUSALS[reply] ?? [`reply ${reply}`, "EPROTO"]
+    const [meaning, code] = FAILURE_REPLIES[reply] ?? [`reply ${reply}`, "EPROTO"]
     const cause = Object.assign(new Error(meaning), { code })
     throw new ConnectFault("Proxy", `it made no tunnel to ${hostAndPort(host, port)}: ${meaning}`, cause)
   }

@@ -1,18 +1,18 @@
-// Name resolution and TCP, with RFC 8305's staggered attempts. An earlier attempt is never given up for a later one.
+// Name resolution and TCP, with Happy Eyeballs (RFC 8305). An earlier attempt stays open while later ones start.
 import { lookup as systemLookup } from "node:dns/promises"
 import { connect, isIP, type OnReadOpts, type Socket } from "node:net"
 import type { Lookup } from "../../model/settings/settings.js"
 import { codeOf, messageOf } from "../../protocol/fault.js"
 import { hostAndPort } from "../../protocol/url/url.js"
 import { ConnectFault, socketFault } from "./connectFault.js"
-import { adopt, reach } from "./sockets.js"
+import { destroyOnAbort, waitForEvent } from "./sockets.js"
 
 export interface LocalEnd {
   readonly address?: string | undefined
   readonly port?: number | undefined
 }
 
-const STAGGER = 250
+const CONNECTION_ATTEMPT_DELAY = 250
 const KEEP_ALIVE_PROBE_DELAY = 60_000
 
 const defaultLookup: Lookup = async (host) => (await systemLookup(host, { all: true })).map(({ address }) => address)
@@ -40,12 +40,12 @@ export const resolveHost = async (host: string, lookup: Lookup = defaultLookup):
 const allFailed = (failures: ReadonlyMap<string, unknown>): ConnectFault => {
   const causes = [...failures.values()]
   const each = Array.from(failures, ([place, cause]) => `${place} (${codeOf(cause) ?? messageOf(cause)})`)
-  const telling = causes.find((cause) => codeOf(cause) === "ECONNREFUSED") ?? causes[0]
-  const isBind = (telling as { syscall?: string } | undefined)?.syscall === "bind"
+  const mainCause = causes.find((cause) => codeOf(cause) === "ECONNREFUSED") ?? causes[0]
+  const isBind = (mainCause as { syscall?: string } | undefined)?.syscall === "bind"
   const advice = isBind
     ? "bind needs a free address and port of this machine"
     : "check the address and that the server is up"
-  return socketFault(`could not connect to ${each.join(" or ")}; ${advice}`, telling)
+  return socketFault(`could not connect to ${each.join(" or ")}; ${advice}`, mainCause)
 }
 
 /** Gives the first socket to connect, and closes the others. */
@@ -59,30 +59,30 @@ export const raceAddresses = (
     const waiting = [...addresses]
     const started: Array<Socket> = []
     const failures = new Map<string, unknown>()
-    let stagger: NodeJS.Timeout | undefined
+    let nextAttempt: NodeJS.Timeout | undefined
 
     const attempt = async (address: string): Promise<void> => {
       try {
-        const socket = adopt(open(address), signal)
+        const socket = destroyOnAbort(open(address), signal)
         started.push(socket)
-        await reach(socket, "connect")
+        await waitForEvent(socket, "connect")
         waiting.length = 0
-        clearTimeout(stagger)
+        clearTimeout(nextAttempt)
         for (const other of started) if (other !== socket) other.destroy()
         resolve(socket)
       } catch (cause) {
         failures.set(hostAndPort(address, port), cause)
         if (signal.aborted || failures.size === addresses.length) {
-          clearTimeout(stagger)
+          clearTimeout(nextAttempt)
           reject(allFailed(failures))
         } else startNext()
       }
     }
     const startNext = (): void => {
-      clearTimeout(stagger)
+      clearTimeout(nextAttempt)
       const address = waiting.shift()
       if (address === undefined) return
-      if (waiting.length > 0) stagger = setTimeout(startNext, STAGGER)
+      if (waiting.length > 0) nextAttempt = setTimeout(startNext, CONNECTION_ATTEMPT_DELAY)
       void attempt(address)
     }
     startNext()

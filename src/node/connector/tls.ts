@@ -8,7 +8,7 @@ import { BoundedMap } from "../../protocol/boundedMap.js"
 import { codeOf, messageOf } from "../../protocol/fault.js"
 import { ConnectFault } from "./connectFault.js"
 import { SecureContexts } from "./secureContexts.js"
-import { adopt, reach } from "./sockets.js"
+import { destroyOnAbort, waitForEvent } from "./sockets.js"
 
 export interface Handshake {
   /** The name or address that the certificate must be for. */
@@ -77,11 +77,11 @@ export class TlsClient {
       })
       // Node closes a net.Socket beneath it, but not any other Duplex.
       secured.once("close", () => socket.destroy())
-      adopt(secured, signal).on("session", (session: Buffer) => {
+      destroyOnAbort(secured, signal).on("session", (session: Buffer) => {
         if (key !== undefined) this.sessions.set(key, session)
         handshake.onSession?.(session)
       })
-      await reach(secured, "secureConnect")
+      await waitForEvent(secured, "secureConnect")
       return secured
     } catch (cause) {
       socket.destroy()

@@ -14,7 +14,7 @@ export const isSecure = ({ scheme, host }: Target): boolean => scheme === "https
 export const pathOf = (target: Target): string => splitAt(target.path, "?")[0]
 
 /** A slice keeps the whole text that it was cut from alive, which here is a response's head. */
-const detached = (byteText: string): string => bytesToByteText(byteTextToBytes(byteText))
+const copyOf = (byteText: string): string => bytesToByteText(byteTextToBytes(byteText))
 
 const expiryOf = ({ maxAge, expires }: ToughCookie.Cookie, now: number): number => {
   if (maxAge !== null) return Number(maxAge) <= 0 ? -Infinity : Math.min(now + Number(maxAge) * 1000, LATEST_EXPIRY)
@@ -31,14 +31,14 @@ const securityFlaw = (cookie: StoredCookie, from: Target): string | undefined =>
 export class CookieRules {
   constructor(private readonly tough: typeof ToughCookie) {}
 
-  /** The name that its owner registered, which no cookie reaches beyond. An address or a public suffix is its own. */
+  /** The registrable domain, which no cookie reaches beyond. An address or a public suffix is a site by itself. */
   siteOf(host: string): string {
-    return this.registeredName(host) ?? host
+    return this.registrableDomain(host) ?? host
   }
 
   /** False for an address, and for a public suffix such as `co.uk`. */
   canHaveSubdomains(domain: string): boolean {
-    return this.registeredName(domain) !== undefined
+    return this.registrableDomain(domain) !== undefined
   }
 
   isWithin(host: string, domain: string): boolean {
@@ -70,11 +70,11 @@ export class CookieRules {
     if (domain !== from.host && !isOwn) return `its Domain is a public suffix, or ${from.host} is not within it`
 
     const cookie: StoredCookie = {
-      name: detached(trimBlanks(name)),
-      value: detached(trimBlanks(value, 1)),
-      domain: detached(domain),
+      name: copyOf(trimBlanks(name)),
+      value: copyOf(trimBlanks(value, 1)),
+      domain: copyOf(domain),
       includeSubdomains,
-      path: detached(parsed.path ?? this.tough.defaultPath(pathOf(from))),
+      path: copyOf(parsed.path ?? this.tough.defaultPath(pathOf(from))),
       secure: parsed.secure,
       httpOnly: parsed.httpOnly,
       expiresAt: expiryOf(parsed, now)
@@ -82,7 +82,7 @@ export class CookieRules {
     return cookieFlaw(cookie) ?? securityFlaw(cookie, from) ?? cookie
   }
 
-  private registeredName(host: string): string | undefined {
+  private registrableDomain(host: string): string | undefined {
     return this.tough.getPublicSuffix(host, { ignoreError: true })
   }
 }

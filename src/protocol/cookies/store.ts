@@ -7,7 +7,7 @@ import { type CookieRules, isSecure, pathOf } from "./rules.js"
 
 export const MAX_COOKIES = 10_000
 export const MAX_COOKIES_PER_SITE = 200
-const MEMO_CAPACITY = 64
+const CACHED_ORIGINS = 64
 
 interface Entry {
   readonly cookie: StoredCookie
@@ -17,8 +17,8 @@ interface Entry {
 
 type Site = Map<string, Entry>
 
-/** What one origin is sent. Only the path is left to check. */
-interface Memo {
+/** The cookies that match one origin. Only the path is left to check. */
+interface OriginCookies {
   readonly cookies: ReadonlyArray<StoredCookie>
   /** The header for every path, unless some cookie has a narrower one. */
   readonly header: string | undefined
@@ -34,7 +34,7 @@ const first = <A>(items: Iterable<A>): A => items[Symbol.iterator]().next().valu
 
 export class CookieStore {
   private readonly sites = new Map<string, Site>()
-  private readonly memos = new BoundedMap<string, Memo>(MEMO_CAPACITY)
+  private readonly byOrigin = new BoundedMap<string, OriginCookies>(CACHED_ORIGINS)
   private count = 0
   private created = 0
   /** No cookie expires before this, so a sweep before it would find nothing. */
@@ -48,13 +48,13 @@ export class CookieStore {
 
   /** The value of the Cookie header, which is empty if no cookie applies. */
   header(target: Target, now: number): string {
-    return this.memoFor(target, now).header ?? headerOf(this.matching(target, now))
+    return this.cookiesFor(target, now).header ?? headerOf(this.matching(target, now))
   }
 
   /** In the order in which they are sent: longer paths first, then older cookies. */
   matching(target: Target, now: number): Array<StoredCookie> {
     const path = pathOf(target)
-    return this.memoFor(target, now).cookies.filter((cookie) => this.rules.coversPath(cookie, path))
+    return this.cookiesFor(target, now).cookies.filter((cookie) => this.rules.coversPath(cookie, path))
   }
 
   /** Oldest first. */
@@ -78,7 +78,7 @@ export class CookieStore {
   /** Sets a cookie in place of any with its name, domain and path. One that has expired only removes those. */
   replace(cookie: StoredCookie, now: number): void {
     const site = this.rules.siteOf(cookie.domain)
-    const twin = this.take(site, keyOf(cookie, !cookie.includeSubdomains))
+    const twin = this.delete(site, keyOf(cookie, !cookie.includeSubdomains))
     this.put(site, cookie, now, twin?.order)
   }
 
@@ -100,7 +100,7 @@ export class CookieStore {
     this.nextExpiry = Infinity
     for (const [name, site] of this.sites) {
       for (const [key, { cookie }] of site) {
-        if (isRemoved(cookie)) this.take(name, key)
+        if (isRemoved(cookie)) this.delete(name, key)
         else this.nextExpiry = Math.min(this.nextExpiry, cookie.expiresAt)
       }
     }
@@ -131,53 +131,53 @@ export class CookieStore {
     )
   }
 
-  private memoFor(target: Target, now: number): Memo {
-    const known = this.memos.get(target.origin)
+  private cookiesFor(target: Target, now: number): OriginCookies {
+    const known = this.byOrigin.get(target.origin)
     if (known !== undefined && now < known.validUntil) return known
-    const cookies = [...(this.use(this.rules.siteOf(target.host))?.values() ?? [])]
+    const cookies = [...(this.touch(this.rules.siteOf(target.host))?.values() ?? [])]
       .filter(({ cookie }) => cookie.expiresAt > now && this.rules.coversOrigin(cookie, target))
       .sort((a, b) => b.cookie.path.length - a.cookie.path.length || a.order - b.order)
       .map(({ cookie }) => cookie)
     const header = cookies.every(({ path }) => path === "/") ? headerOf(cookies) : undefined
-    const memo = { cookies, header, validUntil: Math.min(...cookies.map(({ expiresAt }) => expiresAt)) }
-    this.memos.set(target.origin, memo)
-    return memo
+    const found = { cookies, header, validUntil: Math.min(...cookies.map(({ expiresAt }) => expiresAt)) }
+    this.byOrigin.set(target.origin, found)
+    return found
   }
 
-  /** Moves a site to the end of the line for eviction. */
-  private use(name: string): Site | undefined {
+  /** Marks a site as the most recently used. */
+  private touch(name: string): Site | undefined {
     const site = this.sites.get(name)
     if (site !== undefined && this.sites.delete(name)) this.sites.set(name, site)
     return site
   }
 
-  private take(name: string, key: string): Entry | undefined {
+  private delete(name: string, key: string): Entry | undefined {
     const site = this.sites.get(name)
     const entry = site?.get(key)
     if (site === undefined || entry === undefined) return undefined
     site.delete(key)
     if (site.size === 0) this.sites.delete(name)
     this.count--
-    this.memos.clear()
+    this.byOrigin.clear()
     return entry
   }
 
   private put(name: string, cookie: StoredCookie, now: number, inherited?: number): void {
     const key = keyOf(cookie, cookie.includeSubdomains)
-    const order = this.take(name, key)?.order ?? inherited ?? this.created++
+    const order = this.delete(name, key)?.order ?? inherited ?? this.created++
     if (cookie.expiresAt <= now) return
-    const site = this.use(name) ?? new Map<string, Entry>()
+    const site = this.touch(name) ?? new Map<string, Entry>()
     this.sites.set(name, site.set(key, { cookie, order }))
     this.count++
     this.nextExpiry = Math.min(this.nextExpiry, cookie.expiresAt)
-    this.memos.clear()
+    this.byOrigin.clear()
 
     if (site.size <= MAX_COOKIES_PER_SITE && this.count <= MAX_COOKIES) return
     if (this.nextExpiry <= now) this.remove(({ expiresAt }) => expiresAt <= now)
-    if (site.size > MAX_COOKIES_PER_SITE) this.take(name, first(site.keys()))
+    if (site.size > MAX_COOKIES_PER_SITE) this.delete(name, first(site.keys()))
     if (this.count > MAX_COOKIES) {
       const [idleName, idleSite] = first(this.sites)
-      this.take(idleName, first(idleSite.keys()))
+      this.delete(idleName, first(idleSite.keys()))
     }
   }
 }

@@ -26,8 +26,8 @@ export interface Target extends Origin {
 
 const DEFAULT_PORTS: Readonly<Record<Scheme, number>> = { http: 80, https: 443, ftp: 21, ftps: 990 }
 const ABSOLUTE = /^([a-z][a-z\d+.-]*:\/\/[^/?#]*)([^#]*)(.*)$/is
-const UNSENDABLE = /[^\x21\x23-\x3b\x3d\x3f-\x5f\x61-\x7e]+/g
-const NEEDS_WORK = /[^\x21\x23-\x3b\x3d\x3f-\x5f\x61-\x7e]|\/\./
+const MUST_ESCAPE = /[^\x21\x23-\x3b\x3d\x3f-\x5f\x61-\x7e]+/g
+const NEEDS_NORMALIZING = /[^\x21\x23-\x3b\x3d\x3f-\x5f\x61-\x7e]|\/\./
 const origins = new BoundedMap<string, Origin>(256)
 
 export const hasScheme = (url: string): boolean => /^[a-z][a-z\d+.-]*:\/\//i.test(url)
@@ -85,10 +85,10 @@ export const splitAt = (text: string, mark: string): readonly [string, string] =
 
 const normalizePath = (written: string): string => {
   const rooted = written.startsWith("/") ? written : `/${written}`
-  if (!NEEDS_WORK.test(rooted)) return rooted
+  if (!NEEDS_NORMALIZING.test(rooted)) return rooted
   if (/[\r\n\0]/.test(rooted)) throw new Fault("InvalidUrl", "the URL has a line break or a NUL in it")
   const [path, query] = splitAt(rooted, "?")
-  return (removeDotSegments(path) + query).replace(UNSENDABLE, (run) => encodeURIComponent(run.toWellFormed()))
+  return (removeDotSegments(path) + query).replace(MUST_ESCAPE, (run) => encodeURIComponent(run.toWellFormed()))
 }
 
 /** Parses an absolute URL whose credentials have been taken out. */
@@ -98,7 +98,7 @@ export const parseTarget = (url: string): Target => {
     throw new Fault("InvalidUrl", "the URL has no scheme; start it with http://, https:// or ftp://, or set a baseUrl")
   }
   const prefix = parts[1] as string
-  // Taken at its word, `http://user:/secret@host` would send the password to a host named "user".
+  // Read literally, `http://user:/secret@host` would send the password to a host named "user".
   if (prefix.endsWith(":") && url.includes("@")) {
     throw new Fault("InvalidUrl", "a /, ? or # in the URL's password must be percent-encoded")
   }

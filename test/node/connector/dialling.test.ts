@@ -49,7 +49,7 @@ describe("a name with several addresses", () => {
     expect(sockets.map((socket) => socket.destroyed)).toEqual([false, true, true])
   })
 
-  it("closes its attempts and begins no more once it is abandoned", async () => {
+  it("closes its attempts and begins no more once it is aborted", async () => {
     const controller = new AbortController()
     const { sockets, winner } = race(controller.signal)
     controller.abort()

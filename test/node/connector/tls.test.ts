@@ -94,7 +94,7 @@ describe("a private CA", () => {
       expect((yield* failure(url)).message).toContain("give it as tls.ca")
     }))
 
-  test("is read as people keep it", () =>
+  test("is read from text, bytes and files, however they are laid out", () =>
     Effect.gen(function* () {
       const { ca, untrusted } = yield* certificates
       const { url } = yield* secureOrigin()
