@@ -28,6 +28,7 @@ const NAMES: Record<keyof Defaults, true> = {
   timeout: true,
   deadline: true,
   maxRedirects: true,
+  rememberRedirects: true,
   maxHeadersLength: true,
   maxContentLength: true,
   maxLineLength: true,

@@ -17,13 +17,13 @@ export const chunksOf = (response: Response): BodyStream =>
   response.stream ?? fromItems(slices(response.body, settingsOf(response).bufferSize))
 
 export const toOpenResponse = (response: Response): OpenResponse => {
-  const { request, url, status, statusText, headers, protocol, timings, history, contentLength } = response
+  const { request, url, status, statusText, headers, protocol, peerAddress, timings, history, contentLength } = response
   let received = 0
   // Unlike `map`, this runs as each chunk is taken, so the count is never ahead of the reader.
   const body = Stream.mapEffect(chunksOf(response), (chunk) => {
     received += chunk.length
     return Effect.succeed(chunk)
   })
-  const head = { request, url, status, statusText, headers, protocol, timings, history, contentLength }
+  const head = { request, url, status, statusText, headers, protocol, peerAddress, timings, history, contentLength }
   return Object.assign(new PrintableHead(), head, { body, bytesReceived: Effect.sync(() => received) })
 }

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import { callInterceptor } from "../../model/callInterceptor.js"
 import { RequestError } from "../../model/errors/errors.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { leavesHeader, withHeaders } from "../../model/request/requestValue.js"
@@ -22,7 +23,12 @@ export const authenticate: Interceptor = (request, next) => {
     case "digest":
       return digestAuth(request, auth, next)
     case "custom":
-      return auth.authenticator(request, (signed) => Effect.suspend(() => next(signed)))
+      return callInterceptor(
+        auth.authenticator,
+        request,
+        (signed) => Effect.suspend(() => next(signed)),
+        "an authenticator"
+      )
     default:
       return refuse("the type of auth must be basic, bearer, digest or custom")
   }

@@ -10,7 +10,7 @@ import { fieldPairs } from "../../protocol/http/fields.js"
 import type { Body } from "../../model/body/Body.js"
 import { BodyValue, isBody, NO_BODY, partsOf } from "../../model/body/bodyValue.js"
 import { headersFrom, HeadersValue } from "../../model/headers/headersValue.js"
-import { maskUrl } from "../../model/secrets/masking.js"
+import { urlWithoutSecrets } from "../../model/secrets/masking.js"
 import { concealSettings } from "../../model/settings/merge.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, extrasOf, makeRequest, withExtras, withSettings } from "../../model/request/requestValue.js"
@@ -81,7 +81,7 @@ const whyUnstorable = (request: Request): string | undefined => {
   return problem ?? partsOf(body).problem ?? wrongSetting(request)
 }
 
-const hasSecretUrl = (request: Request): boolean => maskUrl(request) !== request.url
+const hasSecretUrl = (request: Request): boolean => urlWithoutSecrets(request) !== request.url
 
 const unwantedSecrets = (request: Request): string | undefined => {
   const { headers, body, settings } = request

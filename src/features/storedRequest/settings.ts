@@ -54,6 +54,7 @@ const settings = Struct({
   timeout: optional(Union(Millis, Struct({ pool: Phase, connect: Phase, send: Phase, headers: Phase, body: Phase }))),
   deadline: optional(Millis),
   maxRedirects: optional(Count),
+  rememberRedirects: optional(Boolean),
   maxHeadersLength: optional(Count),
   maxContentLength: optional(Count),
   maxLineLength: optional(Count),

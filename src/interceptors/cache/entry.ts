@@ -2,7 +2,7 @@
 import { HeadersValue, fieldsOf } from "../../model/headers/headersValue.js"
 import type { Prepared } from "../../model/request/prepare.js"
 import type { Response } from "../../model/response/Response.js"
-import { NO_HISTORY, NO_TIMINGS, ResponseValue } from "../../model/response/responseValue.js"
+import { ResponseValue } from "../../model/response/responseValue.js"
 import { type Fields, fieldValue, tokenList, withoutFields } from "../../protocol/http/fields.js"
 import { parseRange } from "./syntax.js"
 
@@ -88,17 +88,14 @@ export const toResponse = (
 ): Response => {
   const own = withoutFields(fields, (name) => name === "age" && fieldValue(added, "age") !== undefined)
   const headers = new HeadersValue([...own, ...added, "Cache-Status", `effect-requests; ${outcome}`])
-  return new ResponseValue(
+  return new ResponseValue({
     request,
-    target.href,
+    url: target.href,
     status,
     statusText,
     headers,
     protocol,
-    NO_TIMINGS,
-    NO_HISTORY,
     body,
-    undefined,
-    body.length
-  )
+    contentLength: body.length
+  })
 }

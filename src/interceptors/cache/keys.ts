@@ -7,7 +7,7 @@ import type { Auth, Pem, Settings } from "../../model/settings/settings.js"
 import { asBuffer } from "../../protocol/bytes.js"
 import { fieldPairs, fieldValue } from "../../protocol/http/fields.js"
 import type { Target } from "../../protocol/url/url.js"
-import { looksLikeCredential } from "./secrets.js"
+import { looksLikeCredential } from "../../model/secrets/names.js"
 
 export const digestOf = (text: string): string => createHash("sha256").update(text).digest("hex")
 
@@ -16,7 +16,7 @@ const keyOf = (parts: ReadonlyArray<unknown>): string => `http-cache-${digestOf(
 const localNames = new WeakMap<object, string>()
 
 /** A name that no other process has, for what cannot be compared across processes. */
-const localName = (value: object | undefined): string | undefined => {
+export const localName = (value: object | undefined): string | undefined => {
   if (value === undefined) return undefined
   if (!localNames.has(value)) localNames.set(value, randomUUID())
   return localNames.get(value)

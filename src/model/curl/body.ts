@@ -3,7 +3,8 @@ import { bytesToByteText, toByteText } from "../../protocol/text/byteText.js"
 import { literalWord, printfCommand, textWord } from "../../protocol/text/shell.js"
 import type { Body } from "../body/Body.js"
 import { partsOf } from "../body/bodyValue.js"
-import { spellings } from "../secrets/masking.js"
+import { maskFields } from "../secrets/fields.js"
+import { spellings } from "../secrets/values.js"
 import { MASK, reveal } from "../secrets/secret.js"
 
 export interface CurlBody {
@@ -26,7 +27,10 @@ const shownBytes = (body: Body, bytes: Uint8Array, secrets: ReadonlyArray<string
   // A secret that is too short to search for takes the whole body with it.
   const own = (partsOf(body).secrets ?? []).map(reveal)
   if (own.some((secret) => secret !== "" && spellings([secret]).length === 0)) return MASK
-  return spellings(secrets).reduce((masked, secret) => masked.replaceAll(toByteText(secret), MASK), byteText)
+  return spellings(secrets).reduce(
+    (masked, secret) => masked.replaceAll(toByteText(secret), MASK),
+    maskFields(byteText)
+  )
 }
 
 /** Commands that write the body. A stream cannot be printed, so it is left to the standard input. */

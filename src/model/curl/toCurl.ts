@@ -8,7 +8,8 @@ import { connectionWords, type Show } from "./connection.js"
 import { authWords, compressionWords, headersWords, loginWords, withoutSpentDigest } from "./headers.js"
 import { RequestError } from "../errors/errors.js"
 import { resolveFtpOptions } from "../settings/ftpOptions.js"
-import { maskText, maskUrl, secretsOf } from "../secrets/masking.js"
+import { maskText, maskUrl } from "../secrets/masking.js"
+import { valuesToMask } from "../secrets/values.js"
 import { withCookieHeader } from "../request/cookieHeader.js"
 import { prepare, type Prepared } from "../request/prepare.js"
 import type { Request } from "../request/Request.js"
@@ -95,7 +96,7 @@ const commandFor = (given: Request, reveals: boolean): string => {
   if (prepared instanceof RequestError) throw cannot(prepared.description)
   const { request, target } = prepared
   const show: Show = reveals ? reveal : () => MASK
-  const printing = { prepared, show, secrets: reveals ? undefined : secretsOf(request) }
+  const printing = { prepared, show, secrets: reveals ? undefined : valuesToMask(request) }
   const { body, words } = isHttp(target) ? httpCommand(printing) : ftpCommand(printing)
   const url = target.origin + target.path
   const line = [

@@ -8,7 +8,7 @@ export interface Headers extends Iterable<readonly [name: string, value: string]
   /** Each value by itself, as Set-Cookie needs. */
   getAll(name: string): ReadonlyArray<string>
   has(name: string): boolean
-  /** Whether the value is masked in print: it is a credential header, or it was given as `Redacted`. */
+  /** Whether it is a secret, which stays with its origin: a header such as Authorization, or one given as `Redacted`. */
   isSecret(name: string): boolean
 }
 

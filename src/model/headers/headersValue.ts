@@ -3,7 +3,9 @@ import { fieldPairs, type Fields, fieldValue, isNamed, trimBlanks, withoutFields
 import type { Headers, Input } from "./Headers.js"
 import { entriesOf, lacksText } from "../request/params.js"
 import { Printable } from "../printable.js"
-import { isCredentialHeader, MASK, reveal, type Secret } from "../secrets/secret.js"
+import { maskParameters } from "../secrets/fields.js"
+import { isMaskedHeader, isSecretHeader } from "../secrets/names.js"
+import { MASK, reveal, type Secret } from "../secrets/secret.js"
 
 const NONE: ReadonlyArray<string> = []
 
@@ -33,7 +35,7 @@ export class HeadersValue extends Printable implements Headers {
 
   isSecret(name: string): boolean {
     const lowerName = name.toLowerCase()
-    return isCredentialHeader(lowerName) || this.marked.includes(lowerName)
+    return isSecretHeader(lowerName) || this.marked.includes(lowerName)
   }
 
   [Symbol.iterator](): IterableIterator<[name: string, value: string]> {
@@ -41,7 +43,9 @@ export class HeadersValue extends Printable implements Headers {
   }
 
   toJSON(): Record<string, string> {
-    return Object.fromEntries(Array.from(this, ([name]) => [name, this.isSecret(name) ? MASK : (this.get(name) ?? "")]))
+    const shown = (name: string): string =>
+      this.isSecret(name) || isMaskedHeader(name) ? MASK : maskParameters(this.get(name) ?? "")
+    return Object.fromEntries(Array.from(this, ([name]) => [name, shown(name)]))
   }
 }
 

@@ -191,6 +191,8 @@ export const timeout: Setter<"timeout"> = setter("timeout")
 export const deadline: Setter<"deadline"> = setter("deadline")
 /** Limits the redirects that are followed. Default 10; with 0 a redirect is returned as the response. */
 export const maxRedirects: Setter<"maxRedirects"> = setter("maxRedirects")
+/** With true, a client remembers permanent redirects and goes straight to their targets. Default false. */
+export const rememberRedirects: Setter<"rememberRedirects"> = setter("rememberRedirects")
 /** Limits the response's headers, in bytes. Default 32 KiB. */
 export const maxHeadersLength: Setter<"maxHeadersLength"> = setter("maxHeadersLength")
 /** Limits the decoded body, in bytes. Default 128 MiB if buffered, none if streamed. */

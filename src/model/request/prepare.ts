@@ -10,7 +10,7 @@ import type { RequestError } from "../errors/errors.js"
 import { bodySourceFailed, toRequestError } from "../errors/failures.js"
 import { fieldsOf } from "../headers/headersValue.js"
 import type { Request } from "./Request.js"
-import { type Checked, extrasOf, type RequestValue } from "./requestValue.js"
+import { type Checked, extrasOf, type RequestValue, type Wire } from "./requestValue.js"
 import { type ResolvedSettings, resolveSettings } from "../settings/resolve.js"
 
 /** The parsed URL and settings, worked out once for a request and its copies. Throws a Fault. */
@@ -30,14 +30,10 @@ export const check = (request: Request): Checked | RequestError => {
   }
 }
 
-export interface Prepared {
+export interface Prepared extends Wire {
   readonly request: Request
   readonly target: Target
   readonly settings: ResolvedSettings
-  /** The headers of an HTTP/1.1 request, in order. None for FTP. */
-  readonly fields: Fields
-  /** The body's length, or undefined if it is sent chunked. */
-  readonly length: number | undefined
 }
 
 const invalid = (message: string): Fault => new Fault("InvalidRequest", message)
@@ -88,16 +84,21 @@ const wireFields = (request: Request, { target, settings }: Checked, length: num
   return fields
 }
 
+const wireOf = (request: Request, checked: Checked): Wire => {
+  if (!isBody(request.body)) throw invalid("the body is not a Body; build it with the Body module")
+  const problem = extrasOf(request).problem ?? partsOf(request.body).problem
+  if (problem !== undefined) throw invalid(problem)
+  if (!isToken(request.method)) throw invalid(`the method ${quote(request.method)} is not one word`)
+  const length = lengthOf(request, fieldsOf(request.headers))
+  return { length, fields: isHttp(checked.target) ? wireFields(request, checked, length) : [] }
+}
+
+/** The request as it is sent, or why it cannot be. The work is done once for each request, however often it is asked. */
 export const prepare = (request: Request): Prepared | RequestError => {
   try {
     const checked = checkedOf(request)
-    const { target, settings } = checked
-    if (!isBody(request.body)) throw invalid("the body is not a Body; build it with the Body module")
-    const problem = extrasOf(request).problem ?? partsOf(request.body).problem
-    if (problem !== undefined) throw invalid(problem)
-    if (!isToken(request.method)) throw invalid(`the method ${quote(request.method)} is not one word`)
-    const length = lengthOf(request, fieldsOf(request.headers))
-    return { request, target, settings, length, fields: isHttp(target) ? wireFields(request, checked, length) : [] }
+    const { fields, length } = ((request as RequestValue).wire ??= wireOf(request, checked))
+    return { request, target: checked.target, settings: checked.settings, fields, length }
   } catch (fault) {
     return toRequestError(request, fault)
   }

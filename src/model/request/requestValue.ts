@@ -1,4 +1,5 @@
 import * as Redacted from "effect/Redacted"
+import type { Fields } from "../../protocol/http/fields.js"
 import { type Target, takeCredentials } from "../../protocol/url/url.js"
 import type { Body } from "../body/Body.js"
 import { NO_BODY } from "../body/bodyValue.js"
@@ -25,6 +26,8 @@ export interface Extras {
   readonly redirectedFrom?: Request
   /** Called when it, or a copy of it, may have reached a server. */
   readonly onSent?: () => void
+  /** Our transports call it when a final head has come, before the body is read. False means that nobody will read it. */
+  readonly onHead?: ((status: number, headers: Headers) => boolean) | undefined
   /** Why it cannot be sent. Building never throws, so this waits for the send. */
   readonly problem: string | undefined
 }
@@ -37,9 +40,20 @@ export interface Checked {
   readonly settings: ResolvedSettings
 }
 
+/** How a request goes on the wire. */
+export interface Wire {
+  /** The headers of an HTTP/1.1 request, in order. None for FTP. */
+  readonly fields: Fields
+  /** The body's length, or undefined if it is sent chunked. */
+  readonly length: number | undefined
+}
+
 const NO_EXTRAS: Extras = { interceptors: [], suppressed: [], secrets: [], anonymous: false, problem: undefined }
 
 export class RequestValue extends Printable implements Request {
+  /** Kept by `prepare`, which both the client and the transport call. */
+  wire: Wire | undefined = undefined
+
   constructor(
     readonly method: string,
     readonly url: string,

@@ -10,15 +10,13 @@ import { decodeText } from "../../protocol/text/charset.js"
 import { isFtpUrl } from "../../protocol/url/url.js"
 import { DecodeError, type HttpError, type StatusError } from "../errors/errors.js"
 import type { Headers, Input as HeadersInput } from "../headers/Headers.js"
-import { headersFrom } from "../headers/headersValue.js"
+import { headersFrom, NO_HEADERS } from "../headers/headersValue.js"
 import { decodeValue, parseJson } from "./jsonDecoding.js"
 import type { Request } from "../request/Request.js"
 import {
   bufferResponse,
   failWithStatus,
   isOk,
-  NO_HISTORY,
-  NO_TIMINGS,
   ResponseValue,
   withBytes,
   withHead,
@@ -50,6 +48,8 @@ export interface ResponseHead extends Pipeable, Inspectable {
   readonly history: ReadonlyArray<Response>
   readonly timings: Timings
   readonly protocol: "http/1.0" | "http/1.1" | "h2" | "ftp"
+  /** The IP address that was connected to, which is the proxy's if there was one. Undefined if none is known. */
+  readonly peerAddress: string | undefined
   /** The request of the last hop. */
   readonly request: Request
   /** The length of the body as it is handed over. Undefined for a stream of unstated length, or a decompressed one. */
@@ -99,11 +99,8 @@ export const modify: {
 /** Builds the answer to a request. */
 export const make = (request: Request, init: Init = {}): Response => {
   const protocol = isFtpUrl(request.url) ? "ftp" : "http/1.1"
-  const headers = headersFrom([])
-  return modify(
-    new ResponseValue(request, request.url, 200, "", headers, protocol, NO_TIMINGS, NO_HISTORY, NO_BYTES, undefined, 0),
-    init
-  )
+  const head = { request, url: request.url, status: 200, statusText: "", headers: NO_HEADERS, protocol } as const
+  return modify(new ResponseValue({ ...head, body: NO_BYTES, contentLength: 0 }), init)
 }
 
 /** Inside an interceptor, reads a streamed response into `body`. A buffered one is given back as it is. */

@@ -12,6 +12,7 @@ import type { Request } from "../request/Request.js"
 import { DEFAULT_SETTINGS, type ResolvedSettings } from "../settings/resolve.js"
 import type { Response, ResponseHead, Timings } from "./Response.js"
 import { collectBytes, fromBytes } from "../streams.js"
+import { withStreamTimeLimit } from "../timeLimit.js"
 
 export type BodyStream = Stream.Stream<Uint8Array, HttpError>
 
@@ -28,21 +29,50 @@ export const printHead = (head: ResponseHead): unknown => ({
   contentLength: head.contentLength
 })
 
+/** What a response is made of. Only what a transport always knows is required. */
+export interface ResponseParts {
+  readonly request: Request
+  readonly url: string
+  readonly status: number
+  readonly statusText: string
+  readonly headers: Headers
+  readonly protocol: Response["protocol"]
+  readonly peerAddress?: string | undefined
+  readonly timings?: Timings | undefined
+  readonly history?: ReadonlyArray<Response> | undefined
+  readonly body: Uint8Array
+  readonly stream?: BodyStream | undefined
+  readonly contentLength: number | undefined
+}
+
 export class ResponseValue extends Printable implements Response {
-  constructor(
-    readonly request: Request,
-    readonly url: string,
-    readonly status: number,
-    readonly statusText: string,
-    readonly headers: Headers,
-    readonly protocol: Response["protocol"],
-    readonly timings: Timings,
-    readonly history: ReadonlyArray<Response>,
-    readonly body: Uint8Array,
-    readonly stream: BodyStream | undefined,
-    readonly contentLength: number | undefined
-  ) {
+  readonly request: Request
+  readonly url: string
+  readonly status: number
+  readonly statusText: string
+  readonly headers: Headers
+  readonly protocol: Response["protocol"]
+  readonly peerAddress: string | undefined
+  readonly timings: Timings
+  readonly history: ReadonlyArray<Response>
+  readonly body: Uint8Array
+  readonly stream: BodyStream | undefined
+  readonly contentLength: number | undefined
+
+  constructor(parts: ResponseParts) {
     super()
+    this.request = parts.request
+    this.url = parts.url
+    this.status = parts.status
+    this.statusText = parts.statusText
+    this.headers = parts.headers
+    this.protocol = parts.protocol
+    this.peerAddress = parts.peerAddress
+    this.timings = parts.timings ?? NO_TIMINGS
+    this.history = parts.history ?? NO_HISTORY
+    this.body = parts.body
+    this.stream = parts.stream
+    this.contentLength = parts.contentLength
   }
 
   toJSON(): unknown {
@@ -50,10 +80,21 @@ export class ResponseValue extends Printable implements Response {
   }
 }
 
-const rebuild = (head: ResponseHead, body: Uint8Array, stream: BodyStream | undefined, length?: number): Response => {
-  const { request, url, status, statusText, headers, protocol, timings, history } = head
-  return new ResponseValue(request, url, status, statusText, headers, protocol, timings, history, body, stream, length)
-}
+const rebuild = (head: ResponseHead, body: Uint8Array, stream: BodyStream | undefined, length?: number): Response =>
+  new ResponseValue({
+    request: head.request,
+    url: head.url,
+    status: head.status,
+    statusText: head.statusText,
+    headers: head.headers,
+    protocol: head.protocol,
+    peerAddress: head.peerAddress,
+    timings: head.timings,
+    history: head.history,
+    body,
+    stream,
+    contentLength: length
+  })
 
 export const withBytes = (head: ResponseHead, body: Uint8Array): Response => rebuild(head, body, undefined, body.length)
 
@@ -62,7 +103,7 @@ export const withStream = (head: ResponseHead, stream: BodyStream, contentLength
 
 /** The same body under a changed head. */
 export const withHead = (response: Response, changes: Partial<Omit<ResponseHead, "contentLength">>): Response =>
-  rebuild({ ...response, ...changes }, response.body, response.stream, response.contentLength)
+  new ResponseValue({ ...response, ...changes })
 
 /** Wraps the body of a streamed response in a way that keeps its length. A buffered one is left alone. */
 export const wrapStream = (response: Response, wrap: (stream: BodyStream) => BodyStream): Response =>
@@ -91,7 +132,7 @@ export const isOk = ({ status, protocol }: ResponseHead): boolean =>
   status >= (protocol === "ftp" ? 100 : 200) && status < 300
 
 const MAX_ERROR_BODY = 64 * 1024
-const ERROR_BODY_WAIT = "1 second"
+const ERROR_BODY_WAIT_MILLIS = 1000
 
 /** Fails with the start of the body. The status is what matters, so a body that breaks or stalls is kept as it is. */
 export const failWithStatus = (
@@ -102,7 +143,10 @@ export const failWithStatus = (
     body instanceof Uint8Array
       ? Effect.succeed(body)
       : collectBytes(
-          Stream.catchAll(Stream.interruptAfter(body, ERROR_BODY_WAIT), () => Stream.empty),
+          Stream.catchAll(
+            withStreamTimeLimit(body, ERROR_BODY_WAIT_MILLIS, () => undefined),
+            () => Stream.empty
+          ),
           MAX_ERROR_BODY
         )
   return Effect.flatMap(start, (bytes) =>

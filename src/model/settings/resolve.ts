@@ -13,6 +13,7 @@ export interface ResolvedSettings {
   readonly timeouts: Readonly<Record<Phase, number>>
   readonly deadline: number
   readonly maxRedirects: number
+  readonly rememberRedirects: boolean
   readonly maxHeadersLength: number
   readonly maxBufferedLength: number
   readonly maxStreamedLength: number
@@ -108,6 +109,7 @@ const resolve = (settings: Settings): ResolvedSettings => ({
   timeouts: resolveTimeouts(settings.timeout),
   deadline: millisOf("deadline", settings.deadline, Infinity),
   maxRedirects: countOf("maxRedirects", settings.maxRedirects, 0, 10),
+  rememberRedirects: oneOf("rememberRedirects", settings.rememberRedirects, [false, true]),
   maxHeadersLength: countOf("maxHeadersLength", settings.maxHeadersLength, 1, 32 * KIB),
   maxBufferedLength: Math.min(
     countOf("maxContentLength", settings.maxContentLength, 0, 128 * MIB),

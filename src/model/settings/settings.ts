@@ -76,6 +76,8 @@ export interface Settings extends ConnectionSettings {
   readonly deadline?: Duration.DurationInput | undefined
   /** Default 10. With 0 a redirect is returned as the response. */
   readonly maxRedirects?: number | undefined
+  /** Whether a client remembers permanent redirects, and goes straight to their targets. Default false. */
+  readonly rememberRedirects?: boolean | undefined
   /** In bytes. Default 32 KiB. */
   readonly maxHeadersLength?: number | undefined
   /** In decoded bytes. Default 128 MiB for a buffered body, and none for a streamed one. */

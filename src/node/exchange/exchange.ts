@@ -6,7 +6,7 @@ import type { Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import type { Phase, ResolvedSettings } from "../../model/settings/resolve.js"
 import type { Response, Timings } from "../../model/response/Response.js"
-import { type BodyStream, NO_HISTORY, ResponseValue } from "../../model/response/responseValue.js"
+import { type BodyStream, ResponseValue } from "../../model/response/responseValue.js"
 import { allocate, ByteCollector, NO_BYTES } from "../../protocol/bytes.js"
 import type { Fields } from "../../protocol/http/fields.js"
 import { bodyTooLarge, wireLimit } from "../../protocol/limits.js"
@@ -188,18 +188,17 @@ export class Exchange {
     const { request, target, protocol, timings } = this
     const { status, statusText } = head
     const headers = new HeadersValue(head.fields)
-    return new ResponseValue(
+    return new ResponseValue({
       request,
-      target.href,
+      url: target.href,
       status,
       statusText,
       headers,
       protocol,
       timings,
-      NO_HISTORY,
       body,
       stream,
-      length
-    )
+      contentLength: length
+    })
   }
 }
