@@ -2,7 +2,7 @@
 //   deadline, then ambient, client and request interceptors    once a call
 //     redirects                                                a loop over what follows
 //       auth, cookies, each-hop interceptors                   once a hop
-//         final steps (the cache), tracing
+//         remembered redirects, final steps (the cache), tracing
 //           decompression and the size limit
 //             Transport
 // A hop is one request and its response: a call has one, and another for each redirect, challenge or retry.
@@ -16,13 +16,15 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { ambientInterceptors } from "../model/ambientInterceptors.js"
 import { callInterceptor } from "../model/callInterceptor.js"
-import type { HttpError } from "../model/errors/errors.js"
+import { type HttpError, RequestError } from "../model/errors/errors.js"
 import { wasNeverSent } from "../model/errors/failures.js"
 import { unpackError } from "../model/errors/foreignErrors.js"
 import type { Interceptor, Next } from "../model/Interceptor.js"
 import { runFinalSteps } from "../model/request/finalSteps.js"
+import { prepare } from "../model/request/prepare.js"
 import type { Request } from "../model/request/Request.js"
 import { extrasOf } from "../model/request/requestValue.js"
+import { withoutHeadListeners } from "../model/response/discardedBody.js"
 import type { Response } from "../model/response/Response.js"
 import { bufferResponse, wrapStream } from "../model/response/responseValue.js"
 import { Transport } from "../model/Transport.js"
@@ -31,6 +33,7 @@ import { exchangeCookies } from "./cookies/sendAndReceive.js"
 import { withinDeadline } from "./steps/deadline.js"
 import { decodeBody } from "./steps/decoding.js"
 import { OpenBodies } from "./openBodies.js"
+import { RedirectMemories } from "./steps/redirectMemory.js"
 import { followRedirects } from "./steps/redirects.js"
 import { traceHop } from "./steps/tracing.js"
 
@@ -40,13 +43,14 @@ export interface Chain {
   readonly applyDefaults: ((request: Request) => Request) | undefined
   readonly eachCall: Interceptors
   readonly eachHop: Interceptors
+  readonly redirects: RedirectMemories
 }
 
 export const makeChain = (
   applyDefaults: Chain["applyDefaults"],
   eachCall: Interceptors,
   eachHop: Interceptors
-): Chain => ({ applyDefaults, eachCall, eachHop })
+): Chain => ({ applyDefaults, eachCall, eachHop, redirects: new RedirectMemories() })
 
 export interface HasChain {
   readonly chain: Chain
@@ -65,13 +69,17 @@ const through = (interceptors: Interceptors, last: Next): Next =>
         (request) => Effect.suspend(() => last(request))
       )
 
-const reportingSends =
-  (exchange: Next): Next =>
-  (request) =>
-    Effect.onExit(exchange(request), (exit) => {
-      const isUnsent = Exit.isFailure(exit) && Option.exists(Cause.failureOption(exit.cause), wasNeverSent)
-      return isUnsent ? Effect.void : Effect.sync(() => extrasOf(request).onSent?.())
-    })
+const reportingSend: Interceptor = (request, exchange) =>
+  Effect.onExit(exchange(request), (exit) => {
+    const isUnsent = Exit.isFailure(exit) && Option.exists(Cause.failureOption(exit.cause), wasNeverSent)
+    return isUnsent ? Effect.void : Effect.sync(() => extrasOf(request).onSent?.())
+  })
+
+const hopThrough = (chain: Chain, lastSteps: Interceptor, send: Next): Next => {
+  const interceptors = (last: Next): Next => through(chain.eachHop, (request) => lastSteps(request, last))
+  const withCookies: Next = (request) => exchangeCookies(request, interceptors, send)
+  return (request) => authenticate(request, withCookies)
+}
 
 const run = (
   chain: Chain,
@@ -79,16 +87,27 @@ const run = (
   context: Context.Context<never>,
   exchange: Next
 ): Effect.Effect<Response, HttpError> => {
-  const first = chain.applyDefaults === undefined ? given : chain.applyDefaults(given)
+  const fresh = withoutHeadListeners(given)
+  const first = chain.applyDefaults === undefined ? fresh : chain.applyDefaults(fresh)
   const { deadline } = first.settings
 
-  const decoded: Next = (request) => decodeBody(request, extrasOf(request).onSent ? reportingSends(exchange) : exchange)
+  const sendChecked: Next = (request) => {
+    // A transport of the caller's own may check nothing. Ours find the work done.
+    const prepared = prepare(request)
+    if (prepared instanceof RequestError) return Effect.fail(prepared)
+    return extrasOf(request).onSent ? reportingSend(request, exchange) : exchange(request)
+  }
+  const decoded: Next = (request) => decodeBody(request, sendChecked)
   let sendCount = 0
   const traced: Next = (request) => traceHop(request, decoded, sendCount++)
-  const eachHop = through(chain.eachHop, (request) => runFinalSteps(request, traced))
-  const withCookies: Next = (request) => exchangeCookies(request, eachHop)
-  const hop: Next = (request) => authenticate(request, withCookies)
-  const hops: Next = (request) => followRedirects(request, hop, Context.unsafeGet(context, Transport))
+  const hops: Next = (request) => {
+    const memory = chain.redirects.get(Context.unsafeGet(context, Transport), request)
+    if (memory === undefined) return followRedirects(request, hopThrough(chain, runFinalSteps, traced))
+    return memory.call(request, (recall) => {
+      const lastSteps: Interceptor = (sent, send) => recall(sent, (passed) => runFinalSteps(passed, send))
+      return followRedirects(request, hopThrough(chain, lastSteps, traced))
+    })
+  }
   // An interceptor may set a deadline of its own.
   const inner: Next = (request) =>
     request.settings.deadline === deadline ? hops(request) : withinDeadline(request, hops)

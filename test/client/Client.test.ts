@@ -1,9 +1,10 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Stream, TestClock } from "effect"
+import { Clock, Effect, Fiber, Schedule, Stream, TestClock } from "effect"
 import * as Requests from "effect-requests"
-import { Body, Client, FakeTransport, Request } from "effect-requests"
+import { Body, Client, FakeTransport, Request, Retry } from "effect-requests"
 import { bytesOf, collect, textOf } from "../support/data.js"
 import { seen } from "../support/seen.js"
+import { fastForward, timedFake } from "../support/timeline.js"
 
 describe("defaults", () => {
   it.effect.each([
@@ -74,6 +75,31 @@ describe("the deadline", () => {
       yield* TestClock.adjust(10_500)
       expect(yield* Fiber.join(fiber)).toMatchObject({ _tag: "TimeoutError", phase: "total" })
       expect(chunks).toHaveLength(3)
+    })
+  )
+
+  const request = Request.deadline(Request.get("http://h.test/"), 300)
+
+  it.effect("ends the retries of a call in a finalizer", () =>
+    Effect.gen(function* () {
+      const fake = timedFake({ status: 503 })
+      const client = Client.use(Client.make(), Retry.transient({ schedule: Schedule.spaced(125), times: 40 }))
+      yield* fastForward(Effect.provide(Effect.ensuring(Effect.void, Effect.ignore(client.send(request))), fake.layer))
+      expect(fake.times).toEqual([0, 125, 250])
+    })
+  )
+
+  it.effect.each([
+    ["the head", { delay: 4000 }],
+    ["a streamed body", { body: Stream.concat(Stream.make("a"), Stream.never) }]
+  ] as const)("cuts the wait for %s in an acquire", ([, reply]) =>
+    Effect.gen(function* () {
+      const acquired = Effect.acquireRelease(Stream.runDrain(Client.stream(request)), () => Effect.void)
+      const failed = Effect.zip(Effect.flip(Effect.scoped(acquired)), Clock.currentTimeMillis)
+      expect(yield* fastForward(Effect.provide(failed, timedFake(reply).layer))).toMatchObject([
+        { phase: "total" },
+        300
+      ])
     })
   )
 })

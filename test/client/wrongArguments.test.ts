@@ -30,7 +30,8 @@ const places: Record<string, (given: never, call: Call) => ReturnType<Call>> = {
   "an each-hop interceptor": (given, call) => call(Client.useEachHop(Client.make(), given), get),
   "a request's interceptor": (given, call) => call(Client.make(), Request.intercept(get, given)),
   "a provided interceptor": (given, call) => Interceptor.provide(call(Client.make(), get), given),
-  "a layer's interceptor": (given, call) => Effect.provide(call(Client.make(), get), Interceptor.layer(given))
+  "a layer's interceptor": (given, call) => Effect.provide(call(Client.make(), get), Interceptor.layer(given)),
+  "an authenticator": (given, call) => call(Client.make(), Request.authenticator(get, given))
 }
 
 type Loose = (request: Request.Request, next: Interceptor.Next) => unknown

@@ -1,11 +1,15 @@
+import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import { RequestError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
-import type { Interceptor, Next } from "../../model/Interceptor.js"
+import type { Headers } from "../../model/headers/Headers.js"
+import type { Next } from "../../model/Interceptor.js"
 import { hasOwnCookies, withCookieHeader, withoutOwnCookies } from "../../model/request/cookieHeader.js"
 import { check } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import { withSettings } from "../../model/request/requestValue.js"
+import { withHeadListener } from "../../model/response/discardedBody.js"
 import type { Response } from "../../model/response/Response.js"
 import { pathOf } from "../../protocol/cookies/rules.js"
 import type { CookieStore } from "../../protocol/cookies/store.js"
@@ -22,30 +26,61 @@ const sendWith = (request: Request, fromJar: string, next: Next): ReturnType<Nex
   return next(ready)
 }
 
-const storeCookies = (store: CookieStore, { headers }: Response, from: Target, now: number): void => {
+const storeCookies = (store: CookieStore, headers: Headers, from: Target, now: number): void => {
   for (const header of headers.getAll("set-cookie")) store.receive(header, from, now)
 }
 
+/** The each-hop interceptors, around what sends. */
+type Around = (send: Next) => Next
+
+/**
+ * Stores the cookies of the response as the interceptors give it, so that they can filter them. If none is given, because
+ * its body broke, the call was interrupted or an interceptor sent again, those of the head that came are stored.
+ */
+const storingCookies =
+  (store: CookieStore, target: Target, clock: Clock.Clock, around: Around, send: Next): Next =>
+  (request) => {
+    let unstored: { readonly headers: Headers; readonly from: Target } | undefined
+    const flush = (): void => {
+      if (unstored !== undefined) storeCookies(store, unstored.headers, unstored.from, clock.unsafeCurrentTimeMillis())
+      unstored = undefined
+    }
+    const listening: Next = (sent) => {
+      flush()
+      const checked = check(sent)
+      if (checked instanceof RequestError || checked.target.origin !== target.origin) return send(sent)
+      const onHead = (_status: number, headers: Headers): boolean => {
+        unstored = { headers, from: checked.target }
+        return true
+      }
+      // An interceptor may turn the failure into a response of its own.
+      return Effect.tapError(send(withHeadListener(sent, onHead)), () => Effect.sync(flush))
+    }
+    return Effect.onExit(around(listening)(request), (exit) => {
+      if (Exit.isSuccess(exit)) unstored = { headers: exit.value.headers, from: target }
+      flush()
+      return Effect.void
+    })
+  }
+
 /** Sends the cookies that are meant for this hop's URL, and puts those that come back in the jar. */
-export const exchangeCookies: Interceptor = (request, next) => {
+export const exchangeCookies = (request: Request, around: Around, send: Next): ReturnType<Next> => {
   const { cookieJar, cookies } = request.settings
-  if (cookieJar === undefined && cookies === undefined) return next(request)
+  if (cookieJar === undefined && cookies === undefined) return around(send)(request)
   const checked = check(request)
   if (checked instanceof RequestError) return Effect.fail(checked)
   const { target } = checked
-  if (!isHttp(target)) return next(request)
-  if (cookieJar === undefined) return sendWith(request, "", next)
+  if (!isHttp(target)) return around(send)(request)
+  if (cookieJar === undefined) return sendWith(request, "", around(send))
   if (!isCookieJar(cookieJar)) {
     const description = "cookieJar is not a jar; run the effect that CookieJar.make() gives, and pass its result"
     return Effect.fail(new RequestError({ request, reason: "InvalidRequest", description }))
   }
   const { store } = cookieJar
-  return Effect.clockWith((clock) =>
-    Effect.map(sendWith(request, store.header(target, clock.unsafeCurrentTimeMillis()), next), (response) => {
-      if (response.headers.has("set-cookie")) storeCookies(store, response, target, clock.unsafeCurrentTimeMillis())
-      return response
-    })
-  )
+  return Effect.clockWith((clock) => {
+    const fromJar = store.header(target, clock.unsafeCurrentTimeMillis())
+    return sendWith(request, fromJar, storingCookies(store, target, clock, around, send))
+  })
 }
 
 /** What the server has just set or deleted is newer than the request's own cookie of that name. */
@@ -78,7 +113,7 @@ export const keepChainCookies = (next: Request, response: Response): Effect.Effe
   if (sent instanceof RequestError || !response.headers.has("set-cookie")) return Effect.succeed(withJar(existing))
   return Effect.flatMap(existing === undefined ? makeJar(true) : Effect.succeed(existing), (jar) =>
     withStore(jar, (store, now) => {
-      if (existing === undefined) storeCookies(store, response, sent.target, now)
+      if (existing === undefined) storeCookies(store, response.headers, sent.target, now)
       return Effect.succeed(withoutReplaced(withJar(jar), response, sent.target, store, now))
     })
   )

@@ -5,6 +5,7 @@ import { appendHeader, fieldsOf } from "../../model/headers/headersValue.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, leavesHeader } from "../../model/request/requestValue.js"
+import { isBodyDiscarded } from "../../model/response/discardedBody.js"
 import type { Response } from "../../model/response/Response.js"
 import {
   type BodyStream,
@@ -15,7 +16,7 @@ import {
   withStream
 } from "../../model/response/responseValue.js"
 import { transduce } from "../../model/streams.js"
-import { ByteCollector, slices } from "../../protocol/bytes.js"
+import { ByteCollector, NO_BYTES, slices } from "../../protocol/bytes.js"
 import { fieldValue } from "../../protocol/http/fields.js"
 import { bodyTooLarge } from "../../protocol/limits.js"
 import { ACCEPT_ENCODING, type Coding, codingsToUndo } from "../../protocol/http/codings.js"
@@ -84,11 +85,15 @@ const decodeWith = (response: Response, codings: ReadonlyArray<Coding>): Effect.
 
 const NO_CODINGS: ReadonlyArray<Coding> = []
 
-const decode = (response: Response): Effect.Effect<Response, HttpError> => {
+const decode = (request: Request, response: Response): Effect.Effect<Response, HttpError> => {
   const fields = fieldsOf(response.headers)
   const content = response.request.settings.decompress === false ? undefined : fieldValue(fields, "content-encoding")
   const transfer = fieldValue(fields, "transfer-encoding")
   const isPlain = content === undefined && (transfer === undefined || transfer === "chunked")
+  // This also shows the head to the request's listeners if the transport did not.
+  if (isBodyDiscarded(request, response.status, response.headers)) {
+    return Effect.succeed(isPlain ? response : withBytes(response, NO_BYTES))
+  }
   try {
     return decodeWith(response, isPlain || response.contentLength === 0 ? NO_CODINGS : codingsToUndo(content, transfer))
   } catch (fault) {
@@ -97,4 +102,5 @@ const decode = (response: Response): Effect.Effect<Response, HttpError> => {
 }
 
 /** Asks for compression, undoes it, and holds the decoded body to `maxContentLength`. */
-export const decodeBody: Interceptor = (request, next) => Effect.flatMap(next(withAcceptEncoding(request)), decode)
+export const decodeBody: Interceptor = (request, next) =>
+  Effect.flatMap(next(withAcceptEncoding(request)), (response) => decode(request, response))

@@ -2,25 +2,27 @@
 // into GET. Credentials stay behind when the origin changes, and do not come back.
 import * as Effect from "effect/Effect"
 import { NO_BODY } from "../../model/body/bodyValue.js"
+import { onResponse } from "../../model/errors/carriedResponse.js"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import { wasNeverSent } from "../../model/errors/failures.js"
+import type { Headers } from "../../model/headers/Headers.js"
 import { dropHeaders } from "../../model/headers/headersValue.js"
-import type { Next } from "../../model/Interceptor.js"
-import { maskText, maskUrl, secretsOf } from "../../model/secrets/masking.js"
+import type { Interceptor } from "../../model/Interceptor.js"
+import { maskText, maskUrl } from "../../model/secrets/masking.js"
+import { secretsOf } from "../../model/secrets/values.js"
 import { check, checkedOf } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, withExtras, withoutCredentials, withUrl } from "../../model/request/requestValue.js"
+import { discardingBodyIf } from "../../model/response/discardedBody.js"
 import type { Response } from "../../model/response/Response.js"
 import { NO_HISTORY, withBytes, withHead } from "../../model/response/responseValue.js"
-import type { Transport } from "../../model/Transport.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
 import { messageOf, quote } from "../../protocol/fault.js"
 import { isIdempotent } from "../../protocol/http/fields.js"
 import { isHttp, parseTarget, resolveReference, takeCredentials } from "../../protocol/url/url.js"
 import { keepChainCookies } from "../cookies/sendAndReceive.js"
-import { forgetRedirects, recallRedirect, rememberRedirect } from "./permanentRedirects.js"
 
-const isRedirect = ({ status, headers }: Response): boolean =>
+const isRedirect = (status: number, headers: Headers): boolean =>
   ((status >= 301 && status <= 303) || status === 307 || status === 308) && !!headers.get("location")
 
 const describesBody = (name: string): boolean =>
@@ -62,30 +64,24 @@ const afterFirstHop = (first: Request, error: HttpError): HttpError => {
   return new RequestError({ request: first, reason: "Redirect", description, cause: error })
 }
 
-export const followRedirects = (
-  first: Request,
-  hop: Next,
-  transport: Transport
-): Effect.Effect<Response, HttpError> => {
+export const followRedirects: Interceptor = (first, hop) => {
   const checked = check(first)
   if (checked instanceof RequestError) return Effect.fail(checked)
   const { maxRedirects } = checked.settings
   if (maxRedirects === 0 || !isHttp(checked.target)) return hop(first)
 
   const visit = (request: Request, history: ReadonlyArray<Response>): Effect.Effect<Response, HttpError> => {
-    const known = recallRedirect(transport, request)
-    const sent = known === undefined ? hop(request) : Effect.succeed(known)
-    const answered = history.length === 0 ? sent : Effect.mapError(sent, (error) => giveUp(history, error))
-    return Effect.flatMap(answered, (response) => {
-      if (isRedirect(response)) return follow(request, withBytes(response, NO_BYTES), history)
-      return Effect.succeed(history.length === 0 ? response : withHead(response, { history }))
-    })
-  }
-
-  // A remembered redirect that leads to a failure may be out of date.
-  const giveUp = (history: ReadonlyArray<Response>, error: HttpError): HttpError => {
-    forgetRedirects(transport, history)
-    return afterFirstHop(first, error)
+    const sent = hop(discardingBodyIf(request, isRedirect))
+    const isFirst = history.length === 0
+    return onResponse(
+      request,
+      isFirst ? sent : Effect.mapError(sent, (error) => afterFirstHop(first, error)),
+      (response, unchanged) => {
+        if (isRedirect(response.status, response.headers))
+          return follow(request, withBytes(response, NO_BYTES), history)
+        return isFirst ? unchanged : Effect.map(unchanged, (last) => withHead(last, { history }))
+      }
+    )
   }
 
   const follow = (
@@ -95,11 +91,10 @@ export const followRedirects = (
   ): Effect.Effect<Response, HttpError> => {
     if (history.length >= maxRedirects) {
       const description = `it was redirected more than ${maxRedirects} times; raise maxRedirects to follow more`
-      return Effect.fail(giveUp(history, new RequestError({ request: first, reason: "TooManyRedirects", description })))
+      return Effect.fail(new RequestError({ request: first, reason: "TooManyRedirects", description }))
     }
     const next = nextRequest(request, redirect)
     if (next instanceof RequestError) return Effect.fail(next)
-    rememberRedirect(transport, request, redirect)
     return Effect.flatMap(keepChainCookies(withExtras(next, { redirectedFrom: first }), redirect), (ready) =>
       visit(ready, [...history, redirect])
     )

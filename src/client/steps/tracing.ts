@@ -83,10 +83,11 @@ class HopSpan {
 
   /** Records the head, and ends the span with the body, whether that is read, abandoned or dropped. */
   onResponse(response: Response): Effect.Effect<Response> {
-    const { request, status, protocol, headers } = response
+    const { request, status, protocol, headers, peerAddress } = response
     const attributes = {
       "http.response.status_code": status,
       ...(protocol === "ftp" ? { "network.protocol.name": "ftp" } : { "network.protocol.version": VERSIONS[protocol] }),
+      ...(peerAddress !== undefined && { "network.peer.address": peerAddress }),
       ...(status >= 400 && { "error.type": String(status) }),
       ...headerAttributes("response", request, headers)
     }

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Redacted, Stream } from "effect"
-import { Body, Client, FakeTransport, getContent, Request } from "effect-requests"
+import { Body, Client, FakeTransport, getContent, Request, Response } from "effect-requests"
 import { bytesOf } from "../../support/data.js"
 
 const to = (location: string | Array<string>, status = 302, headers = {}): FakeTransport.Reply => ({
@@ -135,6 +135,15 @@ describe("credentials", () => {
       })
   )
 
+  it.effect("include a Unix socket, which another origin is not sent through", () =>
+    Effect.gen(function* () {
+      const local = Request.unixSocket(Request.get("http://a.test"), "/run/app.sock")
+      const socketAfter = (location: string) =>
+        Effect.map(follow(local, to(location)), ({ second }) => second.request.settings.unixSocket)
+      expect([yield* socketAfter("/next"), yield* socketAfter("//b.test")]).toEqual(["/run/app.sock", undefined])
+    })
+  )
+
   it.effect("do not survive a change of scheme, or come back", () =>
     Effect.gen(function* () {
       const fake = FakeTransport.make({ "*": [to("http://a.test/"), to("https://a.test/again"), {}] })
@@ -163,37 +172,23 @@ describe("limits", () => {
   )
 })
 
-describe("permanent redirects", () => {
-  const pathsAfterTwo = (redirect: FakeTransport.Reply, first: Request.Request, second = first) => {
-    const fake = FakeTransport.make({ "/old": redirect, "/new": {} })
-    return Effect.all([Client.send(first), Client.send(second)]).pipe(
-      Effect.tap(([, response]) => expect(response.history).toHaveLength(1)),
-      Effect.map(() => fake.requests.map(({ path }) => path).join(" ")),
-      Effect.provide(fake.layer)
+describe("an each-hop interceptor that calls filterStatusOk", () => {
+  const strict = Client.useEachHop(Client.make(), (request, next) =>
+    Effect.flatMap(next(request), Response.filterStatusOk)
+  )
+  const send = (last: FakeTransport.Reply) =>
+    Effect.provide(
+      strict.send(Request.get("http://h.test/a")),
+      FakeTransport.make({ "/a": to("/b"), "/b": last }).layer
     )
-  }
-  const old = Request.get("http://h.test/old")
 
-  it.effect.each([301, 308])("a %i is remembered", (status) =>
-    Effect.map(pathsAfterTwo(to("/new", status), old), (paths) => expect(paths).toBe("/old /new /new"))
+  it.effect("does not stop a redirect", () =>
+    Effect.map(send({}), ({ url, history }) => expect([url, history.length]).toEqual(["http://h.test/b", 1]))
   )
 
-  it.effect.each([
-    ["it is temporary", to("/new", 302), old, old],
-    ["it may not be stored", to("/new", 301, { "Cache-Control": "no-store" }), old, old],
-    ["it was one user's", to("/new", 301), Request.bearerToken(old, "t"), old],
-    ["the request is one user's", to("/new", 301), old, Request.bearerToken(old, "t")],
-    ["the peer was not verified", to("/new", 301), Request.tls(old, { verifyPeer: false }), old],
-    ["the method is not GET", to("/new", 308), old, Request.setMethod(old, "POST")]
-  ] as const)("one is not used when %s", ([, redirect, first, second]) =>
-    Effect.map(pathsAfterTwo(redirect, first, second), (paths) => expect(paths).toBe("/old /new /old /new"))
-  )
-
-  it.effect("the cache is bounded", () => {
-    const fake = FakeTransport.make({ "/old/*": to("/new", 301), "/new": {} })
-    const visits = [...Array(100).keys(), 99, 0].map((n) => getContent(`http://h.test/old/${n}`))
-    return Effect.map(Effect.provide(Effect.all(visits), fake.layer), () =>
-      expect(fake.requests.slice(200).map(({ path }) => path)).toEqual(["/new", "/old/0", "/new"])
+  it.effect("still fails on the last response", () =>
+    Effect.map(Effect.flip(send({ status: 404 })), (error) =>
+      expect(error).toMatchObject({ _tag: "StatusError", status: 404 })
     )
-  })
+  )
 })
