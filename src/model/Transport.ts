@@ -2,8 +2,8 @@ import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { HttpError } from "./errors/errors.js"
-import type { Request } from "./request/Request.js"
-import type { Response } from "./response/Response.js"
+import type { Request } from "./request/requestValue.js"
+import type { Response } from "./response/responseValue.js"
 
 /** Runs one exchange, with no policy: redirects, auth, cookies and decompression all happen above it. */
 export interface Transport {

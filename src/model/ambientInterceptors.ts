@@ -1,8 +1,7 @@
 // Each ambient interceptor is a service under a key of its own, so that layers and `provide` add up, outermost first.
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import { callInterceptor } from "./callInterceptor.js"
-import type { Interceptor } from "./Interceptor.js"
+import { callInterceptor, type Interceptor } from "./callInterceptor.js"
 
 const PREFIX = "effect-requests/Interceptor/"
 const byContext = new WeakMap<Context.Context<never>, ReadonlyArray<Interceptor>>()

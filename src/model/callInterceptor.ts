@@ -3,11 +3,18 @@ import * as Effect from "effect/Effect"
 import { messageOf } from "../protocol/fault.js"
 import { type HttpError, RequestError } from "./errors/errors.js"
 import { packError } from "./errors/foreignErrors.js"
-import type { Interceptor, Next } from "./Interceptor.js"
-import type { Request } from "./request/Request.js"
-import { isRequest } from "./request/requestValue.js"
+import { isRequest, type Request } from "./request/requestValue.js"
 import { isResponse } from "./response/isResponse.js"
-import type { Response } from "./response/Response.js"
+import type { Response } from "./response/responseValue.js"
+
+/** The rest of the chain. It may be called many times, or never. */
+export type Next = (request: Request) => Effect.Effect<Response, HttpError>
+
+/** Middleware around a request. `E` and `R` are what it adds to the type of a client that uses it. */
+export type Interceptor<E = never, R = never> = (
+  request: Request,
+  next: Next
+) => Effect.Effect<Response, HttpError | E, R>
 
 const kindOf = (value: unknown): string => {
   if (value === undefined || value === null) return String(value)

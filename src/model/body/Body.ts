@@ -9,7 +9,7 @@ import { utf8 } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
 import { type Body, BodyValue, invalidBody, isBody, isStream, NO_BODY, partsOf } from "./bodyValue.js"
 import { multipartBody, type Part } from "./multipart.js"
-import { encodeParams, type Params } from "../request/params.js"
+import { encodeParams, type Params } from "../params.js"
 import { MASK } from "../secrets/secret.js"
 import type { Transport } from "../Transport.js"
 

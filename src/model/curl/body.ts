@@ -1,8 +1,7 @@
 // How a body reaches curl: as an argument, from its file, or through a pipe.
 import { bytesToByteText, toByteText } from "../../protocol/text/byteText.js"
 import { literalWord, printfCommand, textWord } from "../../protocol/text/shell.js"
-import type { Body } from "../body/Body.js"
-import { partsOf } from "../body/bodyValue.js"
+import { type Body, partsOf } from "../body/bodyValue.js"
 import { maskFields } from "../secrets/fields.js"
 import { spellings } from "../secrets/values.js"
 import { MASK, reveal } from "../secrets/secret.js"

@@ -12,8 +12,7 @@ import { maskText, maskUrl } from "../secrets/masking.js"
 import { valuesToMask } from "../secrets/values.js"
 import { withCookieHeader } from "../request/cookieHeader.js"
 import { prepare, type Prepared } from "../request/prepare.js"
-import type { Request } from "../request/Request.js"
-import { isRequest } from "../request/requestValue.js"
+import { isRequest, type Request } from "../request/requestValue.js"
 import { MASK, reveal } from "../secrets/secret.js"
 
 /** How `toCurl` prints. */

@@ -1,81 +1,11 @@
 import * as Data from "effect/Data"
 import type { ParseIssue } from "effect/ParseResult"
-import type { FaultReason } from "../../protocol/fault.js"
-import { describeRequest, maskText } from "../secrets/masking.js"
 import { hideFields } from "../printable.js"
-import type { Request } from "../request/Request.js"
-import type { Response } from "../response/Response.js"
+import type { Response } from "../response/responseValue.js"
+import { maskText } from "../secrets/masking.js"
+import { type Common, withMessage } from "./httpErrors.js"
 
-interface Common {
-  readonly request: Request
-  /** What went wrong and what to do about it. The message is the request followed by this. */
-  readonly description: string
-  readonly cause?: unknown
-}
-
-const withMessage = <A extends Common>(fields: A): A & { readonly message: string } => {
-  const description = maskText(fields.request, fields.description)
-  return { ...fields, description, message: `${describeRequest(fields.request)}: ${description}` }
-}
-
-interface ConnectFields extends Common {
-  readonly reason: "Dns" | "Refused" | "Unreachable" | "Tls" | "Proxy"
-  /** The errno or OpenSSL code, such as `ECONNREFUSED` or `CERT_HAS_EXPIRED`. */
-  readonly code?: string | undefined
-  /** The status with which a proxy refused a tunnel. */
-  readonly status?: number | undefined
-}
-
-/** No connection was made. Nothing was sent, so any request may be tried again. */
-export class ConnectError extends Data.TaggedError("ConnectError")<ConnectFields> {
-  constructor(fields: ConnectFields) {
-    super(withMessage(fields))
-    hideFields(this, "request")
-  }
-}
-
-interface TimeoutFields extends Common {
-  /** `total` is the deadline. In `pool` and `connect` nothing was sent. */
-  readonly phase: "pool" | "connect" | "send" | "headers" | "body" | "total"
-}
-
-/** A phase was inactive for too long, or the deadline passed. */
-export class TimeoutError extends Data.TaggedError("TimeoutError")<TimeoutFields> {
-  constructor(fields: TimeoutFields) {
-    super(withMessage(fields))
-    hideFields(this, "request")
-  }
-}
-
-interface RequestFields extends Common {
-  /** Later versions may add reasons, so give a `switch` over them a default. */
-  readonly reason:
-    | FaultReason
-    | "Io"
-    | "TooManyRedirects"
-    | "Redirect"
-    | "BodySource"
-    | "BodyNotReplayable"
-    | "BodyConsumed"
-    | "Interceptor"
-    | "Auth"
-    | "Unmatched"
-    | "Closed"
-    | "Ftp"
-    | "Checksum"
-    | "EventTooLarge"
-    | "TooManyPages"
-  /** The errno code of an `Io` failure, such as `ECONNRESET`. */
-  readonly code?: string | undefined
-}
-
-/** Any other failure. The server may have received the request. */
-export class RequestError extends Data.TaggedError("RequestError")<RequestFields> {
-  constructor(fields: RequestFields) {
-    super(withMessage(fields))
-    hideFields(this, "request")
-  }
-}
+export { ConnectError, type HttpError, RequestError, TimeoutError } from "./httpErrors.js"
 
 interface StatusFields extends Common {
   readonly status: number
@@ -110,6 +40,3 @@ export class DecodeError extends Data.TaggedError("DecodeError")<DecodeFields> {
     Object.defineProperty(this, "issue", { value: issue, enumerable: false })
   }
 }
-
-/** The three errors that every call can fail with. */
-export type HttpError = ConnectError | TimeoutError | RequestError

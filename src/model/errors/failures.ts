@@ -1,8 +1,8 @@
 // Builders for the errors that more than one part of the library raises.
 import * as Effect from "effect/Effect"
 import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
-import { ConnectError, type HttpError, RequestError, TimeoutError } from "./errors.js"
-import type { Request } from "../request/Request.js"
+import { ConnectError, type HttpError, RequestError, TimeoutError } from "./httpErrors.js"
+import type { Request } from "../request/requestValue.js"
 
 export const isHttpError = (error: unknown): error is HttpError =>
   error instanceof ConnectError || error instanceof TimeoutError || error instanceof RequestError

@@ -2,7 +2,7 @@
 // alone. So its errors travel inside a RequestError, and are taken out again for the caller.
 import { type HttpError, RequestError } from "./errors.js"
 import { isHttpError } from "./failures.js"
-import type { Request } from "../request/Request.js"
+import type { Request } from "../request/requestValue.js"
 import { messageOf } from "../../protocol/fault.js"
 
 class Carrier extends RequestError {}

@@ -1,11 +1,28 @@
 import * as Redacted from "effect/Redacted"
 import { fieldPairs, type Fields, fieldValue, isNamed, trimBlanks, withoutFields } from "../../protocol/http/fields.js"
-import type { Headers, Input } from "./Headers.js"
-import { entriesOf, lacksText } from "../request/params.js"
+import { entriesOf, lacksText } from "../params.js"
 import { Printable } from "../printable.js"
 import { maskParameters } from "../secrets/fields.js"
 import { isMaskedHeader, isSecretHeader } from "../secrets/names.js"
 import { MASK, reveal, type Secret } from "../secrets/secret.js"
+
+/** Immutable header fields. Lookups ignore case; iterating gives every line in its own order and case. */
+export interface Headers extends Iterable<readonly [name: string, value: string]> {
+  /** The value, with repeats joined by a comma. */
+  get(name: string): string | undefined
+  /** Each value by itself, as Set-Cookie needs. */
+  getAll(name: string): ReadonlyArray<string>
+  has(name: string): boolean
+  /** Whether it is a secret, which stays with its origin: a header such as Authorization, or one given as `Redacted`. */
+  isSecret(name: string): boolean
+}
+
+type Value = Secret | number | null | undefined
+
+/** A record or pairs. An array repeats the name, and null and undefined are left out. */
+export type Input =
+  | Readonly<Record<string, Value | ReadonlyArray<Value>>>
+  | Iterable<readonly [name: string, value: Value | ReadonlyArray<Value>]>
 
 const NONE: ReadonlyArray<string> = []
 

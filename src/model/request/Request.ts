@@ -1,19 +1,18 @@
 import { dual } from "effect/Function"
-import type { Inspectable } from "effect/Inspectable"
-import type { Pipeable } from "effect/Pipeable"
 import { appendToQuery, removeFromQuery } from "../../protocol/url/url.js"
 import * as Body from "../body/Body.js"
 import { NO_BODY } from "../body/bodyValue.js"
-import type { Headers, Input as HeadersInput } from "../headers/Headers.js"
+import type { Input as HeadersInput } from "../headers/Headers.js"
 import { dropHeaders } from "../headers/headersValue.js"
 import type { Interceptor } from "../Interceptor.js"
 import { concealSettings } from "../settings/merge.js"
-import { type EncodedParams, encodeParams, type Params } from "./params.js"
+import { type EncodedParams, encodeParams, type Params } from "../params.js"
 import {
   copyRequest,
   extrasOf,
   isRequest,
   makeRequest,
+  type Request,
   withExtras,
   withHeaders,
   withProblem,
@@ -24,10 +23,12 @@ import type { Secret } from "../secrets/secret.js"
 import type { Settings } from "../settings/settings.js"
 
 export { type CurlOptions, toCurl } from "../curl/toCurl.js"
-export type { Params } from "./params.js"
+export type { Request }
+export type { Params } from "../params.js"
 export type { Secret } from "../secrets/secret.js"
 export type {
   Auth,
+  FtpOptions,
   Lookup,
   PhaseTimeouts,
   Settings,
@@ -35,19 +36,6 @@ export type {
   TlsOptions,
   TracingOptions
 } from "../settings/settings.js"
-export type { FtpOptions } from "../settings/ftpOptions.js"
-
-/** An immutable description of a request. Building one never throws: what is wrong with it fails when it is sent. */
-export interface Request extends Pipeable, Inspectable {
-  readonly method: string
-  /** With its query, and without the credentials that it was written with. */
-  readonly url: string
-  /** The headers that were set. Those that the library adds are not among them. */
-  readonly headers: Headers
-  readonly body: Body.Body
-  /** The settings that were set. */
-  readonly settings: Settings
-}
 
 /** A change to a request, for a pipe or with the request first. */
 export interface Combinator<Args extends ReadonlyArray<unknown>> {

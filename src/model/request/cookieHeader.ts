@@ -4,8 +4,7 @@ import { toByteText } from "../../protocol/text/byteText.js"
 import { nameOfPair, pairFlaw, splitPairs } from "../../protocol/cookies/storedCookie.js"
 import { Fault } from "../../protocol/fault.js"
 import { appendHeader, dropHeaders } from "../headers/headersValue.js"
-import type { Request } from "./Request.js"
-import { copyRequest, extrasOf, withHeaders } from "./requestValue.js"
+import { copyRequest, extrasOf, type Request, withHeaders } from "./requestValue.js"
 import { reveal, type Secret } from "../secrets/secret.js"
 
 const pairOf = ([name, secret]: readonly [string, Secret]): string => {

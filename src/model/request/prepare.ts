@@ -6,12 +6,13 @@ import { checkField, type Fields, fieldValue, isToken, withoutFields } from "../
 import { isHttp, parseTarget, type Target } from "../../protocol/url/url.js"
 import { exactLength } from "../body/exactLength.js"
 import { isBody, NO_BODY, partsOf } from "../body/bodyValue.js"
-import type { RequestError } from "../errors/errors.js"
+import type { RequestError } from "../errors/httpErrors.js"
 import { bodySourceFailed, toRequestError } from "../errors/failures.js"
 import { fieldsOf } from "../headers/headersValue.js"
-import type { Request } from "./Request.js"
-import { type Checked, extrasOf, type RequestValue, type Wire } from "./requestValue.js"
+import { type Checked, extrasOf, type Prepared, type Request, type RequestValue } from "./requestValue.js"
 import { type ResolvedSettings, resolveSettings } from "../settings/resolve.js"
+
+export type { Prepared }
 
 /** The parsed URL and settings, worked out once for a request and its copies. Throws a Fault. */
 export const checkedOf = (request: Request): Checked => {
@@ -28,12 +29,6 @@ export const check = (request: Request): Checked | RequestError => {
   } catch (fault) {
     return toRequestError(request, fault)
   }
-}
-
-export interface Prepared extends Wire {
-  readonly request: Request
-  readonly target: Target
-  readonly settings: ResolvedSettings
 }
 
 const invalid = (message: string): Fault => new Fault("InvalidRequest", message)
@@ -84,21 +79,23 @@ const wireFields = (request: Request, { target, settings }: Checked, length: num
   return fields
 }
 
-const wireOf = (request: Request, checked: Checked): Wire => {
+const prepareAnew = (request: Request): Prepared => {
+  const checked = checkedOf(request)
+  const { target, settings } = checked
   if (!isBody(request.body)) throw invalid("the body is not a Body; build it with the Body module")
   const problem = extrasOf(request).problem ?? partsOf(request.body).problem
   if (problem !== undefined) throw invalid(problem)
   if (!isToken(request.method)) throw invalid(`the method ${quote(request.method)} is not one word`)
   const length = lengthOf(request, fieldsOf(request.headers))
-  return { length, fields: isHttp(checked.target) ? wireFields(request, checked, length) : [] }
+  return { request, target, settings, length, fields: isHttp(target) ? wireFields(request, checked, length) : [] }
 }
 
 /** The request as it is sent, or why it cannot be. The work is done once for each request, however often it is asked. */
 export const prepare = (request: Request): Prepared | RequestError => {
+  const { prepared } = request as RequestValue
+  if (prepared?.request === request) return prepared
   try {
-    const checked = checkedOf(request)
-    const { fields, length } = ((request as RequestValue).wire ??= wireOf(request, checked))
-    return { request, target: checked.target, settings: checked.settings, fields, length }
+    return ((request as RequestValue).prepared = prepareAnew(request))
   } catch (fault) {
     return toRequestError(request, fault)
   }

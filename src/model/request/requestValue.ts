@@ -1,17 +1,34 @@
+import type { Inspectable } from "effect/Inspectable"
+import type { Pipeable } from "effect/Pipeable"
 import * as Redacted from "effect/Redacted"
 import type { Fields } from "../../protocol/http/fields.js"
 import { type Target, takeCredentials } from "../../protocol/url/url.js"
-import type { Body } from "../body/Body.js"
-import { NO_BODY } from "../body/bodyValue.js"
-import type { Headers, Input as HeadersInput } from "../headers/Headers.js"
-import { dropHeaders, headersFrom, mergeHeaders, NO_HEADERS } from "../headers/headersValue.js"
-import type { Interceptor } from "../Interceptor.js"
+import { type Body, NO_BODY } from "../body/bodyValue.js"
+import {
+  dropHeaders,
+  type Headers,
+  headersFrom,
+  type Input as HeadersInput,
+  mergeHeaders,
+  NO_HEADERS
+} from "../headers/headersValue.js"
 import { maskedHeaders, maskUrl } from "../secrets/masking.js"
 import { mergeSettings, NO_SETTINGS } from "../settings/merge.js"
 import { Printable } from "../printable.js"
-import type { Request } from "./Request.js"
 import type { ResolvedSettings } from "../settings/resolve.js"
-import type { Settings } from "../settings/settings.js"
+import type { Interceptor, Settings } from "../settings/settings.js"
+
+/** An immutable description of a request. Building one never throws: what is wrong with it fails when it is sent. */
+export interface Request extends Pipeable, Inspectable {
+  readonly method: string
+  /** With its query, and without the credentials that it was written with. */
+  readonly url: string
+  /** The headers that were set. Those that the library adds are not among them. */
+  readonly headers: Headers
+  readonly body: Body
+  /** The settings that were set. */
+  readonly settings: Settings
+}
 
 /** What a request holds besides its public fields. It is seldom set, so most requests share one. */
 export interface Extras {
@@ -40,8 +57,11 @@ export interface Checked {
   readonly settings: ResolvedSettings
 }
 
-/** How a request goes on the wire. */
-export interface Wire {
+/** A request that can be sent, with what goes on the wire. */
+export interface Prepared {
+  readonly request: Request
+  readonly target: Target
+  readonly settings: ResolvedSettings
   /** The headers of an HTTP/1.1 request, in order. None for FTP. */
   readonly fields: Fields
   /** The body's length, or undefined if it is sent chunked. */
@@ -50,9 +70,13 @@ export interface Wire {
 
 const NO_EXTRAS: Extras = { interceptors: [], suppressed: [], secrets: [], anonymous: false, problem: undefined }
 
+/** Registered, so that two copies of the package know each other's requests. */
+const TypeId: unique symbol = Symbol.for("effect-requests/Request")
+
 export class RequestValue extends Printable implements Request {
+  readonly [TypeId] = TypeId
   /** Kept by `prepare`, which both the client and the transport call. */
-  wire: Wire | undefined = undefined
+  prepared: Prepared | undefined = undefined
 
   constructor(
     readonly method: string,
@@ -74,7 +98,7 @@ export class RequestValue extends Printable implements Request {
 }
 
 export const isRequest = (value: unknown): value is Request =>
-  typeof value === "object" && value !== null && "extras" in value && "checked" in value
+  typeof value === "object" && value !== null && TypeId in value
 
 /** For a dual function: whether its first argument is the request, or a URL that was mistaken for one. */
 export const startsWithRequest = (args: IArguments): boolean =>

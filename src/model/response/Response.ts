@@ -1,7 +1,5 @@
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
-import type { Inspectable } from "effect/Inspectable"
-import type { Pipeable } from "effect/Pipeable"
 import type * as Schema from "effect/Schema"
 import type { ParseOptions } from "effect/SchemaAST"
 import type * as Stream from "effect/Stream"
@@ -9,68 +7,23 @@ import { NO_BYTES, utf8 } from "../../protocol/bytes.js"
 import { decodeText } from "../../protocol/text/charset.js"
 import { isFtpUrl } from "../../protocol/url/url.js"
 import { DecodeError, type HttpError, type StatusError } from "../errors/errors.js"
-import type { Headers, Input as HeadersInput } from "../headers/Headers.js"
+import type { Input as HeadersInput } from "../headers/Headers.js"
 import { headersFrom, NO_HEADERS } from "../headers/headersValue.js"
 import { decodeValue, parseJson } from "./jsonDecoding.js"
 import type { Request } from "../request/Request.js"
 import {
   bufferResponse,
-  failWithStatus,
   isOk,
+  type OpenResponse,
+  type Response,
   ResponseValue,
   withBytes,
   withHead,
   withStream
 } from "./responseValue.js"
+import { failWithStatus } from "./status.js"
 
-/** Milliseconds, for one hop. */
-export interface Timings {
-  /** How long each step of connecting took. All three are 0 on a reused connection. */
-  readonly dns: number
-  readonly connect: number
-  readonly tls: number
-  /** From the start of the hop to the head of the response. */
-  readonly firstByte: number
-  /** From the start of the hop to the end of the body, or to the head while a streamed body is still coming. */
-  readonly total: number
-}
-
-/** All of a response but its body. */
-export interface ResponseHead extends Pipeable, Inspectable {
-  /** The HTTP status, or the FTP reply code. */
-  readonly status: number
-  readonly statusText: string
-  /** As the server sent them, even if the body has since been decompressed. */
-  readonly headers: Headers
-  /** Where the response came from, after any redirects. */
-  readonly url: string
-  /** The redirects that led here, oldest first and without their bodies. */
-  readonly history: ReadonlyArray<Response>
-  readonly timings: Timings
-  readonly protocol: "http/1.0" | "http/1.1" | "h2" | "ftp"
-  /** The IP address that was connected to, which is the proxy's if there was one. Undefined if none is known. */
-  readonly peerAddress: string | undefined
-  /** The request of the last hop. */
-  readonly request: Request
-  /** The length of the body as it is handed over. Undefined for a stream of unstated length, or a decompressed one. */
-  readonly contentLength: number | undefined
-}
-
-/** A response with its body. */
-export interface Response extends ResponseHead {
-  /** The whole body, unless `stream` is set. */
-  readonly body: Uint8Array
-  /** Set only inside an interceptor or a transport, when the caller streams. `body` is then empty. */
-  readonly stream: Stream.Stream<Uint8Array, HttpError> | undefined
-}
-
-/** A response whose body is still coming, from `Client.open`. */
-export interface OpenResponse extends ResponseHead {
-  /** It can be run once, while the scope is open. */
-  readonly body: Stream.Stream<Uint8Array, HttpError>
-  /** How many bytes `body` has given so far. */
-  readonly bytesReceived: Effect.Effect<number>
-}
+export type { OpenResponse, Response, ResponseHead, Timings } from "./responseValue.js"
 
 /** The parts of a response that an interceptor or a transport of your own can set. */
 export interface Init {

@@ -1,5 +1,5 @@
 import { isRequest } from "../request/requestValue.js"
-import type { Response } from "./Response.js"
+import type { Response } from "./responseValue.js"
 
 /** By its shape, since a transport or an interceptor may have copied one by spreading it. */
 export const isResponse = (value: unknown): value is Response => {

@@ -5,7 +5,7 @@ import type { ParseOptions } from "effect/SchemaAST"
 import { quote } from "../../protocol/fault.js"
 import { DecodeError } from "../errors/errors.js"
 import { maskText } from "../secrets/masking.js"
-import type { Response } from "./Response.js"
+import type { Response } from "./responseValue.js"
 
 const MAX_ISSUE_LENGTH = 2000
 

@@ -1,18 +1,67 @@
 import * as Effect from "effect/Effect"
-import * as Stream from "effect/Stream"
+import type { Inspectable } from "effect/Inspectable"
+import type { Pipeable } from "effect/Pipeable"
+import type * as Stream from "effect/Stream"
 import { bodyTooLarge } from "../../protocol/limits.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
-import { type HttpError, StatusError } from "../errors/errors.js"
+import type { HttpError } from "../errors/httpErrors.js"
 import { toRequestError } from "../errors/failures.js"
-import type { Headers } from "../headers/Headers.js"
+import type { Headers } from "../headers/headersValue.js"
 import { maskedHeaders, maskText, maskUrl } from "../secrets/masking.js"
 import { check } from "../request/prepare.js"
 import { Printable } from "../printable.js"
-import type { Request } from "../request/Request.js"
+import type { Request } from "../request/requestValue.js"
 import { DEFAULT_SETTINGS, type ResolvedSettings } from "../settings/resolve.js"
-import type { Response, ResponseHead, Timings } from "./Response.js"
 import { collectBytes, fromBytes } from "../streams.js"
-import { withStreamTimeLimit } from "../timeLimit.js"
+
+/** Milliseconds, for one hop. */
+export interface Timings {
+  /** How long each step of connecting took. All three are 0 on a reused connection. */
+  readonly dns: number
+  readonly connect: number
+  readonly tls: number
+  /** From the start of the hop to the head of the response. */
+  readonly firstByte: number
+  /** From the start of the hop to the end of the body, or to the head while a streamed body is still coming. */
+  readonly total: number
+}
+
+/** All of a response but its body. */
+export interface ResponseHead extends Pipeable, Inspectable {
+  /** The HTTP status, or the FTP reply code. */
+  readonly status: number
+  readonly statusText: string
+  /** As the server sent them, even if the body has since been decompressed. */
+  readonly headers: Headers
+  /** Where the response came from, after any redirects. */
+  readonly url: string
+  /** The redirects that led here, oldest first and without their bodies. */
+  readonly history: ReadonlyArray<Response>
+  readonly timings: Timings
+  readonly protocol: "http/1.0" | "http/1.1" | "h2" | "ftp"
+  /** The IP address that was connected to, which is the proxy's if there was one. Undefined if none is known. */
+  readonly peerAddress: string | undefined
+  /** The request of the last hop. */
+  readonly request: Request
+  /** The length of the body as it is handed over. Undefined for a stream of unstated length, or a decompressed one. */
+  readonly contentLength: number | undefined
+}
+
+/** A response with its body. */
+export interface Response extends ResponseHead {
+  /** The whole body, unless `stream` is set. */
+  readonly body: Uint8Array
+  /** Set only inside an interceptor or a transport, when the caller streams. `body` is then empty. */
+  readonly stream: Stream.Stream<Uint8Array, HttpError> | undefined
+}
+
+/** A response whose body is still coming, from `Client.open`. */
+export interface OpenResponse extends ResponseHead {
+  /** It can be run once, while the scope is open. */
+  readonly body: Stream.Stream<Uint8Array, HttpError>
+  /** How many bytes `body` has given so far. */
+  readonly bytesReceived: Effect.Effect<number>
+}
 
 export type BodyStream = Stream.Stream<Uint8Array, HttpError>
 
@@ -130,26 +179,3 @@ export const bufferResponse = (response: Response): Effect.Effect<Response, Http
 /** A streamed FTP transfer is still under way, so its status is the 1xx that began it. */
 export const isOk = ({ status, protocol }: ResponseHead): boolean =>
   status >= (protocol === "ftp" ? 100 : 200) && status < 300
-
-const MAX_ERROR_BODY = 64 * 1024
-const ERROR_BODY_WAIT_MILLIS = 1000
-
-/** Fails with the start of the body. The status is what matters, so a body that breaks or stalls is kept as it is. */
-export const failWithStatus = (
-  head: ResponseHead,
-  body: Uint8Array | BodyStream
-): Effect.Effect<never, StatusError> => {
-  const start =
-    body instanceof Uint8Array
-      ? Effect.succeed(body)
-      : collectBytes(
-          Stream.catchAll(
-            withStreamTimeLimit(body, ERROR_BODY_WAIT_MILLIS, () => undefined),
-            () => Stream.empty
-          ),
-          MAX_ERROR_BODY
-        )
-  return Effect.flatMap(start, (bytes) =>
-    Effect.fail(new StatusError({ response: withBytes(head, bytes.slice(0, MAX_ERROR_BODY)) }))
-  )
-}

@@ -1,17 +1,6 @@
 import { type Charset, charsetNamed } from "../../protocol/ftp/charset.js"
 import { oneOf, onlyOptions } from "./resolve.js"
-
-/** Settings that only FTP has. */
-export interface FtpOptions {
-  /** Whether an `ftp://` connection is upgraded with AUTH TLS. It never falls back to clear text. Default false. */
-  readonly explicitTls?: boolean | undefined
-  /** How data connections are asked for. Default "auto": EPSV, and PASV if that is refused or cannot be reached. */
-  readonly passive?: "auto" | "epsv" | "pasv" | undefined
-  /** Whether to dial the address in a PASV reply, which the server chooses, instead of the server's own. Default false. */
-  readonly trustPasvAddress?: boolean | undefined
-  /** The WHATWG label of the encoding that the server has for names, commands and listings. Default "utf-8". */
-  readonly encoding?: string | undefined
-}
+import type { FtpOptions } from "./settings.js"
 
 export interface ResolvedFtpOptions {
   readonly explicitTls: boolean

@@ -1,9 +1,11 @@
 import type * as Duration from "effect/Duration"
 import type * as Redacted from "effect/Redacted"
 import type { CookieJar } from "./jarType.js"
-import type { FtpOptions } from "./ftpOptions.js"
-import type { Interceptor } from "../Interceptor.js"
+// The one import in `model` that points back. The types are recursive: a Request holds interceptors, which take a Request.
+import type { Interceptor } from "../callInterceptor.js"
 import type { Secret } from "../secrets/secret.js"
+
+export type { Interceptor }
 
 /** Inactivity limits for single phases. A phase that is left out keeps the limit that it had. */
 export interface PhaseTimeouts {
@@ -102,6 +104,18 @@ export interface Settings extends ConnectionSettings {
   readonly cookies?: Readonly<Record<string, string | Redacted.Redacted<string>>> | undefined
   readonly ftp?: FtpOptions | undefined
   readonly tracing?: TracingOptions | undefined
+}
+
+/** Settings that only FTP has. */
+export interface FtpOptions {
+  /** Whether an `ftp://` connection is upgraded with AUTH TLS. It never falls back to clear text. Default false. */
+  readonly explicitTls?: boolean | undefined
+  /** How data connections are asked for. Default "auto": EPSV, and PASV if that is refused or cannot be reached. */
+  readonly passive?: "auto" | "epsv" | "pasv" | undefined
+  /** Whether to dial the address in a PASV reply, which the server chooses, instead of the server's own. Default false. */
+  readonly trustPasvAddress?: boolean | undefined
+  /** The WHATWG label of the encoding that the server has for names, commands and listings. Default "utf-8". */
+  readonly encoding?: string | undefined
 }
 
 /** What a request that is made inside a span records and sends. */

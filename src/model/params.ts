@@ -1,6 +1,6 @@
 import * as Redacted from "effect/Redacted"
-import { encodeQueryText } from "../../protocol/url/url.js"
-import { reveal, type Secret } from "../secrets/secret.js"
+import { encodeQueryText } from "../protocol/url/url.js"
+import { reveal, type Secret } from "./secrets/secret.js"
 
 type ParamValue = Secret | number | bigint | boolean | null | undefined
 
