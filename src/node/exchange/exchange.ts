@@ -4,6 +4,7 @@ import { bodyConsumed, timedOut, toRequestError } from "../../model/errors/failu
 import { HeadersValue } from "../../model/headers/headersValue.js"
 import type { Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
+import { extrasOf } from "../../model/request/requestValue.js"
 import type { Phase, ResolvedSettings } from "../../model/settings/resolve.js"
 import type { Response, Timings } from "../../model/response/Response.js"
 import { type BodyStream, ResponseValue } from "../../model/response/responseValue.js"
@@ -11,9 +12,14 @@ import { allocate, ByteCollector, NO_BYTES } from "../../protocol/bytes.js"
 import type { Fields } from "../../protocol/http/fields.js"
 import { bodyTooLarge, wireLimit } from "../../protocol/limits.js"
 import type { Target } from "../../protocol/url/url.js"
+import { Alarm } from "../alarm.js"
 import type { BodyQueue } from "./bodyQueue.js"
 import { type BodySink, Upload } from "./upload.js"
 import type { WireLog } from "../wireLog/wireLog.js"
+
+/** Of a body that nobody will read, this much is drained, for this many milliseconds, to keep the connection. */
+const MAX_DRAINED = 64 * 1024
+const DRAIN_WAIT = 100
 
 /** Speaks one protocol. It starts exchanges, and keeps its own connections. */
 export interface Driver {
@@ -62,6 +68,8 @@ export class Exchange {
     total: 0
   }
   worker: Worker | undefined
+  /** The driver sets it before `respond`. */
+  peerAddress: string | undefined
   isOver = false
   /** Whether a driver has already started it again after a connection turned out to be dead. */
   wasResent = false
@@ -69,6 +77,8 @@ export class Exchange {
   private head: Head | undefined
   private protocol: Response["protocol"] = "http/1.1"
   private collector: ByteCollector | undefined
+  /** Set while a body that nobody will read is drained. */
+  private drainTimer: Alarm | undefined
   private room = 0
 
   constructor(
@@ -103,6 +113,7 @@ export class Exchange {
     this.protocol = protocol
     this.timings.total = this.timings.firstByte = performance.now() - this.startedAt
     this.room = wireLimit(head.fields, this.limit)
+    if (protocol !== "ftp" && !this.isBodyWanted(head)) return this.drain(contentLength)
     if (contentLength !== undefined && contentLength > this.room) {
       this.head = undefined
       return this.failWith(bodyTooLarge(this.limit))
@@ -121,7 +132,7 @@ export class Exchange {
       return true
     }
     const queue = this.extras?.streamed?.queue
-    if (queue === undefined) {
+    if (queue === undefined || this.collector !== undefined) {
       this.collector?.add(chunk)
       return true
     }
@@ -138,6 +149,7 @@ export class Exchange {
     this.worker = undefined
     this.timings.total = performance.now() - this.startedAt
     this.log?.bodyEnd("<")
+    this.drainTimer?.dispose()
     const { head, collector } = this
     // After a long wait this object is in the old heap, where it would keep the body alive even once it is garbage.
     this.head = this.collector = undefined
@@ -174,18 +186,33 @@ export class Exchange {
     return this.isStreamed ? this.settings.maxStreamedLength : this.settings.maxBufferedLength
   }
 
+  private isBodyWanted({ status, fields }: Head): boolean {
+    return extrasOf(this.request).onHead?.(status, new HeadersValue(fields)) !== false
+  }
+
+  /** The response gets its body only if all of it comes soon. From here on, a failure gives the head alone. */
+  private drain(contentLength = 0): void {
+    this.room = Math.min(this.room, MAX_DRAINED)
+    this.drainTimer = new Alarm(() => this.cancel())
+    if (contentLength > this.room) return this.cancel()
+    this.collector = new ByteCollector(contentLength)
+    this.drainTimer.set(DRAIN_WAIT)
+  }
+
   private end(error: () => HttpError): void {
     if (this.isOver) return
     this.isOver = true
-    const { worker } = this
+    const { worker, head, drainTimer } = this
+    drainTimer?.dispose()
     this.worker = this.collector = undefined
     worker?.abort()
-    if (this.head !== undefined && this.isStreamed) this.extras?.streamed?.queue.end(error)
+    if (head !== undefined && drainTimer !== undefined) this.settle(this.response(head, NO_BYTES, undefined, 0))
+    else if (head !== undefined && this.isStreamed) this.extras?.streamed?.queue.end(error)
     else this.settle(error())
   }
 
   private response(head: Head, body: Uint8Array, stream: BodyStream | undefined, length: number | undefined): Response {
-    const { request, target, protocol, timings } = this
+    const { request, target, protocol, peerAddress, timings } = this
     const { status, statusText } = head
     const headers = new HeadersValue(head.fields)
     return new ResponseValue({
@@ -195,6 +222,7 @@ export class Exchange {
       statusText,
       headers,
       protocol,
+      peerAddress,
       timings,
       body,
       stream,

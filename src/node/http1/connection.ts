@@ -14,6 +14,7 @@ import { hasLostWrite, holdProcess, outliveWriteErrors } from "../connector/sock
 import { isCertificateRejection, tlsFault } from "../connector/tls.js"
 import { atEndOfTurn } from "../endOfTurn.js"
 import type { Exchange, Worker } from "../exchange/exchange.js"
+import { peerAddressOf } from "../peerAddress.js"
 import type { Poolable, Slot } from "../pool.js"
 import { hiddenReset } from "./hiddenReset.js"
 import { BodyWriter, writeInline } from "./requestWriter.js"
@@ -34,6 +35,7 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
   private writer: BodyWriter | undefined
   private phase: Phase = "headers"
   private readonly alarm = new Alarm(() => this.onTimeout())
+  private readonly peerAddress: string | undefined
   private uses = 0
   private hasReply = false
   private hasHead = false
@@ -50,6 +52,7 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
     private readonly slot: Slot<Http1Connection>,
     private readonly resend: (exchange: Exchange) => void
   ) {
+    this.peerAddress = peerAddressOf(socket)
     socket
       .on("data", (chunk: Buffer) => this.onBytes(chunk, chunk.length, false))
       .on("drain", () => this.writer?.onDrain())
@@ -66,6 +69,7 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
   send(exchange: Exchange): void {
     this.exchange = exchange
     exchange.worker = this
+    exchange.peerAddress = this.peerAddress
     this.hasReply = this.hasHead = false
     this.uses++
     holdProcess(this.socket, true)

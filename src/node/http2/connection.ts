@@ -8,6 +8,7 @@ import { Alarm } from "../alarm.js"
 import { fieldsForOrigin, type Route } from "../connector/route.js"
 import { holdProcess } from "../connector/sockets.js"
 import type { Exchange } from "../exchange/exchange.js"
+import { peerAddressOf } from "../peerAddress.js"
 import { requestBlock } from "./headers.js"
 import { type Carrier, Http2Stream } from "./stream.js"
 
@@ -48,6 +49,7 @@ export class Http2Connection implements Carrier {
   private readonly streams = new Set<Http2Stream>()
   private readonly expiry = new Alarm(() => this.close(), false)
   private readonly probeAlarm = new Alarm(() => this.retire(), false)
+  private readonly peerAddress: string | undefined
   private limit = 0
   /** A server may count a stream that we reset for a while yet, so it keeps its place until a ping is answered. */
   private unconfirmedResets = 0
@@ -63,6 +65,7 @@ export class Http2Connection implements Carrier {
     private readonly idleTimeout: number,
     private readonly events: ConnectionEvents
   ) {
+    this.peerAddress = peerAddressOf(socket)
     // Every request names its own scheme and authority, so this URL is never used.
     this.session = connect("http://localhost", { ...SESSION_OPTIONS, createConnection: () => socket })
       .on("remoteSettings", (settings: Settings) => this.onSettings(settings.maxConcurrentStreams ?? Infinity))
@@ -110,6 +113,7 @@ export class Http2Connection implements Carrier {
       return exchange.failWith(new Fault("InvalidRequest", `the request does not fit HTTP/2: ${messageOf(cause)}`))
     }
     exchange.worker = stream
+    exchange.peerAddress = this.peerAddress
     this.hasCarried = true
     if (this.streams.add(stream).size === 1) {
       this.expiry.clear()
