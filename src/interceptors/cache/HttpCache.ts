@@ -3,11 +3,13 @@ import { KeyValueStore } from "@effect/platform/KeyValueStore"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
 import { refusing } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
 import { reveal, type Secret } from "../../model/secrets/secret.js"
 import { Fault, messageOf } from "../../protocol/fault.js"
+import { wrongOption } from "../options.js"
 import { makeMemoryStore } from "./memoryStore.js"
 
 const MIB = 1024 * 1024
@@ -31,9 +33,16 @@ const storeTimeoutOf = ({ storeTimeout }: Options): number => {
   throw new Fault("InvalidRequest", "storeTimeout must be longer than zero; use Duration.infinity for none")
 }
 
+const namespaceOf = ({ namespace }: Options): string => {
+  const given = namespace ?? ""
+  // Every object would have the same text, and so the same entries.
+  if (typeof (Redacted.isRedacted(given) ? Redacted.value(given) : given) !== "object") return reveal(given)
+  throw wrongOption("namespace", "a string, or a Redacted one")
+}
+
 /**
- * An RFC 9111 cache, for `Client.useEachHop`. Add it after any interceptor that adds credentials. Requests share a
- * response only if their credentials are the same.
+ * An RFC 9111 cache. Wherever it is added, it answers at the end of each hop, after auth, cookies and the other
+ * interceptors. Requests share a response only if their credentials are the same.
  */
 export const make = (options: Options = {}): Effect.Effect<Interceptor, never, KeyValueStore> =>
   Effect.gen(function* () {
@@ -50,7 +59,7 @@ export const make = (options: Options = {}): Effect.Effect<Interceptor, never, K
       onlyOptions("HttpCache", options, ["maxEntrySize", "storeTimeout", "namespace"])
       return cacheInterceptor({
         rules: makeRules(Policy),
-        storage: new Storage(store, reveal(options.namespace ?? ""), storeTimeoutOf(options)),
+        storage: new Storage(store, namespaceOf(options), storeTimeoutOf(options)),
         maxEntrySize: countOf("maxEntrySize", options.maxEntrySize, 0, 8 * MIB)
       })
     } catch (fault) {
@@ -69,7 +78,11 @@ export const layerMemory = (options: MemoryOptions = {}): Layer.Layer<KeyValueSt
   Layer.effect(
     KeyValueStore,
     Effect.try({
-      try: () => makeMemoryStore(countOf("maxSize", options.maxSize, 0, 64 * MIB)),
+      try: () => {
+        if (typeof options !== "object" || options === null)
+          throw wrongOption("the options of HttpCache.layerMemory", "an object")
+        return makeMemoryStore(countOf("maxSize", options.maxSize, 0, 64 * MIB))
+      },
       catch: (fault) =>
         new BadArgument({ module: "KeyValueStore", method: "layerMemory", description: messageOf(fault) })
     })

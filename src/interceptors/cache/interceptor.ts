@@ -2,14 +2,23 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import { type HttpError, RequestError } from "../../model/errors/errors.js"
+import * as FiberRef from "effect/FiberRef"
+import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
+import { unpackError } from "../../model/errors/foreignErrors.js"
+import { HeadersValue } from "../../model/headers/headersValue.js"
 import type { Interceptor, Next } from "../../model/Interceptor.js"
+import { withFinalStep } from "../../model/request/finalSteps.js"
 import { prepare, type Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import { withHeaders } from "../../model/request/requestValue.js"
+import { discardBody } from "../../model/response/bodyScope.js"
+import { isBodyDiscarded } from "../../model/response/discardedBody.js"
 import * as Response from "../../model/response/Response.js"
-import { withHead } from "../../model/response/responseValue.js"
+import { withBytes, withHead } from "../../model/response/responseValue.js"
+import { NO_BYTES } from "../../protocol/bytes.js"
 import { isHttp } from "../../protocol/url/url.js"
+import { withCacheOutcome } from "../besideCache.js"
+import { CircuitOpenError } from "../throttling/CircuitBreaker.js"
 import {
   conditionalHeaders,
   hasOtherValidator,
@@ -22,9 +31,10 @@ import {
   toResponse
 } from "./entry.js"
 import { isSafe, sendAndInvalidate } from "./invalidation.js"
-import { type Cache, storeEntry, storeResponse, type Lookup } from "./storing.js"
 import { ageOf, requestDirectives } from "./rules.js"
+import { type Cache, type Lookup, storeEntry, storeResponse } from "./storing.js"
 import type { Directives } from "./syntax.js"
+import { gainedCredentials } from "./users.js"
 
 type Outcome = Effect.Effect<Response.Response, HttpError>
 
@@ -60,7 +70,7 @@ const withAge = (prepared: Prepared, entry: Entry, now: number, outcome: string)
 /** A rejected certificate or an exceeded limit is no outage, and a stale response must not hide it. */
 const isOutage = (error: HttpError): boolean =>
   error._tag === "RequestError"
-    ? ["Io", "Truncated"].includes(error.reason)
+    ? ["Io", "Truncated"].includes(error.reason) || unpackError(error) instanceof CircuitOpenError
     : !("reason" in error && error.reason === "Tls")
 
 const revalidate = (lookup: Lookup, entry: Entry, directives: Directives, next: Next): Outcome =>
@@ -73,10 +83,16 @@ const revalidate = (lookup: Lookup, entry: Entry, directives: Directives, next: 
       onRight: ({ response }) => SERVER_ERRORS.includes(response.status)
     })
     if (hasFailed && cache.rules.allowsStaleIfError(entry, directives, now)) {
-      return withAge(prepared, entry, now, "fwd=stale; detail=stale-if-error")
+      if (Either.isRight(result)) yield* discardBody(result.right.response)
+      const failure = Either.isLeft(result)
+        ? result.left
+        : new StatusError({ response: withBytes(result.right.response, NO_BYTES) })
+      const stale = withAge(prepared, entry, now, "fwd=stale; detail=stale-if-error")
+      return withCacheOutcome(stale, { _tag: "StaleIfError", failure })
     }
 
-    const { response, times } = yield* result
+    if (Either.isLeft(result)) return yield* Effect.fail(result.left)
+    const { response, times } = result.right
     if (response.status !== 304 || !hasValidator(entry)) return yield* storeFetched(lookup, { response, times })
     // The caller set no condition, so it must never see this 304.
     if (hasOtherValidator(response, entry)) return yield* forward(lookup, next)
@@ -87,6 +103,13 @@ const revalidate = (lookup: Lookup, entry: Entry, directives: Directives, next: 
     return withHead(validated, { request: response.request, timings: response.timings })
   })
 
+/** A redirect that is followed may be stored without its body, and is then of use only to be followed again. */
+const lacksBody = (request: Request, { status, fields, body }: Entry): boolean => {
+  if (status < 300 || status >= 400 || body.length > 0) return false
+  const headers = new HeadersValue(fields)
+  return headers.has("location") && headers.get("content-length") !== "0" && !isBodyDiscarded(request, status, headers)
+}
+
 const serveGet = (lookup: Lookup, directives: Directives, next: Next): Outcome =>
   Effect.flatMap(Clock.currentTimeMillis, (now) => {
     const { cache, prepared, slot } = lookup
@@ -95,13 +118,16 @@ const serveGet = (lookup: Lookup, directives: Directives, next: Next): Outcome =
     const stored = PRECONDITIONS.some((name) => request.headers.has(name)) ? undefined : slot.entry
     const wanted = stored && range !== undefined ? sliceRange(stored, range) : stored
     // A body that this request would refuse is left to the server, whose answer meets the limit in the usual way.
-    const usable = wanted && wanted.body.length <= settings.maxBufferedLength ? wanted : undefined
+    const usable =
+      wanted && wanted.body.length <= settings.maxBufferedLength && !lacksBody(request, wanted) ? wanted : undefined
 
     if (stored && usable && cache.rules.satisfies(stored, directives, now)) {
-      return Effect.succeed(withAge(prepared, usable, now, "hit"))
+      return Effect.succeed(withCacheOutcome(withAge(prepared, usable, now, "hit"), { _tag: "Hit" }))
     }
     if (directives.has("only-if-cached")) return Effect.succeed(notCached(request))
-    return usable && range === undefined ? revalidate(lookup, usable, directives, next) : forward(lookup, next)
+    const forwarded =
+      usable && range === undefined ? revalidate(lookup, usable, directives, next) : forward(lookup, next)
+    return Effect.map(forwarded, (response) => withCacheOutcome(response, { _tag: "Forwarded" }))
   })
 
 /** HEAD always asks the server, and may show that the stored body is out of date (RFC 9111 section 4.3.5). */
@@ -110,26 +136,34 @@ const serveHead = ({ prepared, slot }: Lookup, next: Next): Outcome =>
     response.status === 200 && slot.entry && hasOtherValidator(response, slot.entry) ? slot.discard : Effect.void
   )
 
-const notCached = (request: Request): Response.Response =>
-  Response.make(request, {
-    status: 504,
-    statusText: "Gateway Timeout",
-    headers: { "Cache-Status": "effect-requests; detail=only-if-cached" }
-  })
+/** The cache's own answer, which says nothing of the server. */
+const notCached = (request: Request): Response.Response => {
+  const headers = { "Cache-Status": "effect-requests; detail=only-if-cached" }
+  const response = Response.make(request, { status: 504, statusText: "Gateway Timeout", headers })
+  return withCacheOutcome(response, { _tag: "Hit" })
+}
 
+/** `given` is the request as it passed the place where the cache was added. */
+const serve = (cache: Cache, given: Request, request: Request, next: Next): Outcome => {
+  const prepared = prepare(request)
+  if (prepared instanceof RequestError || !isHttp(prepared.target)) return next(request)
+  const { method, headers } = request
+  if (!isSafe(method)) return sendAndInvalidate(cache.storage, prepared, next)
+
+  const directives = requestDirectives(headers)
+  const isCacheable =
+    method === "GET" && prepared.length === 0 && !directives.has("no-store") && !gainedCredentials(given, request)
+  if (!isCacheable && directives.has("only-if-cached")) return Effect.succeed(notCached(request))
+  if (!isCacheable && method !== "HEAD") return next(request)
+  return Effect.flatMap(cache.storage.find(prepared), (slot) =>
+    isCacheable ? serveGet({ cache, prepared, slot }, directives, next) : serveHead({ cache, prepared, slot }, next)
+  )
+}
+
+/** Who asks is known only once auth, cookies and every interceptor have run, so the work waits for the end of the hop. */
 export const cacheInterceptor =
   (cache: Cache): Interceptor =>
-  (request, next) => {
-    const prepared = prepare(request)
-    if (prepared instanceof RequestError || !isHttp(prepared.target)) return next(request)
-    const { method, headers } = request
-    if (!isSafe(method)) return sendAndInvalidate(cache.storage, prepared, next)
-
-    const directives = requestDirectives(headers)
-    const isCacheable = method === "GET" && prepared.length === 0 && !directives.has("no-store")
-    if (!isCacheable && directives.has("only-if-cached")) return Effect.succeed(notCached(request))
-    if (!isCacheable && method !== "HEAD") return next(request)
-    return Effect.flatMap(cache.storage.find(prepared), (slot) =>
-      isCacheable ? serveGet({ cache, prepared, slot }, directives, next) : serveHead({ cache, prepared, slot }, next)
+  (given, next) =>
+    FiberRef.getWith(cache.storage.isInUse, (isStoresOwn) =>
+      next(isStoresOwn ? given : withFinalStep(given, "cache", (request, send) => serve(cache, given, request, send)))
     )
-  }

@@ -3,22 +3,38 @@ import { randomUUID } from "node:crypto"
 import type { KeyValueStore } from "@effect/platform/KeyValueStore"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import * as FiberRef from "effect/FiberRef"
 import * as Option from "effect/Option"
 import type { Prepared } from "../../model/request/prepare.js"
+import { timeLeft, withTimeLimit } from "../../model/timeLimit.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { messageOf } from "../../protocol/fault.js"
 import { fieldValue, tokenList } from "../../protocol/http/fields.js"
 import type { Target } from "../../protocol/url/url.js"
 import type { Entry } from "./entry.js"
-import { entryFormat, type Format, type Resource, resourceFormat } from "./format.js"
+import { entryFormat, type Format, type Resource, resourceFormat, type StoredEntry } from "./format.js"
 import { entryKey, resourceKey } from "./keys.js"
+import { localName } from "./localName.js"
+import { guestJarOf, isPersonal } from "./users.js"
 
 /** One request's place in the store, as it was before the request was sent. */
 export interface Slot {
   readonly entry: Entry | undefined
-  /** `sent` is the request as it left, after the interceptors beneath the cache. */
+  /** `sent` is the request as the transport reports it. */
   readonly save: (entry: Entry, sent: Prepared) => Effect.Effect<void>
   readonly discard: Effect.Effect<void>
+}
+
+/** What a lookup read. */
+interface Found {
+  readonly resource?: Resource | undefined
+  readonly variant?: { readonly key: string; readonly entry: StoredEntry } | undefined
+}
+
+/** Compared by identity: a response that set out before an invalidation is not stored after it. */
+interface Invalidation {
+  isDone: boolean
 }
 
 const UNUSABLE: Slot = { entry: undefined, save: () => Effect.void, discard: Effect.void }
@@ -26,9 +42,14 @@ const REMEMBERED_INVALIDATIONS = 1024
 
 const varyOf = ({ fields }: Entry): Array<string> => [...new Set(tokenList(fieldValue(fields, "vary")))].sort()
 
+/** The store may use half of what is left of a deadline. The rest is for the request. */
+const timeForStore: Effect.Effect<number> = Effect.map(timeLeft, (left) => Math.floor(left / 2))
+
 export class Storage {
+  /** True in a fiber that is calling the store, which may make requests of its own. */
+  readonly isInUse: FiberRef.FiberRef<boolean> = FiberRef.unsafeMake(false)
   /** Catches a write that overtakes the first read of a URL, when the store has no generation to compare yet. */
-  private readonly invalidations = new BoundedMap<string, object>(REMEMBERED_INVALIDATIONS)
+  private readonly invalidations = new BoundedMap<string, Invalidation>(REMEMBERED_INVALIDATIONS)
 
   constructor(
     private readonly store: KeyValueStore,
@@ -37,63 +58,89 @@ export class Storage {
   ) {}
 
   find(prepared: Prepared): Effect.Effect<Slot> {
-    const finding = Effect.gen(this, function* () {
+    return Effect.suspend(() => {
       const key = resourceKey(this.namespace, prepared.target)
       const invalidation = this.invalidations.get(key)
-      const resource = yield* this.read(resourceFormat, key)
-      if (resource === "newer") return UNUSABLE
-      const save: Slot["save"] = (entry, sent) =>
-        Effect.suspend(() =>
-          this.invalidations.get(key) === invalidation
-            ? this.orFallback("write", this.write(prepared, sent, resource, entry), undefined)
-            : Effect.void
-        )
-      if (resource === undefined) return { ...UNUSABLE, save }
-
-      const variantKey = entryKey(this.namespace, prepared, resource.vary)
-      const stored = yield* this.read(entryFormat, variantKey)
-      if (stored === "newer") return UNUSABLE
-      if (stored === undefined) return { ...UNUSABLE, save }
-      const entry = stored.generation === resource.generation ? stored : undefined
-      return { entry, save, discard: this.orFallback("remove", this.store.remove(variantKey), undefined) }
+      if (invalidation?.isDone === false) return Effect.succeed(UNUSABLE)
+      const slotOf = (found: Found | "newer"): Slot => {
+        if (found === "newer") return UNUSABLE
+        const { resource, variant } = found
+        const write = (entry: Entry, sent: Prepared) =>
+          this.invalidations.get(key) === invalidation ? this.write(prepared, sent, found, entry) : Effect.void
+        return {
+          entry: variant?.entry.generation === resource?.generation ? variant?.entry : undefined,
+          save: (entry, sent) => this.orFallback("write", () => write(entry, sent), undefined),
+          discard: variant ? this.orFallback("remove", () => this.store.remove(variant.key), undefined) : Effect.void
+        }
+      }
+      return this.orFallback("read", () => Effect.map(this.lookUp(key, prepared), slotOf), UNUSABLE)
     })
-    return this.orFallback("read", finding, UNUSABLE)
   }
 
-  /** Invalidates every entry of a URL, for every identity. */
+  /** Invalidates every entry of a URL, for every user. If a deadline cannot wait for that, it goes on after the call. */
   invalidate(target: Target): Effect.Effect<void> {
-    const removing = Effect.gen(this, function* () {
+    return Effect.flatMap(timeForStore, (millis) => {
       const key = resourceKey(this.namespace, target)
-      this.invalidations.set(key, {})
-      if (typeof (yield* this.read(resourceFormat, key)) === "object") yield* this.store.remove(key)
+      const invalidation: Invalidation = { isDone: false }
+      this.invalidations.set(key, invalidation)
+      const remove = () =>
+        Effect.flatMap(this.read(resourceFormat, key), (resource) =>
+          typeof resource === "object" ? this.store.remove(key) : Effect.void
+        )
+      const removing = Effect.ensuring(
+        this.limited("remove", remove, undefined, this.timeout),
+        Effect.sync(() => (invalidation.isDone = true))
+      )
+      if (millis >= this.timeout) return removing
+      return Effect.flatMap(Effect.forkDaemon(removing), (fiber) =>
+        Effect.ignore(withTimeLimit(Fiber.await(fiber), millis, () => undefined))
+      )
     })
-    return this.orFallback("remove", removing, undefined)
   }
 
-  private write(
-    prepared: Prepared,
-    sent: Prepared,
-    before: Resource | undefined,
-    entry: Entry
-  ): Effect.Effect<void, unknown> {
+  /** A guest's personal entries are in a namespace of that jar's own. */
+  private keyOf(prepared: Prepared, vary: ReadonlyArray<string>, personal: boolean): string {
+    const jar = personal ? guestJarOf(prepared.request) : undefined
+    return entryKey(jar === undefined ? this.namespace : `${this.namespace} ${localName(jar)}`, prepared, vary)
+  }
+
+  private lookUp(key: string, prepared: Prepared): Effect.Effect<Found | "newer", unknown> {
+    return Effect.gen(this, function* () {
+      const resource = yield* this.read(resourceFormat, key)
+      if (resource === "newer") return resource
+      if (resource === undefined) return {}
+      const isGuest = guestJarOf(prepared.request) !== undefined
+      for (const personal of isGuest ? [true, false] : [false]) {
+        const key = this.keyOf(prepared, resource.vary, personal)
+        const entry = yield* this.read(entryFormat, key)
+        if (entry === "newer") return entry
+        const isAnothers = entry !== undefined && isGuest && !personal && isPersonal(entry)
+        if (entry !== undefined && !isAnothers) return { resource, variant: { key, entry } }
+      }
+      return { resource }
+    })
+  }
+
+  private write(prepared: Prepared, sent: Prepared, before: Found, entry: Entry): Effect.Effect<void, unknown> {
     return Effect.gen(this, function* () {
       const vary = varyOf(entry)
-      const variantKey = entryKey(this.namespace, prepared, vary)
-      // Something beneath the cache changed who asks, or for what, so the response does not belong under this key.
-      if (variantKey !== entryKey(this.namespace, sent, vary)) return
+      const variantKey = this.keyOf(prepared, vary, isPersonal(entry))
+      // The transport changed who asks, or for what, so the response does not belong under this key.
+      if (variantKey !== this.keyOf(sent, vary, isPersonal(entry))) return
 
       const key = resourceKey(this.namespace, prepared.target)
       const current = yield* this.read(resourceFormat, key)
       if (current === "newer") return
       // The URL was invalidated while this response was on its way.
-      if (before !== undefined && before.generation !== current?.generation) return
+      if (before.resource !== undefined && before.resource.generation !== current?.generation) return
       const isKnown = current !== undefined && current.vary.join() === vary.join()
-      const wasRead = isKnown && before !== undefined
+      const wasRead = isKnown && before.resource !== undefined
       if (!wasRead && (yield* this.read(entryFormat, variantKey)) === "newer") return
 
       const generation = isKnown ? current.generation : randomUUID()
       if (!isKnown) yield* this.store.set(key, resourceFormat.encode(key, { generation, vary }))
       yield* this.store.set(variantKey, entryFormat.encode(variantKey, { ...entry, generation }))
+      if (before.variant && before.variant.key !== variantKey) yield* this.store.remove(before.variant.key)
     })
   }
 
@@ -101,10 +148,21 @@ export class Storage {
     return Effect.map(this.store.get(key), (text) => (Option.isSome(text) ? format.decode(key, text.value) : undefined))
   }
 
-  private orFallback<A>(action: string, work: Effect.Effect<A, unknown>, fallback: A): Effect.Effect<A> {
-    const onTimeout = () => `no answer within ${this.timeout} ms; raise storeTimeout to allow more`
-    // Interruptible, or the limit would not hold where this runs as a finalizer.
-    const limited = Effect.timeoutFail(Effect.interruptible(work), { duration: this.timeout, onTimeout })
+  private orFallback<A>(action: string, work: () => Effect.Effect<A, unknown>, fallback: A): Effect.Effect<A> {
+    return Effect.flatMap(timeForStore, (millis) =>
+      this.limited(action, work, fallback, Math.min(millis, this.timeout))
+    )
+  }
+
+  private limited<A>(
+    action: string,
+    work: () => Effect.Effect<A, unknown>,
+    fallback: A,
+    millis: number
+  ): Effect.Effect<A> {
+    const setting = millis < this.timeout ? "the deadline" : "storeTimeout"
+    const onTimeout = () => `no answer within ${millis} ms; raise ${setting} to allow more`
+    const limited = withTimeLimit(Effect.locally(Effect.suspend(work), this.isInUse, true), millis, onTimeout)
     return Effect.catchAllCause(limited, (cause) => {
       const warning = `The HTTP cache could not ${action} an entry: ${messageOf(Cause.squash(cause))}`
       return Effect.as(Effect.logWarning(warning), fallback)

@@ -13,6 +13,7 @@ import type { Entry } from "./entry.js"
 import type { Rules } from "./rules.js"
 import { holdsSecret } from "./secrets.js"
 import type { Slot, Storage } from "./storage.js"
+import { startsSession } from "./users.js"
 
 export interface Cache {
   readonly rules: Rules
@@ -40,11 +41,13 @@ const maxBodyLength = ({ cache }: Lookup, { fields }: Entry): number =>
   fields.reduce((limit, text) => limit - text.length, cache.maxEntrySize)
 
 /**
- * The RFC allows both to be stored. But a transient failure would be the answer to its own retries, and a redirect that
- * is replayed without the cookie that it set may lead back to itself.
+ * The RFC allows all these to be stored. But a transient failure would be the answer to its own retries, and a redirect
+ * that is replayed without the cookie that it set may lead back to itself.
  */
-const isUnsafeToReplay = ({ status }: Entry, from: Response): boolean =>
-  hasTransientStatus(from) || (status >= 300 && status < 400 && from.headers.has("set-cookie"))
+const isUnsafeToReplay = (entry: Entry, from: Response): boolean =>
+  hasTransientStatus(from) ||
+  (entry.status >= 300 && entry.status < 400 && from.headers.has("set-cookie")) ||
+  startsSession(entry, from)
 
 /** Stores a whole entry, which came of `from`. If it cannot be stored, the entry that it replaces is still removed. */
 export const storeEntry = (lookup: Lookup, entry: Entry, from: Response): Effect.Effect<void> => {

@@ -12,6 +12,7 @@ import type { Request } from "../../model/request/Request.js"
 import { onlyOptions } from "../../model/settings/resolve.js"
 import type { Response } from "../../model/response/Response.js"
 import { wrapStream } from "../../model/response/responseValue.js"
+import { stayingBeneathCache } from "../besideCache.js"
 import { orRefusing, wrongOption } from "../options.js"
 
 /** What is logged, and how loudly. */
@@ -57,7 +58,7 @@ export const interceptor = (options: Options = {}): Interceptor =>
         : Effect.logWarning(lineOf(request, request, `died ${when}`))
     }
 
-    return (request, next) =>
+    return stayingBeneathCache<never>((request, next) =>
       Effect.clockWith((clock) => {
         const start = monotonicMillis(clock)
         const elapsed = (): number => monotonicMillis(clock) - start
@@ -70,4 +71,5 @@ export const interceptor = (options: Options = {}): Interceptor =>
           logFailure(request, cause, `in its body after ${elapsed()} ms`)
         return Effect.map(logged, (response) => wrapStream(response, Stream.tapErrorCause(bodyBroke)))
       })
+    )
   })

@@ -13,6 +13,7 @@ import { countOf, onlyOptions } from "../../model/settings/resolve.js"
 import type { Response } from "../../model/response/Response.js"
 import { wrapStream } from "../../model/response/responseValue.js"
 import { errorTypeOf, knownMethod, OTHER } from "../../model/semanticConventions.js"
+import { stayingBeneathCache } from "../besideCache.js"
 import { orRefusing } from "../options.js"
 
 /** What bounds the number of series. */
@@ -65,7 +66,7 @@ export const interceptor = (options: Options = {}): Interceptor =>
       return { "server.address": target.host, "server.port": target.port }
     }
 
-    return (request, next) =>
+    return stayingBeneathCache<never>((request, next) =>
       Effect.clockWith((clock) => {
         const start = clock.unsafeCurrentTimeNanos()
         const common = { "http.request.method": knownMethod(request.method), ...serverLabels(request) }
@@ -91,4 +92,5 @@ export const interceptor = (options: Options = {}): Interceptor =>
 
         return Effect.map(Effect.onExit(next(request), record), watchBody)
       })
+    )
   })

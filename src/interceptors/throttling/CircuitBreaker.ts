@@ -1,10 +1,9 @@
-import * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import * as Option from "effect/Option"
-import { type HttpError, StatusError } from "../../model/errors/errors.js"
+import type * as Exit from "effect/Exit"
+import type { HttpError } from "../../model/errors/errors.js"
+import type { Failure } from "../../model/errors/transient.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { describeRequest } from "../../model/secrets/masking.js"
 import { monotonicMillis } from "../../model/monotonicTime.js"
@@ -13,9 +12,10 @@ import type { Request } from "../../model/request/Request.js"
 import { countOf, onlyOptions } from "../../model/settings/resolve.js"
 import type { Response } from "../../model/response/Response.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
+import { cacheOutcomeOf, onCacheMiss, stayingBeneathCache } from "../besideCache.js"
 import { orRefusing, periodOf, wrongOption } from "../options.js"
 import { MAX_ORIGINS, originKeyOf } from "../perOrigin.js"
-import { type Failure, isTransientFailure } from "../../model/errors/transient.js"
+import { healthOf, isOutage, responseOf } from "./originHealth.js"
 
 /** When a circuit opens, and for how long. */
 export interface Options {
@@ -55,14 +55,6 @@ interface Circuit {
 
 const closed = (): Circuit => ({ state: "closed", failures: 0, openUntil: 0 })
 
-const isOutage = (failure: Failure): boolean => {
-  if (failure._tag === "TimeoutError") return failure.phase !== "pool"
-  return (
-    isTransientFailure(failure) &&
-    !(failure._tag === "StatusError" && (failure.status === 408 || failure.status === 429))
-  )
-}
-
 const breaker = (options: Options): Interceptor<CircuitOpenError> => {
   onlyOptions("CircuitBreaker", options, ["threshold", "cooldown", "isFailure"])
   const threshold = countOf("CircuitBreaker's threshold", options.threshold, 1, 5)
@@ -71,11 +63,7 @@ const breaker = (options: Options): Interceptor<CircuitOpenError> => {
   if (typeof isFailure !== "function") throw wrongOption("CircuitBreaker's isFailure", "a function")
   const circuits = new BoundedMap<string, Circuit>(MAX_ORIGINS)
 
-  /** Undefined if the outcome says nothing about the origin, as with an interruption or a wrong request. */
-  const isHealthy = (exit: Exit.Exit<Response, HttpError>): boolean | undefined => {
-    if (Exit.isSuccess(exit)) return exit.value.status < 400 || !isFailure(new StatusError({ response: exit.value }))
-    return Option.exists(Cause.failureOption(exit.cause), isFailure) ? false : undefined
-  }
+  let hasCacheInside = false
 
   return (request, next) => {
     const origin = originKeyOf(request)
@@ -89,19 +77,24 @@ const breaker = (options: Options): Interceptor<CircuitOpenError> => {
         if (isTrial) {
           const left = Math.max(0, circuit.openUntil - monotonicMillis(clock))
           if (left > 0 || circuit.state === "half-open") {
-            return Effect.fail(new CircuitOpenError({ request, origin, retryAfter: Duration.millis(left) }))
+            const refusal = Effect.fail(new CircuitOpenError({ request, origin, retryAfter: Duration.millis(left) }))
+            // The cache may have a response that needs no server, fresh or within `stale-if-error`.
+            if (!hasCacheInside || request.method !== "GET") return refusal
+            return restore(next(onCacheMiss(request, () => refusal)))
           }
           circuit.state = "half-open"
         }
 
         const record = (exit: Exit.Exit<Response, HttpError>): void => {
+          const response = responseOf(exit)
+          hasCacheInside ||= response !== undefined && cacheOutcomeOf(response) !== undefined
           if (isTrial) circuit.state = "open"
           else if (circuit.state !== "closed") return
-          const healthy = isHealthy(exit)
-          if (healthy === undefined) return
-          if (healthy && isTrial) circuits.set(origin, closed())
-          else if (healthy) circuit.failures = 0
-          else if (++circuit.failures >= threshold) {
+          const health = healthOf(exit, isFailure)
+          if (health === "unknown") return
+          if (health !== "failing" && isTrial) circuits.set(origin, closed())
+          else if (health === "healthy") circuit.failures = 0
+          else if (health === "failing" && ++circuit.failures >= threshold) {
             circuit.state = "open"
             circuit.openUntil = monotonicMillis(clock) + cooldown
           }
@@ -114,4 +107,4 @@ const breaker = (options: Options): Interceptor<CircuitOpenError> => {
 
 /** A circuit breaker for each origin. All that use the interceptor share its circuits. */
 export const make = (options: Options = {}): Effect.Effect<Interceptor<CircuitOpenError>> =>
-  Effect.sync(() => orRefusing(() => breaker(options)))
+  Effect.sync(() => orRefusing(() => stayingBeneathCache(breaker(options))))

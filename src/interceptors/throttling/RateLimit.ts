@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { countOf, onlyOptions } from "../../model/settings/resolve.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
+import { stayingBeneathCache } from "../besideCache.js"
 import { orRefusing, periodOf } from "../options.js"
 import { MAX_ORIGINS, originKeyOf } from "../perOrigin.js"
 import { SlidingWindow } from "./slidingWindow.js"
@@ -42,4 +43,4 @@ const limiter = (options: Options): Interceptor => {
 
 /** A rate limit for each origin. Requests beyond it wait their turn. All that use the interceptor share its count. */
 export const make = (options: Options): Effect.Effect<Interceptor> =>
-  Effect.sync(() => orRefusing(() => limiter(options)))
+  Effect.sync(() => orRefusing(() => stayingBeneathCache(limiter(options))))

@@ -50,7 +50,7 @@ it.effect("counts redirects and retries when it is on each hop", () =>
   })
 )
 
-it.effect("gives the place of an interrupted request to the next in line", () =>
+it.effect("gives the permit of an interrupted request to the next in the queue", () =>
   Effect.gen(function* () {
     const { fake, get } = yield* setUp({ limit: 1 })
     const fibers = yield* Effect.forEach([0, 1, 2, 3, 4], (index) => Effect.fork(get(`http://a.test/${index}`)))
