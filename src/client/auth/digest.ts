@@ -1,11 +1,15 @@
 // Answers Digest challenges. A nonce that the server has accepted is used again, so that later calls skip the 401.
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import { onResponse } from "../../model/errors/carriedResponse.js"
 import { RequestError } from "../../model/errors/errors.js"
+import type { Headers } from "../../model/headers/Headers.js"
 import type { Next } from "../../model/Interceptor.js"
+import { withFinalStep } from "../../model/request/finalSteps.js"
 import { check } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import { withHeaders } from "../../model/request/requestValue.js"
+import { discardingBodyIf } from "../../model/response/discardedBody.js"
 import type { Response } from "../../model/response/Response.js"
 import { reveal, type Secret } from "../../model/secrets/secret.js"
 import { Transport } from "../../model/Transport.js"
@@ -72,16 +76,36 @@ export const cannotResend = (request: Request): RequestError =>
       "the server answered 401, and the body is a stream that can be read once. Use Body.file, or mark it replayable"
   })
 
-const sign = (request: Request, uri: string, { user, password }: Login, session: Session): Request | RequestError => {
+/** The Authorization header for one more use of the session's nonce. */
+const authorize = (request: Request, uri: string, login: Login, session: Session): string | RequestError => {
   const { challenge, clientNonce } = session
   if (!canSign(request, challenge)) return unanswerable(request, "auth-int needs a body that is in memory")
   const { method, body } = request
+  const { user, password } = login
   const input = { user, password: reveal(password), method, uri, body: body.bytes ?? NO_BYTES, clientNonce }
   try {
-    return withHeaders(request, { Authorization: digestAuthorization(challenge, { ...input, count: ++session.count }) })
+    return digestAuthorization(challenge, { ...input, count: ++session.count })
   } catch (cause) {
     return unanswerable(request, messageOf(cause))
   }
+}
+
+/** An each-hop interceptor, such as Retry, may send the request again. To the server, the same count is a replay. */
+const sign = (request: Request, uri: string, login: Login, session: Session): Request | RequestError => {
+  const first = authorize(request, uri, login, session)
+  if (first instanceof RequestError) return first
+  let sends = 0
+  return withFinalStep(withHeaders(request, { Authorization: first }), "signing", (sent, next) => {
+    if (sent.headers.get("authorization") !== first || sends++ === 0) return next(sent)
+    const again = authorize(request, uri, login, session)
+    return again instanceof RequestError ? Effect.fail(again) : next(withHeaders(sent, { Authorization: again }))
+  })
+}
+
+/** The challenge to answer next, or why it cannot be answered. Undefined if the response is for the caller. */
+const nextChallenge = (status: number, headers: Headers, answers: number): DigestChallenge | string | undefined => {
+  const challenge = status === 401 ? chooseDigestChallenge(headers.getAll("www-authenticate")) : undefined
+  return typeof challenge === "object" && answers >= (challenge.isStale ? MAX_ANSWERS : 1) ? undefined : challenge
 }
 
 export const digestAuth = (first: Request, login: Login, next: Next): ReturnType<Next> =>
@@ -95,18 +119,20 @@ export const digestAuth = (first: Request, login: Login, next: Next): ReturnType
     const attempt = (request: Request, session: Session | undefined, answers: number): ReturnType<Next> => {
       const signed = session === undefined ? request : sign(request, path, login, session)
       if (signed instanceof RequestError) return Effect.fail(signed)
-      return Effect.flatMap(next(signed), (response) => {
+      const sent = next(
+        discardingBodyIf(signed, (status, headers) => nextChallenge(status, headers, answers) !== undefined)
+      )
+      return onResponse(request, sent, (response, unchanged) => {
         const isShared = session !== undefined && sessions.get(key) === session
         if (response.status !== 401) {
           // Shared only once it has been accepted, so that no other call's count can arrive before the first.
           if (session !== undefined && (isShared || answers > 0)) sessions.set(key, sessionAfter(session, response))
-          return Effect.succeed(response)
+          return unchanged
         }
         if (isShared) sessions.delete(key)
-        const challenge = chooseDigestChallenge(response.headers.getAll("www-authenticate"))
-        if (challenge === undefined) return Effect.succeed(response)
+        const challenge = nextChallenge(response.status, response.headers, answers)
+        if (challenge === undefined) return unchanged
         if (typeof challenge === "string") return Effect.fail(unanswerable(request, challenge))
-        if (answers >= (challenge.isStale ? MAX_ANSWERS : 1)) return Effect.succeed(response)
         if (!request.body.replayable) return Effect.fail(cannotResend(request))
         return Effect.flatMap(keepChainCookies(request, response), (again) =>
           attempt(again, startSession(challenge), answers + 1)

@@ -1,17 +1,22 @@
 import * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
 import * as ScheduleDecision from "effect/ScheduleDecision"
 import * as ScheduleIntervals from "effect/ScheduleIntervals"
 import { discardBody } from "../../model/response/bodyScope.js"
+import { carriedResponse } from "../../model/errors/carriedResponse.js"
 import { DecodeError, type HttpError, StatusError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
 import type { Response } from "../../model/response/Response.js"
+import { timeLeft } from "../../model/timeLimit.js"
 import { retryAfterMillis } from "../../protocol/http/retryAfter.js"
+import { cacheOutcomeOf, isInsideCache } from "../besideCache.js"
 import { orRefusing, wrongOption } from "../options.js"
-import { isCallRepeatable, isUnsent, trackSending } from "./retrySafety.js"
+import { isSafeToRepeat, trackSending } from "./retrySafety.js"
 import { type Failure, hasTransientStatus, isFailure, isTransientFailure } from "../../model/errors/transient.js"
 
 export type { Failure }
@@ -30,7 +35,7 @@ export interface Options<R = never> {
 
 /** Whether the call that failed so can be made again without harm. False for an error that is not this library's. */
 export const isSafe = (error: unknown): boolean =>
-  (isFailure(error) || error instanceof DecodeError) && (isUnsent(error) || isCallRepeatable(error.request))
+  (isFailure(error) || error instanceof DecodeError) && isSafeToRepeat(error)
 
 /** Whether the failure is transient, and the call is safe to make again. For the `while` of `Effect.retry`. */
 export const isTransient = (error: unknown): boolean => isFailure(error) && isTransientFailure(error) && isSafe(error)
@@ -55,9 +60,20 @@ const retryAfterOf = (failure: Failure, now: number): number => {
   return headers.getAll("retry-after").reduce((most, value) => Math.max(most, retryAfterMillis(value, date, now)), 0)
 }
 
-/** A response that is not retried is no error. */
-const giveUp = (failure: Failure): Effect.Effect<Response, HttpError> =>
-  failure._tag === "StatusError" ? Effect.succeed(failure.response) : Effect.fail(failure)
+/** An attempt that failed. */
+interface Failed {
+  readonly failure: Failure
+  /** What the caller gets if there is no further attempt: the response or the error, as it came. */
+  readonly outcome: Effect.Effect<Response, HttpError>
+  /** Whether that is a cache's stale response, served in place of the failure. */
+  readonly isStale?: boolean
+}
+
+/** An interceptor further in may have turned the response into an error with `filterStatusOk`. */
+const failureOf = (error: HttpError): Failure => {
+  const response = carriedResponse(error)
+  return response === undefined || response.status < 400 ? error : new StatusError({ response })
+}
 
 /** Retries transient failures of requests that are safe to repeat. The caller gets the last response or error. */
 export const transient = <R = never>(options: Options<R> = {}): Interceptor<never, R> =>
@@ -73,22 +89,38 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
     return (given, next) => {
       const { request, isSafeToRetry } = trackSending(given)
 
+      const onResponse = (response: Response, state: unknown): Effect.Effect<Response, HttpError, R> => {
+        const outcome = Effect.succeed(response)
+        const cached = isInsideCache(given) ? cacheOutcomeOf(response) : undefined
+        if (cached?._tag === "StaleIfError") return recover({ failure: cached.failure, outcome, isStale: true }, state)
+        if (isFinal(response) || cached?._tag === "Hit") return outcome
+        return recover({ failure: new StatusError({ response }), outcome }, state)
+      }
+
       const attempt = (state: unknown): Effect.Effect<Response, HttpError, R> =>
         Effect.matchEffect(next(request), {
-          onFailure: (error) => recover(error, state),
-          onSuccess: (response) =>
-            isFinal(response) ? Effect.succeed(response) : recover(new StatusError({ response }), state)
+          onFailure: (error) => recover({ failure: failureOf(error), outcome: Effect.fail(error) }, state),
+          onSuccess: (response) => onResponse(response, state)
         })
 
       // The Schedule is stepped by hand because a driver sleeps at once, before Retry-After could lengthen the wait.
-      const recover = (failure: Failure, state: unknown): Effect.Effect<Response, HttpError, R> => {
-        if (!isSafeToRetry(failure) || !shouldRetry(failure)) return giveUp(failure)
-        return Effect.flatMap(Clock.currentTimeMillis, (now) => {
+      const recover = (
+        { failure, outcome, isStale }: Failed,
+        state: unknown
+      ): Effect.Effect<Response, HttpError, R> => {
+        const verdict: unknown = isSafeToRetry(failure) && shouldRetry(failure)
+        if (!verdict) return outcome
+        if (Effect.isEffect(verdict) || Predicate.isPromiseLike(verdict)) {
+          return Effect.fail(toRequestError(given, wrongOption("Retry's while", "a function that gives a boolean")))
+        }
+        return Effect.flatMap(Effect.zip(Clock.currentTimeMillis, timeLeft), ([now, left]) => {
           const retryAfter = retryAfterOf(failure, now)
-          if (retryAfter > maxRetryAfter) return giveUp(failure)
+          if (retryAfter > maxRetryAfter) return outcome
           return Effect.flatMap(schedule.step(now, failure, state), ([nextState, , decision]) => {
-            if (ScheduleDecision.isDone(decision)) return giveUp(failure)
+            if (ScheduleDecision.isDone(decision)) return outcome
             const wait = Math.max(retryAfter, ScheduleIntervals.start(decision.intervals) - now)
+            // A response that says when to come back, or a stale one, is worth more than a TimeoutError.
+            if (wait >= left && (retryAfter > 0 || isStale)) return outcome
             return (failure._tag === "StatusError" ? discardBody(failure.response) : Effect.void).pipe(
               Effect.zipRight(wait > 0 ? Effect.sleep(Duration.millis(wait)) : Effect.void),
               Effect.flatMap(() => attempt(nextState))

@@ -1,19 +1,22 @@
 // When it is safe to send a request again: if it was never sent, or if it is idempotent and its body is replayable.
 import * as Stream from "effect/Stream"
 import { BodyValue, isBody, partsOf } from "../../model/body/bodyValue.js"
+import type { DecodeError } from "../../model/errors/errors.js"
 import { isHttpError, wasNeverSent } from "../../model/errors/failures.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, extrasOf, withExtras } from "../../model/request/requestValue.js"
 import { isIdempotent } from "../../protocol/http/fields.js"
 import { isFtpUrl } from "../../protocol/url/url.js"
-import type { Failure } from "../../model/errors/transient.js"
+import { type Failure, isFailure } from "../../model/errors/transient.js"
+
+type CallError = Failure | DecodeError
 
 /** FTP has no headers, so a key means nothing there. */
 const isRepeatable = ({ method, url, headers, body }: Request): boolean =>
   body.replayable && (isIdempotent(method) || (!!headers.get("idempotency-key") && !isFtpUrl(url)))
 
 /** For a request as an error or response holds it: that is the last hop, which may be the GET that followed a POST. */
-export const isCallRepeatable = (lastHop: Request): boolean =>
+const isCallRepeatable = (lastHop: Request): boolean =>
   isRepeatable(lastHop) && isRepeatable(extrasOf(lastHop).redirectedFrom ?? lastHop)
 
 /** For an interceptor that passed `request` on. One further in may have changed it, so what was sent counts too. */
@@ -22,7 +25,23 @@ const isRepeatableAsSent = (request: Request, sent: Request): boolean => {
   return isRepeatable(request) && (isSameHop ? isRepeatable(sent) : isCallRepeatable(sent))
 }
 
-export const isUnsent = (error: unknown): boolean => isHttpError(error) && wasNeverSent(error)
+/** The failure of the request for a token, if that is why an authenticator held this one back. */
+const tokenFailureOf = (error: CallError): Failure | undefined =>
+  error._tag === "RequestError" && error.reason === "Auth" && isFailure(error.cause) ? error.cause : undefined
+
+/** Another attempt asks for the token again, and a refresh token may be good for one use. */
+const isTokenFetchSafe = (error: CallError): boolean => {
+  const failure = tokenFailureOf(error)
+  return failure === undefined || isSafeToRepeat(failure)
+}
+
+const isUnsent = (error: CallError): boolean =>
+  tokenFailureOf(error) === undefined
+    ? isHttpError(error) && wasNeverSent(error)
+    : extrasOf(error.request).redirectedFrom === undefined
+
+export const isSafeToRepeat = (error: CallError): boolean =>
+  isTokenFetchSafe(error) && (isUnsent(error) || isCallRepeatable(error.request))
 
 export interface Tracked {
   readonly request: Request
@@ -38,7 +57,8 @@ export const trackSending = (given: Request): Tracked => {
   if (!isBody(body) || isRepeatable(given)) {
     return {
       request: given,
-      isSafeToRetry: (failure) => isUnsent(failure) || isRepeatableAsSent(given, failure.request)
+      isSafeToRetry: (failure) =>
+        isTokenFetchSafe(failure) && (isUnsent(failure) || isRepeatableAsSent(given, failure.request))
     }
   }
   let isConsumed = false
@@ -55,6 +75,12 @@ export const trackSending = (given: Request): Tracked => {
   })
   return {
     request: body.replayable ? request : copyRequest(request, { body: new BodyValue({ ...partsOf(body), content }) }),
-    isSafeToRetry: (failure) => !isConsumed && isUnsent(failure)
+    isSafeToRetry: (failure) => {
+      if (!isUnsent(failure) || !isTokenFetchSafe(failure)) return false
+      // An authenticator that wanted a new token for this very request had been answered 401.
+      const { method, url } = failure.request
+      if (tokenFailureOf(failure) && body.replayable && method === given.method && url === given.url) isConsumed = false
+      return !isConsumed
+    }
   }
 }

@@ -292,13 +292,36 @@ describe("timeouts", () => {
   it.effect.each([
     ["a wait", { status: 503 }, [0, 1000, 2000]],
     ["an attempt", { status: 503, delay: "1 second" }, [0, 2000]],
-    ["a Retry-After", { status: 503, headers: { "Retry-After": 30 } }, [0]]
+    ["an attempt after a Retry-After", { status: 503, delay: 900, headers: { "Retry-After": 1 } }, [0, 1900]]
   ] as const)("the deadline spans retries, and ends %s", ([, reply, times]) =>
     Effect.gen(function* () {
       const fake = timedFake(reply)
       const call = retrying({ schedule: everySecond }).send(Request.deadline(GET, 2500))
       const error = yield* fastForward(Effect.flip(Effect.provide(call, fake.layer)), 2500)
       expect([error, fake.times]).toMatchObject([{ _tag: "TimeoutError", phase: "total" }, times])
+    })
+  )
+})
+
+describe("under a deadline", () => {
+  it.effect.each([
+    [30, [0]],
+    [3, [0]],
+    [2, [0, 2000]]
+  ] as const)("a Retry-After of %i seconds is waited for only while that leaves time", ([seconds, times]) =>
+    Effect.gen(function* () {
+      const fake = timedFake({ status: 429, headers: { "Retry-After": seconds }, body: "slow down" })
+      const response = yield* send(fake, Request.deadline(GET, "3 seconds"), retrying({ schedule: everySecond }))
+      expect([response.status, Response.text(response), fake.times]).toEqual([429, "slow down", times])
+    })
+  )
+
+  it.effect("a wait is cut in an uninterruptible region too", () =>
+    Effect.gen(function* () {
+      const fake = timedFake({ status: 503 })
+      const call = Effect.uninterruptible(retrying({ schedule: everySecond }).send(Request.deadline(GET, 2500)))
+      const error = yield* fastForward(Effect.flip(Effect.provide(call, fake.layer)), 2500)
+      expect([error, fake.times]).toMatchObject([{ phase: "total" }, [0, 1000, 2000]])
     })
   )
 })

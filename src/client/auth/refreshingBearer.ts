@@ -1,0 +1,88 @@
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as FiberId from "effect/FiberId"
+import * as FiberRef from "effect/FiberRef"
+import * as Redacted from "effect/Redacted"
+import * as Runtime from "effect/Runtime"
+import { onResponse } from "../../model/errors/carriedResponse.js"
+import { RequestError } from "../../model/errors/errors.js"
+import type { Interceptor, Next } from "../../model/Interceptor.js"
+import type { Request } from "../../model/request/Request.js"
+import { withHeaders } from "../../model/request/requestValue.js"
+import { discardBody } from "../../model/response/bodyScope.js"
+import { discardingBodyIf } from "../../model/response/discardedBody.js"
+import { conceal, type Secret } from "../../model/secrets/secret.js"
+import { messageOf } from "../../protocol/fault.js"
+import { isIdempotent } from "../../protocol/http/fields.js"
+import { cannotResend } from "./digest.js"
+
+type Token = Redacted.Redacted<string>
+
+/** One run of `fetchToken`, which every request that needs it waits for. */
+interface TokenFetch {
+  readonly token: Deferred.Deferred<Token, unknown>
+  hasFailed: boolean
+}
+
+const newFetch = (): TokenFetch => ({ token: Deferred.unsafeMake(FiberId.none), hasFailed: false })
+
+export const isToken = (value: unknown): value is Secret =>
+  typeof (Redacted.isRedacted(value) ? Redacted.value(value) : value) === "string"
+
+/** A field that the token endpoint left out must not go out as "Bearer undefined". */
+const checkToken = (value: unknown): Effect.Effect<Token, TypeError> =>
+  isToken(value)
+    ? Effect.succeed(conceal(value))
+    : Effect.fail(new TypeError("fetchToken must give a string, or a Redacted one"))
+
+const sendWith = (fetch: TokenFetch, request: Request, next: Next): ReturnType<Next> =>
+  Effect.matchEffect(Deferred.await(fetch.token), {
+    onSuccess: (token) => next(withHeaders(request, { Authorization: `Bearer ${Redacted.value(token)}` })),
+    onFailure: (cause) => {
+      const description = `no token could be fetched: ${messageOf(cause)}`
+      return Effect.fail(new RequestError({ request, reason: "Auth", description, cause }))
+    }
+  })
+
+export const makeRefreshingBearer = <E, R>(
+  fetchToken: Effect.Effect<Secret, E, R>,
+  initial: Secret | undefined
+): Effect.Effect<Interceptor, never, R> =>
+  Effect.gen(function* () {
+    const runFork = Runtime.runFork(yield* Effect.runtime<R>())
+    const isFetching = FiberRef.unsafeMake(false)
+    let current = initial === undefined ? undefined : newFetch()
+    if (current !== undefined && initial !== undefined) yield* Deferred.succeed(current.token, conceal(initial))
+
+    // In a fiber of its own: a caller that gives up must not fail the others, or lose a refresh token that was spent.
+    const refresh = (): TokenFetch => {
+      const fetch = (current = newFetch())
+      const fetching = Effect.locally(Effect.flatMap(fetchToken, checkToken), isFetching, true).pipe(
+        Effect.onError(() => Effect.sync(() => (fetch.hasFailed = true))),
+        Effect.intoDeferred(fetch.token)
+      )
+      runFork(Effect.interruptible(fetching))
+      return fetch
+    }
+
+    return (request, next) =>
+      FiberRef.getWith(isFetching, (isOwnFetch) => {
+        // The request for the token would wait for itself.
+        if (isOwnFetch) return next(request)
+        const used = current === undefined || current.hasFailed ? refresh() : current
+        // Added with `use`, it may get a 401 from a later hop, after the server has taken the request.
+        const willResend = request.settings.auth?.type === "custom" || isIdempotent(request.method)
+        const first = sendWith(
+          used,
+          discardingBodyIf(request, (status) => status === 401 && willResend),
+          next
+        )
+        return onResponse(request, first, (response, unchanged) => {
+          if (response.status !== 401) return unchanged
+          const fresh = current === undefined || current === used ? refresh() : current
+          if (response.history.length > 0 && !isIdempotent(request.method)) return unchanged
+          if (!request.body.replayable) return Effect.fail(cannotResend(request))
+          return Effect.zipRight(discardBody(response), sendWith(fresh, request, next))
+        })
+      })
+  })
