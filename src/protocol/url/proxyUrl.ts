@@ -11,14 +11,21 @@ export interface ProxyAddress {
 
 const DEFAULT_PORTS = { http: 80, https: 443, socks5: 1080, socks5h: 1080 }
 
+/** `http:/proxy`, `http//proxy` and `http://http://proxy`. Read literally, the scheme would be the host or the user. */
+const MISTYPED_SCHEME = /^(?:(?:https?|socks5h?):?[/\\]+[^/\\]|\w+(?::\/|\/\/)\/*[^/@][^@]*$)/i
+
+const noHost = (): Fault =>
+  new Fault("InvalidRequest", "the proxy URL has no valid host and port; write it as http://host:port")
+
 /** Throws a Fault that quotes no credentials. */
 export const parseProxyUrl = (url: string): ProxyAddress => {
-  const [, written = "http", userinfo, authority = ""] =
-    /^(?:([a-z][a-z\d+.-]*):\/\/)?(?:(.*)@)?([^/?#]*)/is.exec(url.trim()) ?? []
+  const [, written = "http", rest = ""] = /^(?:([a-z][a-z\d+.-]*):\/\/)?(.*)/is.exec(url.trim()) ?? []
+  const [, userinfo, authority = ""] = /^(?:(.*)@)?([^/?#]*)/s.exec(rest) ?? []
   const name = written.toLowerCase()
   if (!Object.hasOwn(DEFAULT_PORTS, name)) {
     throw new Fault("InvalidRequest", `the proxy scheme ${quote(name)} is not http, https, socks5 or socks5h`)
   }
+  if (MISTYPED_SCHEME.test(rest)) throw noHost()
   const scheme = name as ProxyAddress["scheme"]
   const [user, password] = splitAt(userinfo ?? "", ":")
   const credentials = userinfo ? { user: percentDecode(user), password: percentDecode(password.slice(1)) } : undefined
@@ -26,6 +33,6 @@ export const parseProxyUrl = (url: string): ProxyAddress => {
     const { host, port = DEFAULT_PORTS[scheme] } = parseAuthority(authority)
     return { scheme, host, port, credentials }
   } catch {
-    throw new Fault("InvalidRequest", "the proxy URL has no valid host and port; write it as http://host:port")
+    throw noHost()
   }
 }

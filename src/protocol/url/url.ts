@@ -126,9 +126,19 @@ export const takeCredentials = (url: string): UrlCredentials | undefined => {
   return { url: start + rest, user: percentDecode(user), password: percentDecode(password.slice(1)) }
 }
 
+/**
+ * Browsers and curl both find the host in `http:///host`, in `///host`, and in `https:/host` after an http URL. With the
+ * base's own scheme, `http:/x` is a path to one and a host to the other, so it stays invalid.
+ */
+const withTwoSlashes = (base: Target, reference: string): string =>
+  reference.replace(/^(?:(https?):)?(\/+)/i, (start, scheme: string | undefined, slashes: string) => {
+    if (scheme === undefined) return slashes.length > 2 && isHttp(base) ? "//" : start
+    return slashes.length > 1 || scheme.toLowerCase() !== base.scheme ? `${scheme}://` : start
+  })
+
 /** Resolves a reference from a header, whose characters stand for bytes (RFC 3986 section 5.2). */
 export const resolveReference = (base: Target, headerValue: string): string => {
-  const escaped = escapeHighBytes(trimBlanks(headerValue))
+  const escaped = withTwoSlashes(base, escapeHighBytes(trimBlanks(headerValue)))
   const [reference, ownFragment] = splitAt(escaped, "#")
   // RFC 9110 section 10.2.2: a target without a fragment inherits one.
   const fragment = ownFragment || splitAt(base.href, "#")[1]

@@ -71,11 +71,33 @@ describe("a proxy URL", () => {
   it.each([
     ["proxy.test:3128", { scheme: "http", host: "proxy.test", port: 3128, credentials: undefined }],
     [" HTTPS://Proxy.test/ ", { scheme: "https", host: "proxy.test", port: 443 }],
+    ["http:3128", { host: "http", port: 3128 }],
+    ["http://proxy.test:/", { host: "proxy.test", port: 80 }],
+    ["http://proxy.test:3128//x", { host: "proxy.test", port: 3128 }],
     ["socks5h://[::1]", { scheme: "socks5h", host: "::1", port: 1080 }],
     ["http://u%40x:p%3D@proxy.test", { port: 80, credentials: { user: "u@x", password: "p=" } }],
     ["http://u@proxy.test", { credentials: { user: "u", password: "" } }],
     ["u:50%:/#?@x@proxy.test", { host: "proxy.test", credentials: { user: "u", password: "50%:/#?@x" } }]
   ])("%s is understood", (url, address) => expect(parseProxyUrl(url)).toMatchObject(address))
+
+  it.each([
+    "http:/proxy:3128",
+    "HTTPS:/proxy",
+    "socks5h:/127.0.0.1:1080",
+    "htp:/proxy:3128",
+    "http//proxy:3128",
+    "htp//proxy:3128",
+    "http/proxy:3128",
+    "http:proxy:3128",
+    "http:///proxy:3128",
+    "http:\\\\proxy:3128",
+    "http://http://proxy:3128",
+    "http:/user:hunter22@proxy:3128",
+    "http//user:hunter22@proxy:3128",
+    "http://http://user:hunter22@proxy:3128"
+  ])("with the typo %s is refused", (url) =>
+    expect(() => parseProxyUrl(url)).toThrow(/^the proxy URL has no valid host and port; write it as http:..host:port$/)
+  )
 
   it("gives back what was escaped into it", () =>
     assert(
