@@ -1,9 +1,11 @@
+import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
 import { expect, layer } from "@effect/vitest"
 import { Effect, Layer, Redacted } from "effect"
 import { Client, CookieJar, NodeTransport, Request, Response } from "effect-requests"
 import { tempDirectory } from "../support/files.js"
+import { withLogs } from "../support/logs.js"
 import { httpServer } from "../support/servers/http.js"
 import { Httpbin } from "./support/httpbin.js"
 import { runInShell } from "./support/shell.js"
@@ -19,10 +21,31 @@ const SET_COOKIES = [
   "word=voil\xc3\xa0; Path=/"
 ]
 
-/** Both names lead to a loopback server, which sets cookies at /set and echoes them elsewhere. */
+/** curl writes each of these to its file as it came. */
+const ODD_SET_COOKIES = [
+  "noPath=1; Path=",
+  "relative=2; Path=app",
+  'quoted=3; Path="/shop"',
+  "flag=4; Path=TRUE",
+  "blank=; Path=app; HttpOnly",
+  "for ever=5; Max-Age=99999999999999999999",
+  "#hash=a=b; Expires=junk",
+  'cut="a;b"',
+  `long=6; Path=/${"x".repeat(1100)}`
+]
+
+/** Both names lead to a loopback server, which sets cookies at /set, /odd and /many, and echoes them elsewhere. */
 const site = Effect.gen(function* () {
   const { port } = yield* httpServer(({ url, headers }, response) => {
     if (url === "/set") response.setHeader("Set-Cookie", SET_COOKIES)
+    if (url === "/odd") response.setHeader("Set-Cookie", ODD_SET_COOKIES)
+    // curl takes at most 50 cookies from one response.
+    const batch = /^\/many\/(\d)$/.exec(url ?? "")?.[1]
+    if (batch !== undefined)
+      response.setHeader(
+        "Set-Cookie",
+        Array.from({ length: 41 }, (_, n) => `c${batch}_${n}=1`)
+      )
     response.end(Buffer.from(headers.cookie ?? "", "latin1"))
   })
   const directory = yield* tempDirectory
@@ -102,6 +125,33 @@ layer(services, { excludeTestServices: true })("with real programs", (it) => {
       expect(yield* ours("site.test", "/")).toEqual(AT_ROOT)
       expect(yield* ours("site.test", "/shop/x")).toEqual(['deep="a b,c"', ...AT_ROOT])
       expect(yield* ours("www.site.test", "/shop/x")).toEqual(["wide=1"])
+    })
+  )
+
+  it.scoped("the file that curl writes from odd Set-Cookie lines loads, and is still whole after a save", () =>
+    Effect.gen(function* () {
+      const { jar, file, ours, curl } = yield* site
+      yield* curl("site.test", "/odd")
+      const [{ skipped }] = yield* withLogs(CookieJar.load(jar, file))
+      expect(skipped).toMatchObject([{ reason: expect.stringContaining("path is over") as string }])
+      const atRoot = ["#hash=a=b", "blank=", 'cut="a', "flag=4", "for ever=5", "noPath=1", "relative=2"]
+      expect(yield* ours("site.test", "/")).toEqual(atRoot)
+      expect(yield* ours("site.test", "/shop")).toEqual([...atRoot, "quoted=3"].sort())
+      yield* CookieJar.save(jar, file)
+      expect(yield* curl("site.test", "/shop")).toEqual([...atRoot, "quoted=3"].sort())
+      expect(yield* curl("site.test", `/${"x".repeat(1100)}`)).toContain("long=6")
+    })
+  )
+
+  it.scoped("a file in which curl keeps more cookies for a site than a jar holds loses none", () =>
+    Effect.gen(function* () {
+      const { jar, file, curl } = yield* site
+      for (const batch of [1, 2, 3, 4, 5]) yield* curl("site.test", `/many/${batch}`)
+      const [{ skipped }] = yield* withLogs(CookieJar.load(jar, file))
+      expect([(yield* CookieJar.all(jar)).length, skipped.length]).toEqual([200, 5])
+      yield* CookieJar.save(jar, file)
+      yield* curl("site.test", "/")
+      expect(readFileSync(file, "utf8").match(/^site\.test\t/gm)).toHaveLength(205)
     })
   )
 

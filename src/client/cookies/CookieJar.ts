@@ -9,10 +9,11 @@ import { reveal, type Secret } from "../../model/secrets/secret.js"
 import { escapeHighBytes, fromByteText, toByteText } from "../../protocol/text/byteText.js"
 import { canonicalDomain, cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "../../protocol/cookies/storedCookie.js"
 import type { CookieRules } from "../../protocol/cookies/rules.js"
-import { messageOf } from "../../protocol/fault.js"
+import { Fault } from "../../protocol/fault.js"
+import { trimBlanks } from "../../protocol/http/fields.js"
 import { isHttp, parseTarget, takeCredentials, type Target } from "../../protocol/url/url.js"
 import { CookieError } from "./error.js"
-import { readCookieFile, writeCookieFile } from "./loadAndSave.js"
+import { loadJar, saveJar } from "./loadAndSave.js"
 import { type CookieJarValue, isCookieJar, makeJar, withStore } from "./jarValue.js"
 
 export { CookieError }
@@ -46,15 +47,40 @@ export interface Cookie extends CookieInit {
   readonly expires: Date | undefined
 }
 
+/** What `load` left out. It is also `void`, so a caller with no use for it may declare the result as that. */
+export type LoadResult = void & {
+  /** Each line has its number, counted from 1, and a reason that quotes no cookie. */
+  readonly skipped: ReadonlyArray<{ readonly line: number; readonly reason: string }>
+}
+
 /** An operation on a jar, for a pipe or with the jar first. */
 export interface Operation<Args extends ReadonlyArray<unknown>, Result> {
   (self: CookieJar, ...args: Args): Result
   (...args: Args): (self: CookieJar) => Result
 }
 
-const operation = <Args extends ReadonlyArray<unknown>, Result>(
-  run: (self: CookieJar, ...args: Args) => Result
-): Operation<Args, Result> => dual((args) => isCookieJar(args[0]), run as never)
+const fail = (message: string): Effect.Effect<never, CookieError> => Effect.fail(new CookieError({ message }))
+
+/** Only untyped code can pass something else for a jar, so this failure adds nothing to the error type. */
+const withJar = <A, E, R>(
+  self: CookieJar,
+  use: (jar: CookieJarValue) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> =>
+  isCookieJar(self)
+    ? use(self)
+    : (fail(
+        "that is not a jar; run the effect that CookieJar.make() gives, and pass its result"
+      ) as Effect.Effect<never>)
+
+const operation = <Args extends ReadonlyArray<unknown>, A, E, R>(
+  run: (self: CookieJarValue, ...args: Args) => Effect.Effect<A, E, R>
+): Operation<Args, Effect.Effect<A, E, R>> =>
+  dual((args) => isCookieJar(args[0]) || args.length === run.length, ((self: CookieJar, ...args: Args) =>
+    withJar(self, (jar) => run(jar, ...args))) as never)
+
+/** A number or a boolean has one spelling, and passes for text. */
+const isText = (value: unknown): boolean =>
+  /^(?:string|number|bigint|boolean)$/.test(typeof (Redacted.isRedacted(value) ? Redacted.value(value) : value))
 
 const textOf = (byteText: string): string => fromByteText(byteText) ?? byteText
 
@@ -67,10 +93,15 @@ const toCookie = ({ name, value, expiresAt, ...scope }: StoredCookie): Cookie =>
 
 /** The cookie to store, or what is wrong with it. */
 const fromInit = (init: CookieInit, rules: CookieRules): StoredCookie | string => {
-  const { name, value, includeSubdomains = false, path = "/", secure = false, httpOnly = false, expires } = init
-  if (typeof name !== "string" || name === "" || value === undefined) return "it needs a name and a value"
-  const domain = canonicalDomain(String(init.domain ?? ""))
-  if (domain === undefined) return "its domain must be a host name or an address, with no scheme or path"
+  const { name, value, includeSubdomains = false, path = "/", secure = false, httpOnly = false, expires } = init ?? {}
+  if (typeof name !== "string" || name === "" || !isText(value)) return "it needs a name and a value, both text"
+  const domain = typeof init.domain === "string" ? canonicalDomain(init.domain) : undefined
+  if (domain === undefined || !/^[\w.:-]+$/.test(domain)) {
+    return "its domain must be a host name or an address, with no scheme or path"
+  }
+  if ([includeSubdomains, secure, httpOnly].some((flag) => typeof flag === "string")) {
+    return "includeSubdomains, secure and httpOnly must be true or false"
+  }
   if (includeSubdomains && !rules.canHaveSubdomains(domain)) {
     return `${domain} is a public suffix or an address, so includeSubdomains must be false`
   }
@@ -79,10 +110,11 @@ const fromInit = (init: CookieInit, rules: CookieRules): StoredCookie | string =
   }
   const cookie = {
     name: toByteText(name),
-    value: toByteText(reveal(value)),
+    // Neither a Cookie header nor a cookie file keeps outer blanks.
+    value: trimBlanks(toByteText(reveal(value))),
     domain,
     includeSubdomains,
-    path: escapeHighBytes(toByteText(String(path))),
+    path: typeof path === "string" ? escapeHighBytes(trimBlanks(toByteText(path))) : "",
     secure,
     httpOnly,
     expiresAt: expires === undefined ? Infinity : Math.min(expires.getTime(), LATEST_EXPIRY)
@@ -93,18 +125,18 @@ const fromInit = (init: CookieInit, rules: CookieRules): StoredCookie | string =
 const targetOf = (url: string | URL): Effect.Effect<Target, CookieError> =>
   Effect.try({
     try: () => parseTarget(takeCredentials(String(url))?.url ?? String(url)),
-    catch: (fault) => new CookieError({ message: messageOf(fault) })
+    catch: (fault) =>
+      new CookieError({ message: fault instanceof Fault ? fault.message : "the URL must be text or a URL" })
   }).pipe(Effect.filterOrFail(isHttp, () => new CookieError({ message: "only http and https URLs have cookies" })))
 
-const refuse = (flaw: string): Effect.Effect<never, CookieError> =>
-  Effect.fail(new CookieError({ message: `the cookie cannot be kept: ${flaw}` }))
+const refuse = (flaw: string): Effect.Effect<never, CookieError> => fail(`the cookie cannot be kept: ${flaw}`)
 
 /** An empty jar, for `Request.cookieJar` or a client's defaults. It holds 10,000 cookies, and 200 for one site. */
 export const make = (): Effect.Effect<CookieJar> => makeJar(false)
 
 /** Every cookie that has not expired, oldest first. */
 export const all = (self: CookieJar): Effect.Effect<ReadonlyArray<Cookie>> =>
-  withStore(self, (store, now) => Effect.succeed(store.all(now).map(toCookie)))
+  withJar(self, (jar) => withStore(jar, (store, now) => Effect.succeed(store.all(now).map(toCookie))))
 
 /** The cookies that a request to a URL would carry, in the order in which they are sent. */
 export const forUrl: Operation<[url: string | URL], Effect.Effect<ReadonlyArray<Cookie>, CookieError>> = operation(
@@ -119,7 +151,11 @@ export const get: Operation<
   [url: string | URL, name: string],
   Effect.Effect<Option.Option<Redacted.Redacted<string>>, CookieError>
 > = operation((self, url, name) =>
-  Effect.map(forUrl(self, url), (cookies) => Option.fromNullable(cookies.find((cookie) => cookie.name === name)?.value))
+  typeof name !== "string"
+    ? fail("the name of the cookie must be text")
+    : Effect.map(forUrl(self, url), (cookies) =>
+        Option.fromNullable(cookies.find((cookie) => cookie.name === name)?.value)
+      )
 )
 
 /** Takes the text of a Set-Cookie header as if it had come from a URL, and fails where a server's would be ignored. */
@@ -127,44 +163,60 @@ export const set: Operation<[url: string | URL, setCookie: Secret], Effect.Effec
   (self, url, setCookie) =>
     Effect.flatMap(targetOf(url), (target) =>
       withStore(self, (store, now) => {
+        if (!isText(setCookie)) return fail("set needs the text of a Set-Cookie header; for an object, use add")
         const flaw = store.receive(toByteText(reveal(setCookie)), target, now)
         return flaw === undefined ? Effect.void : refuse(flaw)
       })
     )
 )
 
-/** Adds a cookie, in place of any with its name, domain and path. An expiry in the past removes that one. */
+/**
+ * Adds a cookie, in place of any with its name, domain and path. An expiry in the past removes that one. If
+ * `includeSubdomains` is given, a cookie that differs in it is another cookie, and stays.
+ */
 export const add: Operation<[cookie: CookieInit], Effect.Effect<void, CookieError>> = operation((self, init) =>
   withStore(self, (store, now) => {
     const cookie = fromInit(init, store.rules)
-    return typeof cookie === "string" ? refuse(cookie) : Effect.sync(() => store.replace(cookie, now))
+    if (typeof cookie === "string") return refuse(cookie)
+    if (init.includeSubdomains === undefined) store.set({ ...cookie, includeSubdomains: true, expiresAt: now }, now)
+    store.set(cookie, now)
+    return Effect.void
   })
 )
 
-/** Removes every cookie. */
+/** Removes every cookie, and forgets the lines that `load` skipped. */
 export const clear = (self: CookieJar): Effect.Effect<void> =>
-  withStore(self, (store) => Effect.sync(() => store.remove(() => true)))
+  withJar(self, ({ store, invalidLines }) =>
+    Effect.sync(() => {
+      store.remove(() => true)
+      invalidLines.clear()
+    })
+  )
 
 /** Removes the cookies that have no expiry, as closing a browser does. */
 export const clearSession = (self: CookieJar): Effect.Effect<void> =>
-  withStore(self, (store) => Effect.sync(() => store.remove(({ expiresAt }) => expiresAt === Infinity)))
+  withJar(self, ({ store }) => Effect.sync(() => store.remove(({ expiresAt }) => expiresAt === Infinity)))
 
-/** Adds the cookies of a Netscape file, as curl and browser exporters write it: all of them, or on failure none. */
-export const load: Operation<[path: string], Effect.Effect<void, CookieError | PlatformError, FileSystem>> = operation(
-  (self, path) =>
-    Effect.flatMap(readCookieFile(path), (cookies) =>
-      withStore(self, (store, now) => {
-        const overflow = store.addAll(cookies, now)
-        if (overflow === undefined) return Effect.void
-        return new CookieError({ path, message: `${path} does not fit: ${overflow}; remove some from the file` })
-      })
-    )
+const checkPath = (path: string): Effect.Effect<void, CookieError> =>
+  typeof path === "string" || (path as unknown) instanceof URL
+    ? Effect.void
+    : fail("the path of the cookie file must be text")
+
+/**
+ * Adds the cookies of a Netscape file, as curl and browser exporters write it. A line that is no valid cookie, or does
+ * not fit in the jar, is skipped: it is logged as a warning, listed in the result, and written back by `save`.
+ *
+ * @example
+ * const { skipped } = yield* CookieJar.load(jar, "cookies.txt")
+ */
+export const load: Operation<
+  [path: string],
+  Effect.Effect<LoadResult, CookieError | PlatformError, FileSystem>
+> = operation((self, path) =>
+  Effect.flatMap(checkPath(path), () => Effect.map(loadJar(self, path), (skipped) => ({ skipped }) as LoadResult))
 )
 
 /** Writes a Netscape file, atomically and for its owner only. A file that `load` cannot read is not replaced. */
 export const save: Operation<[path: string], Effect.Effect<void, CookieError | PlatformError, FileSystem>> = operation(
-  (self, path) =>
-    (self as CookieJarValue).saving.withPermits(1)(
-      withStore(self, (store, now) => writeCookieFile(path, store.all(now)))
-    )
+  (self, path) => Effect.flatMap(checkPath(path), () => saveJar(self, path))
 )

@@ -8,6 +8,7 @@ export class CookieJarValue extends Printable implements CookieJar {
   readonly _tag = "CookieJar"
   // Private to the language, so that no printer can reach the cookies.
   readonly #store: CookieStore
+  readonly #invalidLines = new Set<string>()
   /** Saves take turns, so that an older state never lands on a newer one. */
   readonly saving: Effect.Semaphore = Effect.unsafeMakeSemaphore(1)
 
@@ -22,6 +23,11 @@ export class CookieJarValue extends Printable implements CookieJar {
 
   get store(): CookieStore {
     return this.#store
+  }
+
+  /** The lines of loaded files that hold no valid cookie. A save writes them back. */
+  get invalidLines(): Set<string> {
+    return this.#invalidLines
   }
 
   toJSON(): unknown {

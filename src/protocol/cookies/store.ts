@@ -25,7 +25,8 @@ interface OriginCookies {
   readonly validUntil: number
 }
 
-const keyOf = ({ domain, path, name }: StoredCookie, includeSubdomains: boolean): string =>
+/** A host-only cookie and a Domain cookie are two cookies, even with one name and path (RFC 6265bis). */
+const keyOf = ({ domain, includeSubdomains, path, name }: StoredCookie): string =>
   `${includeSubdomains ? "." : ""}${domain}\n${path}\n${name}`
 
 const headerOf = (cookies: ReadonlyArray<StoredCookie>): string => cookies.map(pairText).join("; ")
@@ -35,6 +36,8 @@ const first = <A>(items: Iterable<A>): A => items[Symbol.iterator]().next().valu
 export class CookieStore {
   private readonly sites = new Map<string, Site>()
   private readonly byOrigin = new BoundedMap<string, OriginCookies>(CACHED_ORIGINS)
+  /** Cookies of a file for which there was no room. They are never sent, only saved again. */
+  private readonly overflow = new Map<string, StoredCookie>()
   private count = 0
   private created = 0
   /** No cookie expires before this, so a sweep before it would find nothing. */
@@ -66,37 +69,53 @@ export class CookieStore {
       .map(({ cookie }) => cookie)
   }
 
+  /** What a file should hold. The overflow comes last, so that a load gives the same cookies their place again. */
+  allWithOverflow(now: number): Array<StoredCookie> {
+    return [...this.all(now), ...[...this.overflow.values()].filter(({ expiresAt }) => expiresAt > now)]
+  }
+
   /** Takes a Set-Cookie header, and says why if it is ignored. */
   receive(header: string, from: Target, now: number): string | undefined {
     const cookie = this.rules.interpret(header, from, now)
     if (typeof cookie === "string") return cookie
     if (!isSecure(from) && this.shadowsSecure(cookie, now)) return "only https may replace a Secure cookie"
-    this.replace(cookie, now)
+    this.set(cookie, now)
     return undefined
   }
 
-  /** Sets a cookie in place of any with its name, domain and path. One that has expired only removes those. */
-  replace(cookie: StoredCookie, now: number): void {
-    const site = this.rules.siteOf(cookie.domain)
-    const twin = this.delete(site, keyOf(cookie, !cookie.includeSubdomains))
-    this.put(site, cookie, now, twin?.order)
+  /** Adds a cookie, or replaces the same one. One that has expired only removes it. */
+  set(cookie: StoredCookie, now: number): void {
+    const [name, key] = [this.rules.siteOf(cookie.domain), keyOf(cookie)]
+    this.overflow.delete(key)
+    const order = this.delete(name, key)?.order ?? this.created++
+    if (cookie.expiresAt <= now) return
+    const site = this.touch(name) ?? new Map<string, Entry>()
+    this.sites.set(name, site.set(key, { cookie, order }))
+    this.count++
+    this.nextExpiry = Math.min(this.nextExpiry, cookie.expiresAt)
+    this.byOrigin.clear()
+
+    if (site.size <= MAX_COOKIES_PER_SITE && this.count <= MAX_COOKIES) return
+    this.removeExpired(now)
+    if (site.size > MAX_COOKIES_PER_SITE) this.delete(name, first(site.keys()))
+    if (this.count > MAX_COOKIES) {
+      const [idleName, idleSite] = first(this.sites)
+      this.delete(idleName, first(idleSite.keys()))
+    }
   }
 
-  /**
-   * Adds the live cookies of a file, or none of them if some cookie would be pushed out, and then says why. Browsers and
-   * curl keep a host's cookie beside its domain's of the same name, so here both stay.
-   */
-  addAll(cookies: ReadonlyArray<StoredCookie>, now: number): string | undefined {
-    const live = cookies
-      .filter((cookie) => cookie.expiresAt > now)
-      .map((cookie) => (this.rules.canHaveSubdomains(cookie.domain) ? cookie : { ...cookie, includeSubdomains: false }))
-    const overflow = this.overflowOf([...this.all(now), ...live])
-    if (overflow !== undefined) return overflow
-    for (const cookie of live) this.put(this.rules.siteOf(cookie.domain), cookie, now)
-    return undefined
+  /** Adds a live cookie from a file. It evicts none: if there is no room it joins the overflow, and this says why. */
+  restore(saved: StoredCookie, now: number): string | undefined {
+    const cookie = this.rules.canHaveSubdomains(saved.domain) ? saved : { ...saved, includeSubdomains: false }
+    this.removeExpired(now)
+    const limit = this.limitReached(this.rules.siteOf(cookie.domain), keyOf(cookie))
+    if (limit === undefined) this.set(cookie, now)
+    else this.overflow.set(keyOf(cookie), cookie)
+    return limit
   }
 
   remove(isRemoved: (cookie: StoredCookie) => boolean): void {
+    for (const [key, cookie] of this.overflow) if (isRemoved(cookie)) this.overflow.delete(key)
     this.nextExpiry = Infinity
     for (const [name, site] of this.sites) {
       for (const [key, { cookie }] of site) {
@@ -106,17 +125,12 @@ export class CookieStore {
     }
   }
 
-  private overflowOf(cookies: ReadonlyArray<StoredCookie>): string | undefined {
-    const distinct = new Map(cookies.map((cookie) => [keyOf(cookie, cookie.includeSubdomains), cookie.domain]))
-    if (distinct.size > MAX_COOKIES) return `a jar holds at most ${MAX_COOKIES} cookies`
-    const counts = new Map<string, number>()
-    for (const domain of distinct.values()) {
-      const site = this.rules.siteOf(domain)
-      const count = (counts.get(site) ?? 0) + 1
-      if (count > MAX_COOKIES_PER_SITE) return `a jar holds at most ${MAX_COOKIES_PER_SITE} cookies for ${site}`
-      counts.set(site, count)
-    }
-    return undefined
+  /** The limit that a further cookie would pass, if any. */
+  private limitReached(name: string, key: string): string | undefined {
+    const site = this.sites.get(name)
+    if (site?.has(key)) return undefined
+    if (site?.size === MAX_COOKIES_PER_SITE) return `a jar holds at most ${MAX_COOKIES_PER_SITE} cookies for ${name}`
+    return this.count === MAX_COOKIES ? `a jar holds at most ${MAX_COOKIES} cookies` : undefined
   }
 
   private shadowsSecure(cookie: StoredCookie, now: number): boolean {
@@ -162,22 +176,7 @@ export class CookieStore {
     return entry
   }
 
-  private put(name: string, cookie: StoredCookie, now: number, inherited?: number): void {
-    const key = keyOf(cookie, cookie.includeSubdomains)
-    const order = this.delete(name, key)?.order ?? inherited ?? this.created++
-    if (cookie.expiresAt <= now) return
-    const site = this.touch(name) ?? new Map<string, Entry>()
-    this.sites.set(name, site.set(key, { cookie, order }))
-    this.count++
-    this.nextExpiry = Math.min(this.nextExpiry, cookie.expiresAt)
-    this.byOrigin.clear()
-
-    if (site.size <= MAX_COOKIES_PER_SITE && this.count <= MAX_COOKIES) return
+  private removeExpired(now: number): void {
     if (this.nextExpiry <= now) this.remove(({ expiresAt }) => expiresAt <= now)
-    if (site.size > MAX_COOKIES_PER_SITE) this.delete(name, first(site.keys()))
-    if (this.count > MAX_COOKIES) {
-      const [idleName, idleSite] = first(this.sites)
-      this.delete(idleName, first(idleSite.keys()))
-    }
   }
 }

@@ -20,6 +20,7 @@ export const LATEST_EXPIRY = 253_402_300_799_000
 
 const MAX_PAIR_LENGTH = 4096
 const MAX_PATH_LENGTH = 1024
+const MAX_DOMAIN_LENGTH = 260
 
 /** Why a name and value would not arrive as that one cookie. They may be secret, so no flaw quotes them. */
 export const pairFlaw = (name: string, value: string): string | undefined => {
@@ -29,7 +30,8 @@ export const pairFlaw = (name: string, value: string): string | undefined => {
 }
 
 /** Why a cookie cannot be kept, whoever it comes from. */
-export const cookieFlaw = ({ name, value, path }: StoredCookie): string | undefined => {
+export const cookieFlaw = ({ name, value, domain, path }: StoredCookie): string | undefined => {
+  if (domain.length > MAX_DOMAIN_LENGTH || domain.startsWith(".")) return "its domain is not a host name"
   if (name.length + value.length > MAX_PAIR_LENGTH) return `its name and value are over ${MAX_PAIR_LENGTH} bytes long`
   if (!/^\/[^\0-\x1f\x7f]*$/.test(path)) return 'its path must start with "/" and have no control character'
   if (path.length > MAX_PATH_LENGTH) return `its path is over ${MAX_PATH_LENGTH} bytes long`
@@ -39,10 +41,9 @@ export const cookieFlaw = ({ name, value, path }: StoredCookie): string | undefi
 /** A domain as hosts are compared, or undefined if it is none. Cookies know no ports, so one is dropped. */
 export const canonicalDomain = (written: string): string | undefined => {
   const bare = written.replace(/^\./, "")
-  if (bare.length > 260 || /[/?#]/.test(bare)) return undefined
+  if (bare.length > MAX_DOMAIN_LENGTH || /[/?#]/.test(bare)) return undefined
   try {
-    const { host } = parseAuthority(/^[\da-f]*:[\da-f]*:/i.test(bare) ? `[${bare}]` : bare)
-    return /^[\w:-][\w.:-]*$/.test(host) ? host : undefined
+    return parseAuthority(/^[\da-f]*:[\da-f]*:/i.test(bare) ? `[${bare}]` : bare).host
   } catch {
     return undefined
   }

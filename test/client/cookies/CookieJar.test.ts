@@ -1,3 +1,4 @@
+import { NodeFileSystem } from "@effect/platform-node"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Option, Redacted, TestClock } from "effect"
 import { CookieJar } from "effect-requests"
@@ -79,6 +80,87 @@ describe("reading and presetting", () => {
   )
 })
 
+describe("a host-only and a Domain cookie of one name", () => {
+  const sent = (jar: CookieJar.CookieJar, url: string) =>
+    Effect.map(CookieJar.forUrl(jar, url), (all) => all.map(({ value }) => Redacted.value(value)))
+  const withBoth = Effect.tap(CookieJar.make(), (jar) =>
+    Effect.forEach(["sid=wide; Domain=shop.test", "sid=host"], (text) => CookieJar.set(jar, "http://shop.test", text))
+  )
+
+  it.effect.each([
+    ["other=; Max-Age=0", ["wide", "host"], ["wide"]],
+    ["sid=; Max-Age=0", ["wide"], ["wide"]],
+    ["sid=; Max-Age=0; Domain=shop.test", ["host"], []],
+    ["sid=new", ["wide", "new"], ["wide"]],
+    ["sid=new; Domain=.shop.test", ["new", "host"], ["new"]]
+  ] as const)("are two cookies, also after %j", ([text, toHost, toSubdomain]) =>
+    Effect.gen(function* () {
+      const jar = yield* withBoth
+      yield* CookieJar.set(jar, "http://shop.test", text)
+      expect(yield* sent(jar, "http://shop.test")).toEqual(toHost)
+      expect(yield* sent(jar, "http://www.shop.test")).toEqual(toSubdomain)
+    })
+  )
+
+  it.effect("are copied by add, which replaces both only if it is not told which", () =>
+    Effect.gen(function* () {
+      const copy = yield* CookieJar.make()
+      yield* Effect.forEach(yield* CookieJar.all(yield* withBoth), (cookie) => CookieJar.add(copy, cookie))
+      expect(yield* sent(copy, "http://shop.test")).toEqual(["wide", "host"])
+      yield* CookieJar.add(copy, { name: "sid", value: "only", domain: "shop.test" })
+      expect(yield* sent(copy, "http://shop.test")).toEqual(["only"])
+    })
+  )
+})
+
+describe("a wrong argument from plain JavaScript", () => {
+  const untyped = CookieJar as unknown as Record<string, (...args: Array<unknown>) => Effect.Effect<unknown, Error>>
+  const url = "http://a.test"
+  const cookie = { name: "a", value: "1", domain: "a.test" }
+  const refusal = (name: string, ...args: Array<unknown>) =>
+    Effect.provide(Effect.flip(untyped[name]?.(...args) ?? Effect.void), NodeFileSystem.layer)
+  const naming = (text: string) => ({ _tag: "CookieError", message: expect.stringContaining(text) as string })
+
+  it.effect.each([
+    ["all"],
+    ["clear"],
+    ["clearSession"],
+    ["forUrl", url],
+    ["get", url, "a"],
+    ["set", url, "a=1"],
+    ["add", cookie],
+    ["load", "/no/such/file"],
+    ["save", "/no/such/file"]
+  ] as const)("for the jar of %s is named", ([name, ...rest]) =>
+    Effect.gen(function* () {
+      for (const jar of [undefined, null, "jar", {}, CookieJar.make, CookieJar.make()]) {
+        expect(yield* refusal(name, jar, ...rest)).toMatchObject(naming("CookieJar.make()"))
+      }
+    })
+  )
+
+  it.effect.each([
+    ["forUrl", [undefined], "URL"],
+    ["forUrl", [Object.create(null)], "URL"],
+    ["get", [url], "name"],
+    ["set", [url], "Set-Cookie"],
+    ["set", [url, { a: "1" }], "Set-Cookie"],
+    ["add", [null], "a name"],
+    ["add", ["a=1"], "a name"],
+    ["add", [{ ...cookie, value: null }], "value"],
+    ["add", [{ ...cookie, value: {} }], "value"],
+    ["add", [{ ...cookie, domain: Object.create(null) as unknown }], "domain"],
+    ["add", [{ ...cookie, path: null }], "path"],
+    ["add", [{ ...cookie, includeSubdomains: "false" }], "includeSubdomains"],
+    ["load", [], "path"],
+    ["save", [{}], "path"]
+  ] as const)("to %s is named (%#)", ([name, args, text]) =>
+    Effect.gen(function* () {
+      expect(yield* refusal(name, yield* CookieJar.make(), ...args)).toMatchObject(naming(text))
+    })
+  )
+})
+
 describe("bounds", () => {
   it.effect("hold one site to its share, whatever its subdomains, and spare the others", () =>
     Effect.gen(function* () {
@@ -107,7 +189,10 @@ describe("bounds", () => {
       const jar = yield* CookieJar.make()
       yield* CookieJar.set(jar, "http://bank.test", "login=1")
       yield* times(MAX_COOKIES + 500, (n) =>
-        Effect.zipLeft(CookieJar.set(jar, `http://s${n}.test`, `c${n}=1`), CookieJar.forUrl(jar, "http://bank.test"))
+        Effect.zipLeft(
+          CookieJar.add(jar, { name: `c${n}`, value: "1", domain: `s${n}.test` }),
+          n % 100 === 0 ? CookieJar.forUrl(jar, "http://bank.test") : Effect.void
+        )
       )
       const held = yield* names(jar)
       expect(held).toHaveLength(MAX_COOKIES)

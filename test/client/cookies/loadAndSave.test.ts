@@ -7,6 +7,7 @@ import { expect, layer } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { CookieJar } from "effect-requests"
 import { tempDirectory } from "../../support/files.js"
+import { withLogs } from "../../support/logs.js"
 
 const FIXTURE = fileURLToPath(new URL("../../fixtures/cookies-v1.txt", import.meta.url))
 const TEXT = Fs.readFileSync(FIXTURE, "utf8")
@@ -38,7 +39,9 @@ const fileWith = (content: string | Uint8Array) =>
     (path) => Fs.writeFileSync(path, content, { mode: 0o644 })
   )
 
-const loaded = (path: string) => Effect.tap(CookieJar.make(), CookieJar.load(path))
+const loaded = (path: string) => quietly(Effect.tap(CookieJar.make(), CookieJar.load(path)))
+const quietly = <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.map(withLogs(effect), ([result]) => result)
+const linesOf = (path: string) => Fs.readFileSync(path, "utf8").split("\n")
 const siblings = (path: string) => Fs.readdirSync(join(path, ".."))
 const utf16 = (text: string) => Buffer.from(`\ufeff${text}`, "utf16le")
 
@@ -67,14 +70,22 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
     ["flags in lower case", TEXT.replace(/TRUE|FALSE/g, (flag) => flag.toLowerCase())],
     ["exporters' expiries", TEXT.replace("\t0\t", "\t\t").replace("\t0\t", "\t-1\t").replace("800\t", "800.0\t")],
     ["an expired cookie", `${TEXT}site.test\tFALSE\t/\tFALSE\t-5\told\t1\n`],
+    ["doubled tabs", TEXT.replaceAll("\t", "\t\t")],
+    ["a doubled tab before one value", TEXT.replace("\tdark", "\t\tdark")],
+    ["empty paths", TEXT.replaceAll("\t/\t", "\t\t")],
+    ["no field for the path", TEXT.replaceAll("\t/\t", "\t")],
+    ["paths that are relative or quoted", TEXT.replaceAll("\t/\t", "\tapp\t").replace("/shop", '"/shop"')],
+    ["an expired cookie that is too large", `${TEXT}site.test\tFALSE\t/\tFALSE\t-5\told\t${"v".repeat(5000)}\n`],
     ["two files joined", `${TEXT}\ufeff${TEXT}\x1a`]
   ] as const)("load with %s", ([, content]) =>
     Effect.gen(function* () {
-      expect(yield* rowsOf(yield* loaded(yield* fileWith(content)))).toEqual(ROWS)
+      const jar = yield* CookieJar.make()
+      expect(yield* withLogs(CookieJar.load(jar, yield* fileWith(content)))).toEqual([{ skipped: [] }, []])
+      expect(yield* rowsOf(jar)).toEqual(ROWS)
     })
   )
 
-  it.scoped("keep what only browsers hold: a host's and a domain's cookie of one name, and a nameless one", () =>
+  it.scoped("keep a host-only and a Domain cookie of one name, and a nameless one", () =>
     Effect.gen(function* () {
       const lines = [
         "a.test\tFALSE\t/\tFALSE\t0\tn\t1",
@@ -95,27 +106,64 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
     })
   )
 
-  it.scoped.each([
+  const NOT_COOKIES = [
     ["a.test FALSE / FALSE 0 n hush", "7 fields"],
-    ["a.test\tFALSE\t/\tFALSE\t0\tn\thush\tmore", "has 8"],
     ["http://hush\tFALSE\t/\tFALSE\t0\tn\tv", "not a domain"],
     ['"a.test"\t"FALSE"\t"/"\t"FALSE"\t"0"\t"n"\t"hush"', "in quotes"],
     ["a.test\thush\t/\tFALSE\t0\tn\tv", "second field"],
-    ["a.test\tFALSE\thush\tFALSE\t0\tn\tv", "its path"],
     ["a.test\tFALSE\t/\thush\t0\tn\tv", "fourth field"],
     ["a.test\tFALSE\t/\tFALSE\t4.1E+09\tn\thush", "fifth field"],
+    ["Set-Cookie: n=hush; Domain=a.test", "CookieJar.set"],
+    ['[{"value":"hush"}]', "JSON"]
+  ] as const
+  const UNSENDABLE = [
+    ["a.test\tFALSE\t/\tFALSE\t0\tn\thush\tmore", "its value"],
     ["a.test\tFALSE\t/\tFALSE\t0\tn\thush; admin=1", "its value"],
-    ['[{"value":"hush"}]', "JSON"],
-    ["# effect-requests cookie file, version 2", "version 2"]
-  ] as const)("with the line %j are neither loaded nor replaced", ([line, flaw]) =>
+    [`a.test\tFALSE\t/\tFALSE\t0\tn\t${"hush".repeat(1025)}`, "4096 bytes"]
+  ] as const
+
+  it.scoped.each([...NOT_COOKIES, ...UNSENDABLE])("skip an odd line, report it and keep it (%#)", ([line, flaw]) =>
     Effect.gen(function* () {
-      const content = `${TEXT}${line}\n`.replaceAll("\n", "\r\n")
+      const path = yield* fileWith(TEXT.replace("\n\n", `\n${line}\n`).replaceAll("\n", "\r\n"))
+      const jar = yield* CookieJar.make()
+      const [{ skipped }, logs] = yield* withLogs(CookieJar.load(jar, path))
+      expect(skipped).toEqual([{ line: 3, reason: expect.stringContaining(flaw) as string }])
+      expect(logs).toEqual([`${path}, line 3 was skipped: ${skipped[0]?.reason}`])
+      expect(logs.join()).not.toContain("hush")
+      expect(yield* rowsOf(jar)).toEqual(ROWS)
+
+      for (const destination of [path, path, `${path}.copy`]) {
+        yield* CookieJar.save(jar, destination)
+        expect(linesOf(destination).filter((saved) => saved === line)).toHaveLength(1)
+        expect(yield* rowsOf(yield* loaded(destination))).toEqual(ROWS)
+      }
+      yield* CookieJar.save(yield* CookieJar.make(), path)
+      expect(linesOf(path)).toContain(line)
+      expect(yield* rowsOf(yield* loaded(path))).toEqual([])
+      yield* CookieJar.clear(jar)
+      yield* CookieJar.save(jar, `${path}.cleared`)
+      expect(linesOf(`${path}.cleared`)).not.toContain(line)
+    })
+  )
+
+  it.scoped.each(UNSENDABLE)("whose only cookie cannot be sent still load (%#)", ([line]) =>
+    Effect.gen(function* () {
+      const { skipped } = yield* quietly(CookieJar.load(yield* CookieJar.make(), yield* fileWith(line)))
+      expect(skipped).toMatchObject([{ line: 1 }])
+    })
+  )
+
+  it.scoped.each([
+    ...NOT_COOKIES.map(([line, flaw]) => [`# Netscape HTTP Cookie File\n${line}\n${line}\n`, flaw] as const),
+    [TEXT.replace("version 1", "version 2"), "version 2"] as const
+  ])("with no cookie line, or of a later version, are neither loaded nor replaced (%#)", ([content, flaw]) =>
+    Effect.gen(function* () {
       const path = yield* fileWith(content)
       const jar = yield* CookieJar.make()
       for (const attempt of [CookieJar.load(jar, path), CookieJar.save(jar, path)]) {
         const error = yield* Effect.flip(attempt)
-        expect(error).toMatchObject({ _tag: "CookieError", path, line: 8 })
-        expect(error.message).toContain(`${path}, line 8: `)
+        expect(error).toMatchObject({ _tag: "CookieError", path, line: 2 })
+        expect(error.message).toContain(`${path}, line 2: `)
         expect(error.message).toContain(flaw)
         expect(error.message).not.toContain("hush")
       }
@@ -124,17 +172,74 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
     })
   )
 
+  it.scoped("log the first hundred skipped lines, and are refused with more than a hundred thousand", () =>
+    Effect.gen(function* () {
+      const jar = yield* CookieJar.make()
+      const [{ skipped }, logs] = yield* withLogs(CookieJar.load(jar, yield* fileWith(TEXT + "x\n".repeat(150))))
+      expect([skipped.length, logs.length]).toEqual([150, 101])
+      expect(logs.at(-1)).toContain("50 more")
+      expect((yield* Effect.flip(loaded(yield* fileWith(TEXT + "x\n".repeat(100_001))))).message).toContain("100000")
+    })
+  )
+
+  const manyCookies = (length: number, domainOf: (n: number) => string = () => "a.test") =>
+    fileWith(Array.from({ length }, (_, n) => `${domainOf(n)}\tFALSE\t/\tFALSE\t0\tc${n}\told\n`).join(""))
+
   it.scoped.each([
     [201, () => "a.test", "200 cookies for a.test"],
-    [10_001, (n: number) => `s${n}.test`, "10000 cookies"]
-  ] as const)("with %d cookies that do not fit are refused whole", ([length, domainOf, flaw]) =>
+    [10_001, (n: number) => `s${n % 100}.test`, "10000 cookies"]
+  ] as const)("with %d cookies load those that fit, and lose none when saved", ([length, domainOf, flaw]) =>
     Effect.gen(function* () {
-      const lines = Array.from({ length }, (_, n) => `${domainOf(n)}\tFALSE\t/\tFALSE\t0\tc${n}\t1\n`)
+      const path = yield* manyCookies(length, domainOf)
       const jar = yield* CookieJar.make()
-      expect((yield* Effect.flip(CookieJar.load(jar, yield* fileWith(lines.join(""))))).message).toContain(flaw)
-      expect(yield* rowsOf(jar)).toEqual([])
-      yield* CookieJar.load(jar, yield* fileWith(lines.slice(1).join("")))
-      expect(yield* rowsOf(jar)).toHaveLength(length - 1)
+      const { skipped } = yield* quietly(CookieJar.load(jar, path))
+      expect(skipped).toEqual([{ line: length, reason: expect.stringContaining(flaw) as string }])
+      expect(yield* CookieJar.all(jar)).toHaveLength(length - 1)
+      yield* CookieJar.save(jar, path)
+      expect(linesOf(path).filter((line) => line.endsWith("\told"))).toHaveLength(length)
+    })
+  )
+
+  it.scoped("do not bring back a cookie that did not fit, once it was replaced, deleted or cleared", () =>
+    Effect.gen(function* () {
+      const path = yield* manyCookies(203)
+      const jar = yield* loaded(path)
+      expect((yield* quietly(CookieJar.load(jar, path))).skipped.map(({ line }) => line)).toEqual([201, 202, 203])
+      const saved = Effect.map(CookieJar.save(jar, path), () =>
+        linesOf(path).flatMap((line) => /c20\d.*/.exec(line) ?? [])
+      )
+      yield* CookieJar.set(jar, "http://a.test", "c200=new")
+      yield* CookieJar.set(jar, "http://a.test", "c201=; Max-Age=0")
+      expect(yield* saved).toEqual(["c200\tnew", "c202\told"])
+      yield* CookieJar.clearSession(jar)
+      expect(yield* saved).toEqual([])
+    })
+  )
+
+  it.scoped("give back whatever a jar took, from any host", () =>
+    Effect.gen(function* () {
+      const jar = yield* CookieJar.make()
+      for (const host of ["a~b.test", "a+b.test", "a.test.", "[::ffff:127.0.0.1]", "_a.test"]) {
+        yield* CookieJar.set(jar, `http://${host}/TRUE/x`, "#n=v")
+      }
+      for (const host of [".a.test", `${"a.".repeat(140)}test`]) {
+        expect((yield* Effect.flip(CookieJar.set(jar, `http://${host}/`, "n=v"))).message).toContain("its domain")
+      }
+      yield* CookieJar.add(jar, { name: "padded", value: " a b ", domain: "a.test", path: "/a " })
+      const path = yield* fileWith("")
+      yield* CookieJar.save(jar, path)
+      expect(yield* rowsOf(yield* loaded(path))).toEqual(yield* rowsOf(jar))
+    })
+  )
+
+  it.scoped("load for a caller that declares the result as void", () =>
+    Effect.gen(function* () {
+      const jar = yield* CookieJar.make()
+      const loading = Effect.provide(CookieJar.load(jar, FIXTURE), NodeFileSystem.layer)
+      const asEffect: Effect.Effect<void, unknown> = loading
+      const asPromise = (): Promise<void> => Effect.runPromise(loading)
+      yield* Effect.zipRight(asEffect, Effect.promise(asPromise))
+      expect(yield* rowsOf(jar)).toEqual(ROWS)
     })
   )
 

@@ -31,22 +31,31 @@ const cookies: fc.Arbitrary<Array<StoredCookie>> = fc.array(
   { maxLength: 6 }
 )
 
+const cookiesIn = (bytes: Uint8Array) => {
+  const parsed = parseCookieFile(bytes, 0)
+  return "cookies" in parsed ? parsed.cookies.map(({ cookie }) => cookie) : parsed
+}
+
 const fileText = (list: Array<StoredCookie>): string => Buffer.from(formatCookieFile(list)).toString("latin1")
 
 it("a cookie file reads back as it was written, with any line ends", () => {
   const property = fc.property(cookies, fc.constantFrom("\n", "\r\n", "\r", "\r\r\n", "\n\n"), (list, end) => {
-    expect(parseCookieFile(byteTextToBytes(fileText(list).replaceAll("\n", end)))).toEqual(list)
+    expect(cookiesIn(byteTextToBytes(fileText(list).replaceAll("\n", end)))).toEqual(list)
   })
   fc.assert(property, runs)
 })
 
-it("a damaged cookie file gives a line's number, or cookies that can be sent and saved", () => {
+it("a damaged cookie file gives a line's number, or cookies and invalid lines that are saved and read back", () => {
   const property = fc.property(mutated(cookies.map(fileText)), (text) => {
-    const parsed = parseCookieFile(byteTextToBytes(text))
-    if (Array.isArray(parsed)) {
-      expect(parsed.map(cookieFlaw).filter(Boolean)).toEqual([])
-      expect(parseCookieFile(formatCookieFile(parsed))).toHaveLength(parsed.length)
-    } else expect(text.split(/\r{0,2}\n|\r/)[parsed.line - 1]).toMatch(/[^ \t]/)
+    const parsed = parseCookieFile(byteTextToBytes(text), 0)
+    if (!("cookies" in parsed)) return void expect(text.split(/\r{0,2}\n|\r/)[parsed.line - 1]).toMatch(/[^ \t]/)
+    const valid = parsed.cookies.map(({ cookie }) => cookie)
+    const invalid = parsed.invalid.map(({ text }) => text)
+    expect(valid.map(cookieFlaw).filter(Boolean)).toEqual([])
+    expect(parseCookieFile(formatCookieFile(valid, invalid), 0)).toMatchObject({
+      cookies: valid.map(({ name, value, domain, path }) => ({ cookie: { name, value, domain, path } })),
+      invalid: invalid.map((text) => ({ text }))
+    })
   })
   fc.assert(property, runs)
 })
@@ -67,14 +76,17 @@ const setCookies = fc
   )
   .map((parts) => parts.join(""))
 
-it("the store sends the cookies that tough-cookie's own jar would, after every change", () => {
+it("the store sends the cookies that tough-cookie's own jars would, after every change", () => {
   const property = fc.property(fc.array(fc.tuple(urls, setCookies, urls), { maxLength: 20 }), (steps) => {
-    const [ours, theirs] = [new CookieStore(rules), new ToughJar()]
+    // One of its jars takes a host-only and a Domain cookie for the same cookie, so each kind gets its own.
+    const [ours, hostOnly, withDomain] = [new CookieStore(rules), new ToughJar(), new ToughJar()]
     for (const [from, header, to] of steps) {
       ours.receive(header, parseTarget(from), Date.now())
+      const theirs = /domain=/i.test(header) ? withDomain : hostOnly
       theirs.setCookieSync(header, from, { ignoreError: true })
       const sent = ours.header(parseTarget(to), Date.now())
-      expect(sent.split("; ").sort()).toEqual(theirs.getCookieStringSync(to).split("; ").sort())
+      const expected = [hostOnly, withDomain].flatMap((jar) => jar.getCookieStringSync(to) || []).join("; ")
+      expect(sent.split("; ").sort()).toEqual(expected.split("; ").sort())
     }
   })
   fc.assert(property, runs)
@@ -88,7 +100,7 @@ it("any Set-Cookie gives at most one cookie, which can be sent and saved, and no
     checkField("Cookie", store.header(from, 0))
     expect(store.header(from, 0)).not.toContain(";")
     expect(store.header(parseTarget("https://b.org/p/q"), 0)).toBe("")
-    expect(parseCookieFile(formatCookieFile(store.all(0)))).toEqual(store.all(0))
+    expect(cookiesIn(formatCookieFile(store.all(0)))).toEqual(store.all(0))
   })
   fc.assert(property, runs)
 })
