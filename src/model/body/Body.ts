@@ -3,14 +3,13 @@ import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import { isIterable } from "effect/Predicate"
-import * as Redacted from "effect/Redacted"
 import type * as Stream from "effect/Stream"
 import { utf8 } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
-import { type Body, BodyValue, invalidBody, isBody, isStream, NO_BODY, partsOf } from "./bodyValue.js"
+import { type Body, type BodyParts, BodyValue, invalidBody, isBody, isStream, NO_BODY, partsOf } from "./bodyValue.js"
+import { encodeJson } from "./json.js"
 import { multipartBody, type Part } from "./multipart.js"
 import { encodeParams, type Params } from "../params.js"
-import { MASK } from "../secrets/secret.js"
 import type { Transport } from "../Transport.js"
 
 export type { Body, Part }
@@ -19,37 +18,33 @@ const BINARY = "application/octet-stream"
 
 const NO_STREAM = "the body is no Effect Stream; convert it with Stream.fromReadableStream or Stream.fromAsyncIterable"
 
+const bodyFrom = (parts: BodyParts): Body =>
+  typeof parts.contentType === "string"
+    ? new BodyValue(parts)
+    : invalidBody(`the body's contentType must be a string such as "text/csv"`)
+
 /** No body. */
 export const empty: Body = NO_BODY
 
 /** Text, encoded as UTF-8. */
 export const text = (value: string, contentType = "text/plain; charset=utf-8"): Body =>
-  typeof value === "string"
-    ? new BodyValue({ content: utf8(value), contentType })
-    : invalidBody("the text is no string")
+  typeof value === "string" ? bodyFrom({ content: utf8(value), contentType }) : invalidBody("the text is no string")
 
 /** Bytes. They are not copied, so leave them unchanged while the body is in use. */
 export const bytes = (value: Uint8Array, contentType: string = BINARY): Body =>
   value instanceof Uint8Array
-    ? new BodyValue({ content: value, contentType })
+    ? bodyFrom({ content: value, contentType })
     : invalidBody("the bytes are no Uint8Array; wrap an ArrayBuffer in one")
 
-/** A value as JSON. A `Redacted` inside it is sent as its value and masked in print. */
+/**
+ * A value as JSON. A `Redacted` inside it is sent as its value and masked in print. What has no JSON form, such as an
+ * Effect, a Promise, a Map or FormData, is refused at any depth.
+ */
 export const json = (value: unknown, contentType = "application/json"): Body => {
-  const secrets: Array<Redacted.Redacted<string>> = []
-  function revealSecrets(this: Record<string, unknown>, key: string, printed: unknown): unknown {
-    const original = this[key]
-    if (!Redacted.isRedacted(original)) return printed
-    const revealed = Redacted.value(original)
-    secrets.push(Redacted.make(typeof revealed === "string" ? revealed : JSON.stringify(revealed)))
-    return revealed
-  }
   try {
-    const plain = JSON.stringify(value) as string | undefined
-    if (plain === undefined) return invalidBody(`a value of type ${typeof value} cannot be sent as JSON`)
-    // A replacer is slow, so it runs only when a Redacted has printed its mask.
-    const content = utf8(plain.includes(MASK) ? JSON.stringify(value, revealSecrets) : plain)
-    return new BodyValue({ content, contentType, secrets })
+    const { text, secrets } = encodeJson(value)
+    if (text === undefined) return invalidBody(`a value of type ${typeof value} cannot be sent as JSON`)
+    return bodyFrom({ content: utf8(text), contentType, secrets })
   } catch (cause) {
     return invalidBody(`the value cannot be sent as JSON: ${messageOf(cause)}`)
   }
@@ -73,25 +68,29 @@ export interface StreamOptions {
 
 /** Any stream of bytes, such as `Client.stream` of another request. Its failure becomes a `BodySource` RequestError. */
 export const stream = (source: Stream.Stream<Uint8Array, unknown, Transport>, options: StreamOptions = {}): Body => {
+  if (typeof options !== "object" || options === null) {
+    return invalidBody("the options of Body.stream must be an object such as { contentType, length }")
+  }
   const { contentType = BINARY, length, replayable } = options
   if (!isStream(source)) return invalidBody(NO_STREAM)
   if (length !== undefined && !(Number.isSafeInteger(length) && length >= 0)) {
     return invalidBody(`the body's length, ${length}, is not a count of bytes`)
   }
   // The stream runs inside the call that sends it, which always has a Transport.
-  return new BodyValue({ content: source as Stream.Stream<Uint8Array, unknown>, contentType, length, replayable })
+  return bodyFrom({ content: source as Stream.Stream<Uint8Array, unknown>, contentType, length, replayable })
 }
 
 /** A file, which is opened each time that it is sent and never held in memory. */
 export const file = (path: string, contentType: string = BINARY): Effect.Effect<Body, PlatformError, FileSystem> =>
   Effect.gen(function* () {
+    if (typeof path !== "string") return invalidBody("the path of Body.file must be a string")
     const fs = yield* FileSystem
     const { type, size } = yield* fs.stat(path)
     if (type === "Directory") return invalidBody(`${path} is a directory, not a file`)
     const content = fs.stream(path, { chunkSize: 256 * 1024, bufferSize: 2 })
     // A pipe or a device has no size, and gives its bytes once.
     const length = type === "File" ? Number(size) : undefined
-    return new BodyValue({ content, contentType, length, replayable: type === "File", path })
+    return bodyFrom({ content, contentType, length, replayable: type === "File", path })
   })
 
 /** A multipart form. File and stream parts are streamed, and the length is known if every part's is. */
@@ -109,8 +108,11 @@ export const transform: {
   (f: Transform): (self: Body) => Body
   (self: Body, f: Transform): Body
 } = dual(
-  (args) => isBody(args[0]),
+  (args) => args.length > 1 || isBody(args[0]),
   (self: Body, f: Transform): Body => {
+    if (!isBody(self) || typeof f !== "function") {
+      return invalidBody("Body.transform takes a Body, and a function from its Stream to another")
+    }
     const content = f(self.stream)
     if (!isStream(content)) return invalidBody(NO_STREAM)
     return new BodyValue({

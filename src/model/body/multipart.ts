@@ -23,7 +23,7 @@ const contentOf = ({ name, value }: Part): Body => {
   if (isBody(value)) return value
   if (value instanceof Uint8Array) return raw(value)
   const secrets = Redacted.isRedacted(value) ? [value] : []
-  if (value === undefined || (typeof value === "object" && secrets.length === 0)) {
+  if (secrets.length === 0 && !["string", "number", "bigint", "boolean"].includes(typeof value)) {
     return invalidBody(`the part ${name} is not text, a number, bytes or a Body`)
   }
   return new BodyValue({ content: utf8(reveal(value as Secret)), contentType: undefined, secrets })
@@ -32,6 +32,9 @@ const contentOf = ({ name, value }: Part): Body => {
 const piecesOf = (boundary: string, part: Part): ReadonlyArray<Body> => {
   const content = contentOf(part)
   const filename = part.filename ?? partsOf(content).path?.split(/[\\/]/).at(-1)
+  if (filename !== undefined && typeof filename !== "string") {
+    return [invalidBody(`the filename of the part ${part.name} is no string`)]
+  }
   const contentType =
     part.contentType ?? content.contentType ?? (filename === undefined ? undefined : "application/octet-stream")
   try {
