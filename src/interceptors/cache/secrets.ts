@@ -3,7 +3,7 @@ import { dropHeaders } from "../../model/headers/headersValue.js"
 import type { Response } from "../../model/response/Response.js"
 import { looksLikeCredential } from "../../model/secrets/names.js"
 import { reveal } from "../../model/secrets/secret.js"
-import { headerSecrets, secretsOf, spellings } from "../../model/secrets/values.js"
+import { headerSecrets, secretsOf, spellings, valuesToMask } from "../../model/secrets/values.js"
 import { asBuffer } from "../../protocol/bytes.js"
 import { fieldValue } from "../../protocol/http/fields.js"
 import { splitAt } from "../../protocol/url/url.js"
@@ -15,8 +15,6 @@ const SHORTEST_UNMARKED = 8
 /** Each is a pass over the body, and a server can set any number of cookies. */
 const MOST_SEARCHED = 256
 
-export { looksLikeCredential }
-
 const secretsAround = ({ request, headers }: Response): Array<string> => {
   const cookies = new Set([
     ...headerSecrets(dropHeaders(request.headers, (name) => name !== "cookie")),
@@ -26,9 +24,10 @@ const secretsAround = ({ request, headers }: Response): Array<string> => {
   const guessed = [...request.headers, ...query].flatMap(([name, value]) =>
     looksLikeCredential(name.toLowerCase()) ? [value] : []
   )
+  const unmarked = [...cookies, ...guessed, ...valuesToMask(request), ...headerSecrets(headers)]
   return [
     ...secretsOf(request).filter((secret) => !cookies.has(secret)),
-    ...[...cookies, ...guessed, ...headerSecrets(headers)].filter((value) => value.length >= SHORTEST_UNMARKED)
+    ...unmarked.filter((value) => value.length >= SHORTEST_UNMARKED)
   ]
 }
 

@@ -1,4 +1,6 @@
 // Finds credentials in a text by the name of the field that holds them: in a query or a form, in JSON, or in multipart.
+import { fromByteText } from "../../protocol/text/byteText.js"
+import { percentDecode } from "../../protocol/url/url.js"
 import { isCredentialField, isMaskedParameter } from "./names.js"
 import { MASK } from "./secret.js"
 
@@ -16,32 +18,68 @@ export interface Field extends Span {
 
 const NAME = String.raw`[\w.$%[\]-]{1,80}`
 
-// Each gives what leads up to the value, the name within that, and the value.
-const PARAMETER = new RegExp(String.raw`((?:^|[?&#"]|&amp;|\\u0026)(${NAME})=)(?=([^&#\s"<>\\]+))`, "g")
-const JSON_STRING = new RegExp(String.raw`("(${NAME})"\s*:\s*")(?=([^"\\]*(?:\\.[^"\\]*)*))`, "g")
-const JSON_NUMBER = new RegExp(String.raw`("(${NAME})"\s*:\s*)(?=(-?\d[\d.eE+-]*))`, "g")
-const PART = new RegExp(String.raw`(; name="(${NAME})"\r\n\r\n)(?=([^\r]+))`, "g")
+/** `lead` matches up to the value, with the name as its group. `value` is tried there, with the value as its group. */
+interface Syntax {
+  readonly lead: RegExp
+  readonly value: RegExp
+}
 
-type Test = (name: string, value: string) => boolean
+const PARAMETER: Syntax = {
+  lead: new RegExp(String.raw`(?:^|[?&#"]|&amp;|\\u0026)(${NAME})=`, "g"),
+  value: /([^&#\s"<>\\]+)/y
+}
 
-const find = (text: string, pattern: RegExp, isWanted: Test): Array<Field> => {
+/** A number of up to three digits is a flag or a count. */
+const JSON_MEMBER: Syntax = {
+  lead: new RegExp(String.raw`"(${NAME})"\s*:\s*`, "g"),
+  value: /"([^"\\]*(?:\\.[^"\\]*)*)|(-?\d{4}[\d.eE+-]*)/y
+}
+
+const PART: Syntax = { lead: new RegExp(String.raw`; name="(${NAME})"\r\n\r\n`, "g"), value: /([^\r]+)/y }
+
+/** It is asked about the name alone first, and then about the name with its value. */
+export type FieldTest = (name: string, value?: string) => boolean
+
+const find = (text: string, { lead, value: valuePattern }: Syntax, isWanted: FieldTest): Array<Field> => {
   const fields: Array<Field> = []
-  for (const { 1: lead = "", 2: name = "", 3: value = "", index } of text.matchAll(pattern)) {
-    const start = index + lead.length
-    if (value !== "" && isWanted(name, value)) fields.push({ name, value, start, end: start + value.length })
+  lead.lastIndex = 0
+  for (let match = lead.exec(text); match !== null; match = lead.exec(text)) {
+    const name = match[1] ?? ""
+    if (!isWanted(name)) continue
+    valuePattern.lastIndex = lead.lastIndex
+    const found = valuePattern.exec(text)
+    const value = found?.[1] ?? found?.[2] ?? ""
+    if (value === "") continue
+    const end = (lead.lastIndex = valuePattern.lastIndex)
+    if (isWanted(name, value)) fields.push({ name, value, start: end - value.length, end })
   }
   return fields
 }
 
 /** The parameters that look like credentials, in a form or in the URLs of a text. */
-export const findParameters = (text: string, isWanted: Test = isMaskedParameter): Array<Field> =>
+export const findParameters = (text: string, isWanted: FieldTest = isMaskedParameter): Array<Field> =>
   text.includes("=") ? find(text, PARAMETER, isWanted) : []
 
-/** Those parameters, and the JSON fields and the parts whose names leave no doubt. */
-export const findFields = (text: string, isWantedParameter: Test = isMaskedParameter): Array<Field> => [
+/** Those parameters, and the JSON members and the parts whose names leave no doubt. */
+export const findFields = (text: string, isWantedParameter: FieldTest = isMaskedParameter): Array<Field> => [
   ...findParameters(text, isWantedParameter),
-  ...[JSON_STRING, JSON_NUMBER, PART].flatMap((pattern) => find(text, pattern, isCredentialField))
+  ...find(text, JSON_MEMBER, isCredentialField),
+  ...find(text, PART, isCredentialField)
 ]
+
+const unescapeJson = (text: string): string => {
+  try {
+    return JSON.parse(`"${text}"`) as string
+  } catch {
+    return text
+  }
+}
+
+/** What a field's value may stand for, from its bytes. */
+export const decodings = (byteText: string): Array<string> => {
+  const value = fromByteText(byteText) ?? byteText
+  return [value, unescapeJson(value), percentDecode(value), percentDecode(value.replaceAll("+", " "))]
+}
 
 /** In order, with those that overlap made one. */
 export const mergeSpans = (spans: ReadonlyArray<Span>): Array<Span> => {
@@ -54,6 +92,7 @@ export const mergeSpans = (spans: ReadonlyArray<Span>): Array<Span> => {
   return merged
 }
 
+/** Spans that overlap are replaced as one. */
 export const replaceSpans = (text: string, spans: ReadonlyArray<Span>, by: (span: Span) => string): string => {
   let result = ""
   let at = 0
@@ -67,21 +106,3 @@ export const replaceSpans = (text: string, spans: ReadonlyArray<Span>, by: (span
 export const maskParameters = (text: string): string => replaceSpans(text, findParameters(text), () => MASK)
 
 export const maskFields = (text: string): string => replaceSpans(text, findFields(text), () => MASK)
-
-/** How much of a chunk's end is searched for a field that goes on in the next. */
-const LONGEST_FIELD = 8192
-
-const OPEN_FIELD = new RegExp(
-  String.raw`[?&#"]?(${NAME})(?:=[^&#\s"<>\\]*|"\s*(?::\s*(?:"(?:[^"\\]|\\.?)*|[\d.-]*))?)$`,
-  "y"
-)
-
-/** Where a credential's field begins whose value may go on after the text. The text's length if there is none. */
-export const unfinishedField = (text: string): number => {
-  const from = Math.max(0, text.length - LONGEST_FIELD)
-  for (const { 1: name = "", index } of text.slice(from).matchAll(new RegExp(`(?:^|[?&#"])(${NAME})(?=[="])`, "g"))) {
-    OPEN_FIELD.lastIndex = from + index
-    if (isMaskedParameter(name) && OPEN_FIELD.test(text)) return from + index
-  }
-  return text.length
-}

@@ -57,14 +57,19 @@ const LIKELY = new RegExp(
 
 const KEY = /(?<!mon|don|tur|hoc|joc|hot|whis)key\d*\b/
 
-/** Tokens and keys that name a page, a row or a request. Programs read them, and requests are told apart by them. */
+const PAGING = anyOf(`
+  (?:next|prev)?page paging pagination next prev previous continuation continue cursor marker scroll skip delta sync
+  resume resumption start end after before last (?:next)?(?:for|back)ward idempotency lock
+`)
+
+const RECORD = anyOf(String.raw`
+  sort order group partition row primary foreign range cache surrogate routing shard dedup(?:e|lication)? object
+  public web\s?socket
+`)
+
+/** Tokens and keys that name a page, a record or a request. Programs read them, and they tell requests apart. */
 const ORDINARY = new RegExp(
-  String.raw`${anyOf(String.raw`
-    page paging pagination next prev previous continuation continue cursor marker scroll skip delta sync
-    resume resumption start end after before last forward backward idempotency \block
-    sort order group partition \brow primary foreign range cache surrogate routing shard dedup(?:e|lication)?
-    object project issue public websocket
-  `)}\s?(?:token|key)\b|allow credentials`
+  String.raw`\b(?:${PAGING}\s?(?:token|key)|${RECORD}\s?key|allow credentials)\b|^(?:is|has) `
 )
 
 /** A name that ends so says something about a credential, as `token_type` and `X-Session-Expires` do. */
@@ -81,13 +86,13 @@ type Guess = "certain" | "likely" | "key" | "ordinary"
 
 const guess = (name: string): Guess => {
   const words = name
-    .replace(/%5[bd]/gi, " ")
+    .replace(/%[\da-f]{2}/gi, " ")
     .replace(/(?<=[a-z\d])(?=[A-Z])/g, " ")
     .toLowerCase()
     .replace(/[^a-z\d]+/g, " ")
     .trim()
-  if (CERTAIN.test(words)) return "certain"
   if (ORDINARY.test(words) || DESCRIPTIVE.test(words)) return "ordinary"
+  if (CERTAIN.test(words)) return "certain"
   return LIKELY.test(words) ? "likely" : KEY.test(words) ? "key" : "ordinary"
 }
 
@@ -103,22 +108,33 @@ const guessOf = (name: string): Guess => {
   return known
 }
 
-/** A shorter value of a field that nobody marked, such as `alice` or `dark`, would match ordinary text. */
-export const SHORTEST_GUESSED = 8
-
-/** Whether a value is unusual enough to be masked wherever it is repeated. */
-export const isDistinctive = (value: string): boolean => value.length >= SHORTEST_GUESSED && !isOrdinaryValue(value)
+/** Whether a value that nobody marked is unusual enough to be masked wherever it is repeated, as `alice` is not. */
+export const isDistinctive = (value: string): boolean => value.length >= 6 && !isOrdinaryValue(value)
 
 /** Whether the value of a header is masked even when nobody marked it. */
 export const isMaskedHeader = (name: string): boolean =>
   isSecretHeader(name.toLowerCase()) || guessOf(name) !== "ordinary"
 
-/** The same for a query or form parameter. A mere `key` is not masked if its value is a word, a phrase or a file name. */
-export const isMaskedParameter = (name: string, value?: string): boolean => {
+/** Whether a parameter's name alone suggests a credential, which a mere `key` does not. */
+export const isCredentialParameter = (name: string): boolean => {
   const known = guessOf(name)
-  if (known === "key") return value === undefined || (isDistinctive(value) && !/%20|\.[a-z]\w{1,3}$/.test(value))
-  return known !== "ordinary" || isSecretParameter(name)
+  return known === "certain" || known === "likely" || isSecretParameter(name)
 }
 
-/** The same for a field of a document, where `token`, `key` and `session` are too often plain data. */
+const FLAG_OR_COUNT = /^(?:true|false|\d{1,3})$/
+const PHRASE_OR_FILE = /%20| |\.[a-z]\w{1,3}$/
+
+/** Whether a query or form parameter is masked even when nobody marked it. Without a value: whether it may be. */
+export const isMaskedParameter = (name: string, value?: string): boolean => {
+  const known = guessOf(name)
+  if (known === "certain" || isSecretParameter(name)) return true
+  if (known === "ordinary" || value === undefined) return known !== "ordinary"
+  if (known === "likely") return !FLAG_OR_COUNT.test(value)
+  return value.length >= 8 && isDistinctive(value) && !PHRASE_OR_FILE.test(value)
+}
+
+/** Whether a field of a document is masked. There, `token`, `key` and `session` are too often plain data. */
 export const isCredentialField = (name: string): boolean => guessOf(name) === "certain"
+
+/** Whether a masked parameter could be a page's cursor instead. */
+export const mayBePageToken = (name: string): boolean => !isCredentialField(name) && /(?:token|key)$/i.test(name)

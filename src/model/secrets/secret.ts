@@ -9,5 +9,3 @@ export const reveal = (secret: Secret): string => String(Redacted.isRedacted(sec
 
 export const conceal = (secret: Secret): Redacted.Redacted<string> =>
   Redacted.isRedacted(secret) ? secret : Redacted.make(secret)
-
-export { isSecretHeader as isCredentialHeader } from "./names.js"

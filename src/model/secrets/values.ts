@@ -1,10 +1,11 @@
 // Finds the values in a request that must not be shown, and the ways in which they may be spelt.
 import type * as Redacted from "effect/Redacted"
 import { base64 } from "../../protocol/bytes.js"
-import { toByteText } from "../../protocol/text/byteText.js"
+import { bytesToByteText, toByteText } from "../../protocol/text/byteText.js"
 import { parseProxyUrl } from "../../protocol/url/proxyUrl.js"
 import { encodeQueryText, percentDecode } from "../../protocol/url/url.js"
-import { isSecretParameter } from "./names.js"
+import { decodings, type Field, findFields, findParameters } from "./fields.js"
+import { isDistinctive, isMaskedHeader, isSecretParameter } from "./names.js"
 import { reveal, type Secret } from "./secret.js"
 
 /** As much of Headers as masking needs. */
@@ -87,7 +88,7 @@ export const markedValues = (request: RequestLike): Array<string> => (request as
 
 const ownSecrets = (request: RequestLike): Array<string> => {
   const { auth, cookies, proxy } = request.settings
-  const held = [...((request as Internals).body.parts?.secrets ?? []), ...Object.values(cookies ?? {})]
+  const held = [...((request as Internals).body?.parts?.secrets ?? []), ...Object.values(cookies ?? {})]
   const secrets = markedValues(request).concat(held.map(reveal), headerSecrets(request.headers))
   for (const [, name = "", value = ""] of request.url.matchAll(PARAMETER)) {
     if (isSecretParameter(name)) secrets.push(value, percentDecode(value))
@@ -105,11 +106,35 @@ const withFirstRequest = (request: RequestLike, find: (request: RequestLike) => 
 /** Every secret value that a request holds, or held before a redirect. */
 export const secretsOf = (request: RequestLike): Array<string> => withFirstRequest(request, ownSecrets)
 
-/** The values among some headers that are masked wherever they are repeated. */
-export const headerValuesToMask = (headers: HeadersLike): Array<string> => headerSecrets(headers)
+/** The values of the headers that only look like credentials, also without a scheme such as `Token`. */
+export const guessedHeaderValues = (headers: HeadersLike): Array<string> =>
+  Array.from(headers)
+    .flatMap(([name, value]) =>
+      isMaskedHeader(name) && !headers.isSecret(name) ? [value, value.slice(value.indexOf(" ") + 1)] : []
+    )
+    .filter(isDistinctive)
 
-/** The values of a request that are masked wherever they are repeated. */
-export const valuesToMask = (request: RequestLike): Array<string> => secretsOf(request)
+export const guessedFieldValues = (fields: ReadonlyArray<Field>): Array<string> =>
+  fields.flatMap(({ value }) => decodings(value)).filter(isDistinctive)
+
+/** A login is small, and every traced request would pay for the search of a large body. */
+const LONGEST_SEARCHED_BODY = 4096
+
+const ownGuesses = ({ url, headers, body }: RequestLike): Array<string> => {
+  // From plain JavaScript a body may be anything, and the error that says so is masked too.
+  const bytes = body?.bytes instanceof Uint8Array ? body.bytes : undefined
+  const isSearched = bytes !== undefined && bytes.length > 0 && bytes.length <= LONGEST_SEARCHED_BODY
+  const fields = findParameters(url).concat(isSearched ? findFields(bytesToByteText(bytes)) : [])
+  return guessedHeaderValues(headers).concat(guessedFieldValues(fields))
+}
+
+/** The values among some headers that are masked wherever they are repeated. */
+export const headerValuesToMask = (headers: HeadersLike): Array<string> =>
+  headerSecrets(headers).concat(guessedHeaderValues(headers))
+
+/** The values of a request that are masked wherever they are repeated: its secrets, and what looks like a credential. */
+export const valuesToMask = (request: RequestLike): Array<string> =>
+  withFirstRequest(request, (one) => ownSecrets(one).concat(ownGuesses(one)))
 
 /** The secrets as they may appear in a URL, a form, JSON or the bytes of a header, longest first. */
 export const spellings = (secrets: ReadonlyArray<string>): Array<string> => {

@@ -10,7 +10,10 @@ export { CassetteError, type Options }
 
 const modes = Effect.promise(() => import("./modes.js"))
 
-/** Passes requests on to the Transport beneath, and writes them to a file, without secrets, when the layer closes. */
+/**
+ * Passes requests on to the Transport beneath, and writes them to a file, without secrets, when the layer closes. A run
+ * that fails or is interrupted leaves the old file.
+ */
 export const record = (
   path: string,
   options: Options = {}

@@ -1,6 +1,6 @@
 // The stored form of a cassette: JSON that people can read, review and edit. Any change to it needs a new version.
 import { isUtf8 } from "node:buffer"
-import { dirname } from "node:path"
+import { basename, dirname, join } from "node:path"
 import type { PlatformError } from "@effect/platform/Error"
 import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
@@ -9,6 +9,7 @@ import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
 import { replaceFile } from "../../model/replaceFile.js"
 import { asBuffer, NO_BYTES, utf8 } from "../../protocol/bytes.js"
+import { bytesToByteText, byteTextToBytes } from "../../protocol/text/byteText.js"
 import { decodeText } from "../../protocol/text/charset.js"
 import { messageOf } from "../../protocol/fault.js"
 import { CassetteError } from "./error.js"
@@ -82,6 +83,12 @@ const describeSyntaxError = (text: string, cause: unknown): string =>
     .replace(/\s+/g, " ")
     .replace(/position (\d+).*/, (_, at: string) => `line ${text.slice(0, Number(at)).split("\n").length}`)
 
+const firstLineNotUtf8 = (bytes: Uint8Array): number =>
+  1 +
+  bytesToByteText(bytes)
+    .split("\n")
+    .findIndex((line) => !isUtf8(byteTextToBytes(line)))
+
 export const parseCassette = (
   path: string,
   bytes: Uint8Array
@@ -95,7 +102,8 @@ export const parseCassette = (
       })
     // UTF-16 is known by its mark. A legacy code page is not, and to guess one would change the bodies.
     const isUtf16 = /^(?:fffe|feff)$/.test(asBuffer(bytes).toString("hex", 0, 2))
-    if (!isUtf16 && !isUtf8(bytes)) return yield* Either.left(damaged("it is not saved as UTF-8"))
+    if (!isUtf16 && !isUtf8(bytes))
+      return yield* Either.left(damaged(`it is not saved as UTF-8, at line ${firstLineNotUtf8(bytes)}`))
     const text = decodeText(bytes, "application/json")
     const json = yield* Either.try({
       try: () => JSON.parse(text) as unknown,
@@ -111,13 +119,24 @@ export const parseCassette = (
     return (yield* unfit(Schema.decodeUnknownEither(File, { onExcessProperty: "error" })(json))).recordings
   })
 
+const printMessage = <A extends StoredBody>(message: A): object =>
+  message.base64 === undefined ? message : { ...message, base64: asBuffer(message.base64).toString("base64") }
+
 export const printCassette = (recordings: ReadonlyArray<Recording>): string => {
-  const file = Schema.encodeSync(File, { propertyOrder: "original" })({ format: FORMAT, version: VERSION, recordings })
-  return `${JSON.stringify(file, undefined, 2)}\n`
+  const printed = recordings.map(({ request, response }) => ({
+    request: printMessage(request),
+    response: printMessage(response)
+  }))
+  return `${JSON.stringify({ format: FORMAT, version: VERSION, recordings: printed }, undefined, 2)}\n`
 }
 
-const ioError = (path: string, verb: string, cause: PlatformError): CassetteError =>
-  new CassetteError({ path, reason: "Io", message: `the cassette ${path} cannot be ${verb}: ${cause.message}`, cause })
+export const ioError = (path: string, verb: string, cause: unknown): CassetteError =>
+  new CassetteError({
+    path,
+    reason: "Io",
+    message: `the cassette ${path} cannot be ${verb}: ${messageOf(cause)}`,
+    cause
+  })
 
 /** Undefined if there is no such file. */
 export const readCassette = (
@@ -134,16 +153,46 @@ export const readCassette = (
     }
   )
 
-/** Makes the folder, and fails now if a write to it would fail later. */
-export const prepareFolder = (path: string): Effect.Effect<void, CassetteError, FileSystem> =>
+const write = (path: string, content: Uint8Array): Effect.Effect<void, PlatformError, FileSystem> =>
+  Effect.flatMap(FileSystem, (fs) =>
+    Effect.zipRight(fs.makeDirectory(dirname(path), { recursive: true }), replaceFile(path, content))
+  )
+
+/** Writes and removes a file beside the cassette, so that what would fail after the run fails before it. */
+export const checkWritable = (path: string): Effect.Effect<void, CassetteError, FileSystem> =>
+  Effect.flatMap(FileSystem, (fs) => {
+    const probe = join(dirname(path), `.${crypto.randomUUID().slice(0, 8)}.tmp`)
+    return Effect.zipRight(write(probe, utf8("\n")), fs.remove(probe))
+  }).pipe(
+    Effect.mapError((error) => ioError(path, "written", error)),
+    Effect.uninterruptible
+  )
+
+/** Keeps the text somewhere else, and says where. */
+const rescue = (path: string, text: string): Effect.Effect<string, never, FileSystem> =>
   Effect.gen(function* () {
     const fs = yield* FileSystem
-    yield* fs.makeDirectory(dirname(path), { recursive: true })
-    yield* fs.access(dirname(path), { writable: true })
-  }).pipe(Effect.mapError((error) => ioError(path, "written", error)))
+    const copy = join(yield* fs.makeTempDirectory({ prefix: "effect-requests-" }), basename(path))
+    yield* fs.writeFileString(copy, text)
+    return `saved as ${copy}`
+  }).pipe(Effect.catchAll(() => Effect.as(Effect.logError(text), "logged as an error")))
 
+/** If it fails, the old file stays and the recordings are kept elsewhere: the run may be costly to repeat. */
 export const writeCassette = (
   path: string,
   recordings: ReadonlyArray<Recording>
 ): Effect.Effect<void, CassetteError, FileSystem> =>
-  Effect.mapError(replaceFile(path, utf8(printCassette(recordings))), (error) => ioError(path, "written", error))
+  Effect.gen(function* () {
+    const text = yield* Effect.try({
+      try: () => printCassette(recordings),
+      catch: (cause) => ioError(path, "written", cause)
+    })
+    const fail = (why: string, cause?: unknown): Effect.Effect<never, CassetteError, FileSystem> =>
+      Effect.flatMap(rescue(path, text), (where) => {
+        const message = `the cassette ${path} cannot be written: ${why}. Its recordings were ${where}`
+        return Effect.fail(new CassetteError({ path, reason: "Io", message, cause }))
+      })
+    const checked = Schema.validateEither(File)({ format: FORMAT, version: VERSION, recordings })
+    if (Either.isLeft(checked)) return yield* fail(`it could not be read again (${describeIssue(checked.left)})`)
+    yield* Effect.catchAll(write(path, utf8(text)), (error) => fail(error.message, error))
+  })

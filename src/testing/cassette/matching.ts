@@ -3,6 +3,7 @@ import { isUtf8 } from "node:buffer"
 import { MASK } from "../../model/secrets/secret.js"
 import { asBuffer } from "../../protocol/bytes.js"
 import { quote } from "../../protocol/fault.js"
+import { QUOTED_MASK } from "./maskJson.js"
 
 /** What a request is matched by. Secrets in it may be masked. */
 export interface Matched {
@@ -19,17 +20,33 @@ export const defaultKey = ({ method, url, body }: Matched): string => `${method}
 /** What ends a value in a URL, a form or JSON. A mask never stands for more than one. */
 const SEPARATOR = /[&/?"\n]/
 
+/** A mask in quotes stands for a number or a boolean too. */
+const JSON_VALUE = /"[^&/?"\n]*"|[\w.+-]+/y
+
+const MASKS = new RegExp(`(${QUOTED_MASK}|${MASK})`)
+
+/** Where the value ends for which a mask stands, or -1. `literal` is the recorded text that follows the mask. */
+const endOfValue = (given: string, at: number, mask: string, literal: string, isLast: boolean): number => {
+  if (mask === QUOTED_MASK) {
+    JSON_VALUE.lastIndex = at
+    return JSON_VALUE.test(given) ? JSON_VALUE.lastIndex : -1
+  }
+  const end = isLast ? given.length - literal.length : given.indexOf(literal, at)
+  return end < at || SEPARATOR.test(given.slice(at, end)) ? -1 : end
+}
+
 export const fitsKey = (recorded: string, given: string): boolean => {
   if (recorded === given) return true
-  const [first = "", ...rest] = recorded.split(MASK)
-  if (rest.length === 0 || !given.startsWith(first)) return false
+  const [first = "", ...rest] = recorded.split(MASKS)
+  if (!given.startsWith(first)) return false
   let at = first.length
-  return rest.every((literal, index) => {
-    const found = index === rest.length - 1 ? given.length - literal.length : given.indexOf(literal, at)
-    if (found < at || !given.startsWith(literal, found) || SEPARATOR.test(given.slice(at, found))) return false
-    at = found + literal.length
-    return true
-  })
+  for (let index = 0; index < rest.length; index += 2) {
+    const [mask = "", literal = ""] = rest.slice(index, index + 2)
+    const end = endOfValue(given, at, mask, literal, index === rest.length - 2)
+    if (end === -1 || !given.startsWith(literal, end)) return false
+    at = end + literal.length
+  }
+  return at === given.length
 }
 
 const wordsOf = (text: string): Set<string> => new Set(text.slice(0, 16 * 1024).split(/[^\p{L}\p{N}]+/u))

@@ -4,11 +4,10 @@ import * as Effect from "effect/Effect"
 import { RequestError } from "../../model/errors/errors.js"
 import type { Headers } from "../../model/headers/Headers.js"
 import { dropHeaders, mergeHeaders } from "../../model/headers/headersValue.js"
-import { maskUrl } from "../../model/secrets/masking.js"
+import { urlWithoutSecrets } from "../../model/secrets/masking.js"
 import { outgoingBody, prepare, type Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import type { ResponseHead } from "../../model/response/Response.js"
-import { MASK } from "../../model/secrets/secret.js"
 import { collectBytes } from "../../model/streams.js"
 import { codingsToUndo } from "../../protocol/http/codings.js"
 import { codeOf } from "../../protocol/fault.js"
@@ -92,7 +91,7 @@ export const storeRequest = (mask: SecretMask, { prepared, content, boundary }: 
   const headers = mergeHeaders(request.headers, { "Content-Type": boundary ? type?.replace(boundary, BOUNDARY) : type })
   return {
     method: request.method,
-    url: target.origin + mask.text(maskUrl(request, target.origin + target.path).slice(target.origin.length)),
+    url: target.origin + mask.text(urlWithoutSecrets(request, target.origin + target.path).slice(target.origin.length)),
     headers: mask.headerLines(request, headers),
     ...storeBody(byteTextToBytes(mask.requestBody(request, content)))
   }
@@ -110,9 +109,7 @@ const describesPacking = (name: string): boolean => /^(?:content-(?:encoding|len
 export const storeResponse = (mask: SecretMask, received: ReceivedResponse): Recording["response"] => {
   const { head, body, isComplete, unpacked } = received
   const { request, protocol, status, contentLength } = head
-  const plain = isComplete ? mask.text(unpacked.content) : mask.cutText(unpacked.content)
-  const isMarkup = /[/+](?:xml|html)\b/i.test(head.headers.get("content-type") ?? "")
-  const masked = isMarkup && plain !== unpacked.content ? plain.replaceAll(MASK, "&lt;redacted&gt;") : plain
+  const masked = mask.responseBody(unpacked.content, head.headers.get("content-type"), isComplete)
   // A caller that asked for the raw bytes gets the same ones on replay, unless they hold a secret.
   const staysRaw = request.settings.decompress === false && unpacked !== DAMAGED && masked === unpacked.content
   const headers = unpacked.wasPacked && !staysRaw ? dropHeaders(head.headers, describesPacking) : head.headers

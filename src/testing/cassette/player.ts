@@ -2,18 +2,21 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { RequestError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
 import { headersFrom, mergeHeaders } from "../../model/headers/headersValue.js"
 import type { Request } from "../../model/request/Request.js"
 import { withHead, withStream } from "../../model/response/responseValue.js"
+import { findFields } from "../../model/secrets/fields.js"
 import { fromBytes } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
+import { Fault, messageOf } from "../../protocol/fault.js"
 import { hasNoBody } from "../../protocol/http/fields.js"
 import { byteTextToBytes } from "../../protocol/text/byteText.js"
-import { splitAt } from "../../protocol/url/url.js"
+import { percentDecode, splitAt } from "../../protocol/url/url.js"
 import { bytesOf, type Recording } from "./file.js"
 import { bodyText, defaultKey, firstDifference, fitsKey, type Matched, nearness } from "./matching.js"
-import { learnRequest, readRequest, storeRequest } from "./messages.js"
-import { SecretMask, type SecretOptions } from "./secrets.js"
+import { learnRequest, readRequest, type SentRequest, storeRequest } from "./messages.js"
+import { type Guesses, SecretMask, type SecretOptions } from "./secrets.js"
 import { playReply, type Reply } from "../fake/playReply.js"
 
 /** What a cassette keeps out of its file, and how it matches requests. Give the same ones to record and to replay. */
@@ -22,7 +25,7 @@ export interface Options extends SecretOptions {
   readonly matchOn?: ((request: Matched) => string) | undefined
 }
 
-interface Track {
+interface Entry {
   readonly matched: Matched
   readonly key: string
   readonly response: Recording["response"]
@@ -50,26 +53,55 @@ const replyOf = (request: Request, response: Recording["response"]): Reply => {
   return { status, statusText, headers, body: Stream.concat(fromBytes(bytes), ending) }
 }
 
+/** Throws a Fault. */
+const keyBy = (matchOn: (request: Matched) => string, request: Matched): string => {
+  let key: unknown
+  try {
+    key = matchOn(request)
+  } catch (cause) {
+    throw new Fault("InvalidRequest", `the cassette's matchOn threw: ${messageOf(cause)}`)
+  }
+  if (typeof key !== "string") throw new Fault("InvalidRequest", "the cassette's matchOn must return a string")
+  return key
+}
+
+const maskedForm = (sent: SentRequest, options: SecretOptions, guesses: Guesses): Matched => {
+  const mask = new SecretMask(options, guesses)
+  learnRequest(mask, sent)
+  return matchedOf(storeRequest(mask, sent))
+}
+
+const plainForm = ({ prepared: { request, target }, content }: SentRequest): Matched => ({
+  method: request.method,
+  url: target.origin + target.path,
+  body: bodyText(byteTextToBytes(content))
+})
+
+/** Throws a Fault if `matchOn` fails for a recording. */
 export const player = (path: string, recordings: ReadonlyArray<Recording>, options: Options): Transport => {
-  const { matchOn = defaultKey } = options
-  const tracks = recordings.map(({ request, response }): Track => {
+  const matchOn = (request: Matched): string => keyBy(options.matchOn ?? defaultKey, request)
+  const entries = recordings.map(({ request, response }): Entry => {
     const matched = matchedOf(request)
     return { matched, key: matchOn(matched), response }
   })
-  const unused = new Set(tracks)
+  const unused = new Set(entries)
+  // What the file shows unmasked, such as a page token, tells its requests apart.
+  const shown = new Set(
+    entries.flatMap(({ matched }) => findFields(matched.url)).map(({ value }) => percentDecode(value))
+  )
 
-  const take = (fits: (track: Track) => boolean): Track | undefined => {
-    for (const track of unused) if (fits(track) && unused.delete(track)) return track
+  const take = (fits: (entry: Entry) => boolean): Entry | undefined => {
+    for (const entry of unused) if (fits(entry) && unused.delete(entry)) return entry
     return undefined
   }
 
-  const explainMiss = (masked: Matched, fits: (track: Track) => boolean): string => {
-    const times = tracks.filter(fits).length
+  const explainMiss = (masked: Matched, fits: (entry: Entry) => boolean): string => {
+    const times = entries.filter(fits).length
     if (times > 0) return `has played all its recordings of this request (${times}); record it again`
-    const ranked = tracks.map((track, index) => ({ track, index, score: nearness(track.matched, masked) }))
+    const ranked = entries.map((entry, index) => ({ entry, index, score: nearness(entry.matched, masked) }))
     const [nearest] = ranked.sort((a, b) => b.score - a.score)
     if (nearest === undefined) return "has no recordings; record it again"
-    const { matched, key } = nearest.track
+    const { matched, key } = nearest.entry
     const named = `number ${nearest.index + 1}, ${matched.method} ${matched.url}`
     return `has no recording of this request; record it again, or set matchOn. The nearest is ${named}${firstDifference(key, matchOn(masked))}`
   }
@@ -78,23 +110,23 @@ export const player = (path: string, recordings: ReadonlyArray<Recording>, optio
     exchange: (request, scope) =>
       Effect.gen(function* () {
         const sent = yield* readRequest(request)
-        const mask = new SecretMask(options)
-        learnRequest(mask, sent)
-        const masked = matchedOf(storeRequest(mask, sent))
-        // A stand-in secret such as "test" may mask text that the real one did not, so the plain request is tried too.
-        const { origin, path: target } = sent.prepared.target
-        const plain = { method: request.method, url: origin + target, body: bodyText(byteTextToBytes(sent.content)) }
-        const keys = [matchOn(masked), matchOn(plain)]
-        const fits = (track: Track): boolean => keys.some((key) => fitsKey(track.key, key))
+        const masked = maskedForm(sent, options, { except: shown })
+        // An older cassette masks less, and a stand-in secret such as "test" may mask text that the real one did not.
+        const forms = [masked, maskedForm(sent, options, "none"), plainForm(sent)]
+        const keys = yield* Effect.try({
+          try: () => forms.map(matchOn),
+          catch: (fault) => toRequestError(request, fault)
+        })
+        const fits = (entry: Entry): boolean => keys.some((key) => fitsKey(entry.key, key))
 
-        const track = take(fits)
-        if (track === undefined) {
+        const entry = take(({ key }) => keys.includes(key)) ?? take(fits)
+        if (entry === undefined) {
           const description = `the cassette ${path} ${explainMiss(masked, fits)}`
           return yield* new RequestError({ request, reason: "Unmatched", description })
         }
-        const reply = replyOf(request, track.response)
+        const reply = replyOf(request, entry.response)
         const response = yield* playReply(sent.prepared, reply, scope, yield* Clock.currentTimeMillis)
-        const { protocol, announcedLength = response.contentLength } = track.response
+        const { protocol, announcedLength = response.contentLength } = entry.response
         const head = withHead(response, { protocol })
         return head.stream === undefined ? head : withStream(head, head.stream, announcedLength)
       })

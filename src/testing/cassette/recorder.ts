@@ -5,12 +5,13 @@ import type { Body } from "../../model/body/Body.js"
 import { BodyValue, partsOf } from "../../model/body/bodyValue.js"
 import type { RequestError } from "../../model/errors/errors.js"
 import type { Request } from "../../model/request/Request.js"
-import { copyRequest } from "../../model/request/requestValue.js"
+import { copyRequest, extrasOf } from "../../model/request/requestValue.js"
 import type { Response } from "../../model/response/Response.js"
 import { withHead, wrapStream } from "../../model/response/responseValue.js"
 import { fromBytes, transduce } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
 import { ByteCollector } from "../../protocol/bytes.js"
+import { hasNoBody } from "../../protocol/http/fields.js"
 import type { Recording } from "./file.js"
 import {
   learnRequest,
@@ -24,37 +25,62 @@ import {
   unpack,
   type Unpacked
 } from "./messages.js"
+import { pageTokensOf } from "./pageTokens.js"
 import { SecretMask, type SecretOptions } from "./secrets.js"
 
 /** As much of a response as its caller has read. */
 class Capture {
-  failure: RequestError | undefined
-  /** An FTP transfer can fail after its last byte. */
-  hasBroken = false
+  /** An FTP transfer can break after its last byte. */
+  private state: "reading" | "ended" | "broken" | "tooLarge" = "reading"
   private readonly body = new ByteCollector()
   private whole: Unpacked | undefined
 
   constructor(private readonly head: Response) {}
 
+  get failure(): RequestError | undefined {
+    return this.state === "tooLarge" ? tooLargeToRecord(this.head.request) : undefined
+  }
+
   add(chunk: Uint8Array): void {
-    if (this.body.length + chunk.length > MAX_BODY_LENGTH) this.failure = tooLargeToRecord(this.head.request)
-    if (this.failure === undefined) this.body.add(chunk)
+    if (this.body.length + chunk.length > MAX_BODY_LENGTH) this.state = "tooLarge"
+    if (this.state !== "tooLarge") this.body.add(chunk)
   }
 
   end(): void {
-    if (this.failure === undefined) this.whole = unpack(this.head.headers, this.body.finish(), true)
-    if (this.whole === undefined) this.failure = tooLargeToRecord(this.head.request)
+    if (this.state !== "tooLarge") this.whole = unpack(this.head.headers, this.body.finish(), true)
+    this.state = this.whole === undefined ? "tooLarge" : "ended"
+  }
+
+  break(): void {
+    if (this.state === "reading") this.state = "broken"
   }
 
   /** Undefined if it was too large. */
   result(): ReceivedResponse | undefined {
-    const { head, whole, failure } = this
-    if (failure !== undefined) return undefined
+    const { head, whole, state } = this
+    if (state === "tooLarge") return undefined
     const body = this.body.finish()
-    const isComplete = whole !== undefined || (body.length === head.contentLength && !this.hasBroken)
+    const isComplete = state === "ended" || (state === "reading" && body.length === head.contentLength)
     const unpacked = whole ?? unpack(head.headers, body, isComplete)
     return unpacked && { head, body, isComplete, unpacked }
   }
+}
+
+const unread = (response: Response): Capture => {
+  const capture = new Capture(response)
+  capture.break()
+  return capture
+}
+
+/** A transport gives a body that is not needed whole or not at all. One that was left out must not replay as empty. */
+const captureUnneeded = (response: Response): Capture => {
+  const { body, headers, request, status } = response
+  const isAnnounced = Number(headers.get("content-length")) > 0 || headers.has("transfer-encoding")
+  if (body.length === 0 && isAnnounced && !hasNoBody(request.method, status)) return unread(response)
+  const capture = new Capture(response)
+  capture.add(body)
+  capture.end()
+  return capture.failure === undefined ? capture : unread(response)
 }
 
 export class Recorder implements Transport {
@@ -77,13 +103,17 @@ export class Recorder implements Transport {
       const entry: (typeof this.exchanges)[number] = { sent }
       this.exchanges.push(entry)
       const response = withHead(yield* this.inner.exchange(this.withReadBody(request), scope), { request })
+      if (response.stream === undefined && extrasOf(request).onHead?.(response.status, response.headers) === false) {
+        entry.capture = captureUnneeded(response)
+        return response
+      }
       const capture = (entry.capture = new Capture(response))
       if (response.stream === undefined) {
         capture.add(response.body)
         capture.end()
         return capture.failure === undefined ? response : yield* capture.failure
       }
-      const markBroken = () => Effect.sync(() => (capture.hasBroken = true))
+      const markBroken = () => Effect.sync(() => capture.break())
       return wrapStream(response, (body) =>
         transduce(Stream.tapError(body, markBroken), () => ({
           push: (chunk) => {
@@ -100,15 +130,16 @@ export class Recorder implements Transport {
     })
 
   recordings(): Array<Recording> {
-    const mask = new SecretMask(this.options)
     const answered = this.exchanges.flatMap(({ sent, capture }) => {
-      learnRequest(mask, sent)
       const received = capture?.result()
-      if (received === undefined) return []
-      mask.learnHeaders(received.head.headers)
-      mask.learnText(received.unpacked.content)
-      return [{ sent, received }]
+      return received === undefined ? [] : [{ sent, received }]
     })
+    const mask = new SecretMask(this.options, { except: pageTokensOf(answered) })
+    for (const { sent } of this.exchanges) learnRequest(mask, sent)
+    for (const { received } of answered) {
+      mask.learnHeaders(received.head.headers)
+      mask.learnResponseBody(received.unpacked.content)
+    }
     return answered.map(({ sent, received }) => ({
       request: storeRequest(mask, sent),
       response: storeResponse(mask, received)

@@ -2,7 +2,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { ConnectError, type HttpError, RequestError, TimeoutError } from "../../model/errors/errors.js"
-import { toRequestError, wasNeverSent } from "../../model/errors/failures.js"
+import { refusing, toRequestError, wasNeverSent } from "../../model/errors/failures.js"
 import type { Headers } from "../../model/headers/Headers.js"
 import { headersFrom, HeadersValue } from "../../model/headers/headersValue.js"
 import { maskedHeaders, maskUrl } from "../../model/secrets/masking.js"
@@ -12,8 +12,9 @@ import type { Request } from "../../model/request/Request.js"
 import { collectBytes } from "../../model/streams.js"
 import { Transport } from "../../model/Transport.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
+import { Fault } from "../../protocol/fault.js"
 import { decodeText } from "../../protocol/text/charset.js"
-import { checkReply, playReply, type Reply, withinPhase } from "./playReply.js"
+import { checkReply, failureOf, playReply, type Reply, withinPhase, wrongReply } from "./playReply.js"
 import { routeMatcher } from "./routePattern.js"
 
 export type { Reply }
@@ -125,7 +126,8 @@ class Route {
 /** A socket that never connects leaves the body unread, so that even a one-shot body can be tried again. */
 const failsUnsent = (routes: ReadonlyArray<Route>, { request, target }: Prepared): boolean => {
   const reply = routes.find((route) => route.upcoming && route.match(request.method, target))?.upcoming
-  return typeof reply === "object" && reply.failure !== undefined && wasNeverSent(reply.failure(request))
+  const failure = typeof reply === "object" ? failureOf(reply, request) : undefined
+  return failure !== undefined && wasNeverSent(failure)
 }
 
 const answer = (
@@ -147,10 +149,13 @@ const answer = (
   return Effect.fail(new RequestError({ request: prepared.request, reason: "Unmatched", description }))
 }
 
+const NO_ROUTES = `FakeTransport.make takes routes such as { "GET /": { status: 204 } }, or one function`
+
 /** A fake that answers from routes, or from one handler for everything. */
 export const make = (answers: Routes | Handler): FakeTransport => {
   const table = typeof answers === "function" ? { "*": answers } : answers
-  const routes = Object.entries(table).map(([name, replies]) => new Route(name, replies))
+  const isTable = typeof table === "object" && table !== null && !(Symbol.iterator in table)
+  const routes = Object.entries(isTable ? table : {}).map(([name, replies]) => new Route(name, replies))
   const requests: Array<Received> = []
 
   const exchange: Transport["exchange"] = (request, scope) =>
@@ -172,25 +177,48 @@ export const make = (answers: Routes | Handler): FakeTransport => {
     return unused.length === 0 ? Effect.void : Effect.dieMessage(`The fake has unused replies:${unused.join("")}`)
   })
 
-  return { layer: Layer.sync(Transport, () => ({ exchange })), requests, assertAllUsed }
+  return {
+    layer: Layer.sync(Transport, () => ({
+      exchange: isTable ? exchange : refusing(new Fault("InvalidRequest", NO_ROUTES))
+    })),
+    requests,
+    assertAllUsed
+  }
 }
 
 const SCRIPTED = "the fake was scripted to fail"
 
-/** A reply that fails to connect. */
-export const connectError = (reason: ConnectError["reason"] = "Refused"): Reply => ({
-  failure: (request) => new ConnectError({ request, reason, description: `${SCRIPTED} to connect (${reason})` })
+/** One of these that is not called is taken for a handler, and so gets a request as its argument. */
+const failing = (name: string, argument: unknown, failure: (request: Request) => HttpError): Reply => ({
+  failure:
+    typeof argument === "string"
+      ? failure
+      : (request) => toRequestError(request, wrongReply(`is wrong: call ${name}() with a string or with nothing`))
 })
 
+/** A reply that fails to connect. */
+export const connectError = (reason: ConnectError["reason"] = "Refused"): Reply =>
+  failing(
+    "connectError",
+    reason,
+    (request) => new ConnectError({ request, reason, description: `${SCRIPTED} to connect (${reason})` })
+  )
+
 /** A reply that times out at once. To have time pass first, use `delay`. */
-export const timeoutError = (phase: TimeoutError["phase"] = "headers"): Reply => ({
-  failure: (request) => new TimeoutError({ request, phase, description: `${SCRIPTED} with a timeout (phase ${phase})` })
-})
+export const timeoutError = (phase: TimeoutError["phase"] = "headers"): Reply =>
+  failing(
+    "timeoutError",
+    phase,
+    (request) => new TimeoutError({ request, phase, description: `${SCRIPTED} with a timeout (phase ${phase})` })
+  )
 
 /** A reply that fails after the request was sent. The default is a reset connection. */
 export const requestError = (
   reason: RequestError["reason"] = "Io",
   code: string | undefined = reason === "Io" ? "ECONNRESET" : undefined
-): Reply => ({
-  failure: (request) => new RequestError({ request, reason, code, description: `${SCRIPTED} (${reason})` })
-})
+): Reply =>
+  failing(
+    "requestError",
+    reason,
+    (request) => new RequestError({ request, reason, code, description: `${SCRIPTED} (${reason})` })
+  )

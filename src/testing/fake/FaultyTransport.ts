@@ -6,11 +6,13 @@ import { ConnectError, type HttpError, RequestError } from "../../model/errors/e
 import { toRequestError } from "../../model/errors/failures.js"
 import { prepare } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
+import { extrasOf, withExtras } from "../../model/request/requestValue.js"
 import { millisOf } from "../../model/settings/resolve.js"
 import * as Response from "../../model/response/Response.js"
-import { wrapStream } from "../../model/response/responseValue.js"
+import { withBytes, wrapStream } from "../../model/response/responseValue.js"
 import { transduce } from "../../model/streams.js"
 import { Transport } from "../../model/Transport.js"
+import { NO_BYTES } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
 import { truncated } from "../../protocol/limits.js"
 import { isHttp } from "../../protocol/url/url.js"
@@ -41,6 +43,9 @@ const UNKNOWN_LENGTH = 1024
 
 /** Gives the longest delay. Throws a Fault that names a wrong option. */
 const checkOptions = (options: Options): number => {
+  if (typeof options !== "object" || options === null) {
+    throw new Fault("InvalidRequest", "the options of FaultyTransport must be an object such as { resetRate: 0.1 }")
+  }
   for (const name of RATES) {
     const rate = options[name] ?? 0
     if (!(rate >= 0 && rate <= 1)) throw new Fault("InvalidRequest", `${name} must be from 0 to 1, not ${rate}`)
@@ -55,6 +60,9 @@ const injected = (what: string): string => `${what} (a fault from FaultyTranspor
 const cut = (response: Response.Response, fraction: number): Effect.Effect<Response.Response, HttpError> => {
   const { request, contentLength } = response
   if (contentLength === 0) return Effect.succeed(response)
+  if (extrasOf(request).onHead?.(response.status, response.headers) === false) {
+    return Effect.succeed(withBytes(response, NO_BYTES))
+  }
   const kept = Math.floor(fraction * (contentLength ?? UNKNOWN_LENGTH))
   const cutAfter = (received: number): RequestError =>
     new RequestError({
@@ -83,7 +91,7 @@ const cut = (response: Response.Response, fraction: number): Effect.Effect<Respo
 }
 
 const withFaults = (inner: Transport, options: Options): Transport => {
-  const seeds = Random.make(options.seed ?? 0)
+  const seeds = Random.make(options?.seed ?? 0)
   return {
     exchange: (request: Request, scope) =>
       Effect.gen(function* () {
@@ -106,11 +114,13 @@ const withFaults = (inner: Transport, options: Options): Transport => {
         if ((yield* happens(options.unavailableRate)) && isHttp(prepared.target)) {
           return Response.make(request, { status: 503, statusText: "Service Unavailable" })
         }
-        const response = yield* inner.exchange(request, scope)
         if (yield* happens(options.resetRate)) {
+          // The head is lost too, so nothing above may hear of it.
+          yield* inner.exchange(withExtras(request, { onHead: undefined }), scope)
           const description = injected("the connection was reset")
           return yield* new RequestError({ request, reason: "Io", code: "ECONNRESET", description })
         }
+        const response = yield* inner.exchange(request, scope)
         return (yield* happens(options.cutRate)) ? yield* cut(response, yield* random.next) : response
       })
   }

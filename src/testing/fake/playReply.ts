@@ -12,10 +12,12 @@ import type { Input as HeadersInput } from "../../model/headers/Headers.js"
 import { fieldsOf, headersFrom, mergeHeaders } from "../../model/headers/headersValue.js"
 import type { Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
-import { onlyOptions, type Phase } from "../../model/settings/resolve.js"
+import { extrasOf } from "../../model/request/requestValue.js"
+import { millisOf, onlyOptions, type Phase } from "../../model/settings/resolve.js"
 import * as Response from "../../model/response/Response.js"
 import { type BodyStream, NO_TIMINGS, withBytes, withHead, withStream } from "../../model/response/responseValue.js"
 import { collectBytes, fromBytes, fromPull, fromScoped, toPull, transduce } from "../../model/streams.js"
+import { withTimeLimit } from "../../model/timeLimit.js"
 import { NO_BYTES, slices, utf8 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
 import { hasNoBody, parseContentLength } from "../../protocol/http/fields.js"
@@ -38,18 +40,36 @@ export interface Reply {
   readonly failure?: ((request: Request) => HttpError) | undefined
 }
 
+const WRONG_FAILURE = "has a failure that is not a function from the request to an HttpError"
+
+export const wrongReply = (problem: string): Fault => new Fault("InvalidRequest", `the fake's reply ${problem}`)
+
+const isChunk = (value: unknown): value is string | Uint8Array =>
+  typeof value === "string" || value instanceof Uint8Array
+
 /** Throws a Fault. Any object has the shape of a reply, so a wrong one would pass for an empty 200. */
 export const checkReply = (reply: Reply): Reply => {
-  const wrong = (problem: string) => new Fault("InvalidRequest", `the fake's reply ${problem}`)
   if (typeof reply !== "object" || reply === null || Array.isArray(reply) || Symbol.toStringTag in reply) {
-    throw wrong("must be an object such as { status: 404 } or { json }, or from a handler an Effect of one")
+    throw wrongReply("must be an object such as { status: 404 } or { json }, or from a handler an Effect of one")
   }
   onlyOptions("the fake's reply", reply, ["status", "statusText", "headers", "body", "json", "delay", "failure"])
   const body = reply.body ?? ""
-  if (typeof body !== "string" && !(body instanceof Uint8Array) && !isStream(body)) {
-    throw wrong("has a body that is not text, bytes or a Stream; for JSON, use { json }")
+  if (!isChunk(body) && !isStream(body)) {
+    throw wrongReply("has a body that is not text, bytes or a Stream; for JSON, use { json }")
   }
+  const { status = 200, statusText = "", failure } = reply
+  if (!Number.isInteger(status)) throw wrongReply("has a status that is not a whole number")
+  if (typeof statusText !== "string") throw wrongReply("has a statusText that is not a string")
+  if (failure !== undefined && typeof failure !== "function") throw wrongReply(WRONG_FAILURE)
+  millisOf("the delay of the fake's reply", reply.delay, 0)
   return reply
+}
+
+/** The error with which a reply fails a request, if it does. */
+export const failureOf = ({ failure }: Reply, request: Request): HttpError | undefined => {
+  if (typeof failure !== "function") return undefined
+  const error: unknown = failure(request)
+  return isHttpError(error) ? error : toRequestError(request, wrongReply(WRONG_FAILURE))
 }
 
 export const withinPhase = <A>(
@@ -58,9 +78,7 @@ export const withinPhase = <A>(
   work: Effect.Effect<A, HttpError>
 ): Effect.Effect<A, HttpError> => {
   const millis = settings.timeouts[phase]
-  return millis === Infinity
-    ? work
-    : Effect.timeoutFail(work, { duration: millis, onTimeout: () => timedOut(request, phase, millis) })
+  return withTimeLimit(work, millis, () => timedOut(request, phase, millis))
 }
 
 const asBytes = (chunk: string | Uint8Array): Uint8Array =>
@@ -75,7 +93,11 @@ const liveStream = (
   const typed = Stream.mapError(source, (error) => (isHttpError(error) ? error : toRequestError(request, error)))
   return fromScoped(
     Effect.map(toPull(typed), (pull) => {
-      const next = Effect.map(withinPhase(prepared, "body", pull), (chunks) => chunks?.map(asBytes))
+      const next = Effect.flatMap(withinPhase(prepared, "body", pull), (chunks) =>
+        chunks === undefined || chunks.every(isChunk)
+          ? Effect.succeed(chunks?.map(asBytes))
+          : Effect.fail(toRequestError(request, wrongReply("has a Stream whose items are neither text nor bytes")))
+      )
       return fromPull(Effect.suspend(() => (isClosed() ? Effect.fail(bodyConsumed(request)) : next)))
     })
   )
@@ -100,6 +122,9 @@ const framed = ({ request, settings }: Prepared, body: BodyStream, length: numbe
     }
   })
 
+/** Of a body that is not needed, sockets read about this much in order to keep the connection. */
+const MAX_DRAINED = 64 * 1024
+
 /** Turns a reply whose head has arrived into a response. `startedAt` is by the Clock. */
 export const playReply = (
   prepared: Prepared,
@@ -109,7 +134,8 @@ export const playReply = (
 ): Effect.Effect<Response.Response, HttpError> =>
   Effect.gen(function* () {
     const { request, target, settings } = prepared
-    if (reply.failure !== undefined) return yield* reply.failure(request)
+    const failure = failureOf(reply, request)
+    if (failure !== undefined) return yield* failure
     const fail = (fault: unknown) => toRequestError(request, fault)
     const { status = isHttp(target) ? 200 : 226, statusText } = reply
     const json = reply.json === undefined ? undefined : Body.json(reply.json)
@@ -124,18 +150,22 @@ export const playReply = (
     const isEmpty = isHttp(target) ? hasNoBody(request.method, status) : request.method === "HEAD"
     const content = isEmpty ? NO_BYTES : (json?.bytes ?? reply.body ?? NO_BYTES)
     let isClosed = false
-    const bytes = typeof content === "string" || content instanceof Uint8Array ? asBytes(content) : undefined
+    const bytes = isChunk(content) ? asBytes(content) : undefined
     const source = bytes === undefined ? liveStream(prepared, content as BodyStream, () => isClosed) : fromBytes(bytes)
     const stated = isEmpty || headers.has("transfer-encoding") ? undefined : headers.get("content-length")
     const length =
       stated === undefined ? bytes?.length : yield* Effect.try({ try: () => parseContentLength(stated), catch: fail })
     const limit = scope === undefined ? settings.maxBufferedLength : settings.maxStreamedLength
     const room = wireLimit(fieldsOf(headers), limit)
-    if ((length ?? 0) > room) return yield* fail(bodyTooLarge(limit))
 
     const firstByte = (yield* Clock.currentTimeMillis) - startedAt
     const timings = { ...NO_TIMINGS, firstByte, total: firstByte }
     const head = withHead(Response.make(request, { status, statusText, headers }), { url: target.href, timings })
+    if (extrasOf(request).onHead?.(status, headers) === false) {
+      const isWhole = bytes !== undefined && length !== undefined && length <= Math.min(bytes.length, room, MAX_DRAINED)
+      return withBytes(head, isWhole ? bytes.subarray(0, length) : NO_BYTES)
+    }
+    if ((length ?? 0) > room) return yield* fail(bodyTooLarge(limit))
     if (scope !== undefined) {
       yield* Scope.addFinalizer(
         scope,

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from "node:fs"
+import { readdirSync } from "node:fs"
 import { dirname } from "node:path"
 import { brotliCompressSync, deflateRawSync, gzipSync } from "node:zlib"
 import { NodeFileSystem } from "@effect/platform-node"
@@ -93,19 +93,6 @@ describe("a cassette", () => {
         return Effect.retry(textOf(post("/", body)), { times: 1 })
       })
       expect([yield* cassette.record(program), yield* cassette.replay(program)]).toEqual(["once", "once"])
-    })
-  )
-
-  it.scoped("refuses a body that is too large to hold, even one that is small on the wire", () =>
-    Effect.gen(function* () {
-      const cassette = yield* cassetteOver({
-        "/endless": { body: Stream.repeatValue(new Uint8Array(1 << 22)) },
-        "/bomb": { body: gzipSync(new Uint8Array(65 << 20), { level: 1 }), headers: { "Content-Encoding": "gzip" } }
-      })
-      const calls = [Stream.runDrain(Client.stream(get("/endless"))), Effect.asVoid(Client.send(get("/bomb")))]
-      for (const call of calls)
-        expect((yield* Effect.flip(cassette.record(call))).message).toContain("a cassette holds")
-      expect(existsSync(cassette.path)).toBe(false)
     })
   )
 

@@ -66,7 +66,7 @@ describe("the cassette format", () => {
     ["Damaged", "at line 4", v1.replace('"version": 1,', '"version": 1')],
     ["Damaged", "a method is one word", v1.replace("GET", "ＧＥＴ")],
     ["Damaged", "at format: is missing", '{"name":"some other file"}'],
-    ["Damaged", "not saved as UTF-8", Buffer.from(v1, "latin1")],
+    ["Damaged", "not saved as UTF-8, at line 10", Buffer.from(v1, "latin1")],
     ["Damaged", "at recordings.0.response.status", v1.replace("201", '"201"')],
     ["Damaged", "at recordings.2.response.txet: is unexpected", v1.replace('"text": [', '"txet": [')],
     ["Damaged", "at recordings.1.response.base64", v1.replace("iVBORwD/", "iVB!")],
