@@ -1,16 +1,11 @@
 import type { Input as HeadersInput } from "../model/headers/Headers.js"
 import { dropHeaders, headersFrom, mergeHeaders } from "../model/headers/headersValue.js"
-import { concealSettings, mergeSettings, NO_SETTINGS } from "../model/settings/merge.js"
+import { concealSettings, mergeSettings, NO_SETTINGS, withoutOriginSettings } from "../model/settings/merge.js"
 import type { Request } from "../model/request/Request.js"
-import {
-  copyRequest,
-  extrasOf,
-  makeRequest,
-  withoutOriginHeaders,
-  withoutOriginSettings
-} from "../model/request/requestValue.js"
-import { onlyOptions } from "../model/settings/resolve.js"
+import { copyRequest, extrasOf, makeRequest, withoutOriginHeaders } from "../model/request/requestValue.js"
+import { onlyOptions } from "../model/settings/checks.js"
 import type { Settings } from "../model/settings/settings.js"
+import { SETTING_NAMES } from "../model/settings/table.js"
 import { Fault } from "../protocol/fault.js"
 import { hasScheme, joinBase, parseTarget } from "../protocol/url/url.js"
 
@@ -21,35 +16,7 @@ export interface Defaults extends Settings {
   readonly headers?: HeadersInput | undefined
 }
 
-// A record, so that the compiler notices a setting that is missing.
-const NAMES: Record<keyof Defaults, true> = {
-  baseUrl: true,
-  headers: true,
-  timeout: true,
-  deadline: true,
-  maxRedirects: true,
-  rememberRedirects: true,
-  maxHeadersLength: true,
-  maxContentLength: true,
-  maxLineLength: true,
-  keepAlive: true,
-  bufferSize: true,
-  decompress: true,
-  expectContinue: true,
-  verbosity: true,
-  httpVersion: true,
-  auth: true,
-  cookieJar: true,
-  cookies: true,
-  ftp: true,
-  tracing: true,
-  proxy: true,
-  tls: true,
-  bind: true,
-  lookup: true,
-  socketFactory: true,
-  unixSocket: true
-}
+const NAMES: ReadonlyArray<keyof Defaults> = ["baseUrl", "headers", ...SETTING_NAMES]
 
 const originOf = (url: string): string | undefined => {
   try {
@@ -61,7 +28,7 @@ const originOf = (url: string): string | undefined => {
 
 /** Throws a Fault if an option is unknown or the headers are no headers. */
 export const defaultsApplier = (defaults: Defaults): ((request: Request) => Request) => {
-  onlyOptions("Client.make", defaults, Object.keys(NAMES) as Array<keyof Defaults>)
+  onlyOptions("Client.make", defaults, NAMES)
   const { baseUrl, headers = [], ...given } = defaults
   // Parsed as a request, so that credentials in it become auth.
   const base = baseUrl === undefined ? undefined : makeRequest("GET", baseUrl)

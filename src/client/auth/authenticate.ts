@@ -1,10 +1,9 @@
 import * as Effect from "effect/Effect"
 import { callInterceptor } from "../../model/callInterceptor.js"
-import { RequestError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { leavesHeader, withHeaders } from "../../model/request/requestValue.js"
-import { reveal } from "../../model/secrets/secret.js"
-import { base64 } from "../../protocol/bytes.js"
+import { authorizationOf } from "../../model/settings/auth.js"
 import { isFtpUrl } from "../../protocol/url/url.js"
 import { digestAuth } from "./digest.js"
 
@@ -12,14 +11,7 @@ import { digestAuth } from "./digest.js"
 export const authenticate: Interceptor = (request, next) => {
   const { auth } = request.settings
   if (auth === undefined || isFtpUrl(request.url) || !leavesHeader(request, "authorization")) return next(request)
-  const refuse = (description: string) =>
-    Effect.fail(new RequestError({ request, reason: "InvalidRequest", description }))
   switch (auth.type) {
-    case "basic":
-      if (auth.user.includes(":")) return refuse("a user name for Basic auth cannot have a colon in it")
-      return next(withHeaders(request, { Authorization: `Basic ${base64(`${auth.user}:${reveal(auth.password)}`)}` }))
-    case "bearer":
-      return next(withHeaders(request, { Authorization: `Bearer ${reveal(auth.token)}` }))
     case "digest":
       return digestAuth(request, auth, next)
     case "custom":
@@ -29,7 +21,14 @@ export const authenticate: Interceptor = (request, next) => {
         (signed) => Effect.suspend(() => next(signed)),
         "an authenticator"
       )
-    default:
-      return refuse("the type of auth must be basic, bearer, digest or custom")
+    default: {
+      let authorization: string
+      try {
+        authorization = authorizationOf(auth.type, auth)
+      } catch (fault) {
+        return Effect.fail(toRequestError(request, fault))
+      }
+      return next(withHeaders(request, { Authorization: authorization }))
+    }
   }
 }

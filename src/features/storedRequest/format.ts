@@ -1,9 +1,7 @@
 // A Request as JSON, and back. A refusal is a sentence that quotes no value, since any of them may be a secret.
-import { Buffer, isUtf8 } from "node:buffer"
+import { isUtf8 } from "node:buffer"
 import * as Either from "effect/Either"
-import * as ParseResult from "effect/ParseResult"
 import * as Redacted from "effect/Redacted"
-import * as Schema from "effect/Schema"
 import { asBuffer, utf8 } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
 import { fieldPairs } from "../../protocol/http/fields.js"
@@ -15,36 +13,67 @@ import { concealSettings } from "../../model/settings/merge.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, extrasOf, makeRequest, withExtras, withSettings } from "../../model/request/requestValue.js"
 import { resolveSettings } from "../../model/settings/resolve.js"
-import { secretSettings, type StorableSettings, StoredSettings, UNSTORABLE_SETTINGS } from "./settings.js"
+import { isRecord } from "../../model/settings/checks.js"
+import * as Codec from "../../model/settings/codecs.js"
+import type { Settings } from "../../model/settings/settings.js"
+import { secretSettings, settingsCodec, settingVersions, unstorableSetting } from "./settings.js"
 
-const VERSION = 1
-const STRICT = { onExcessProperty: "error" } as const
+/**
+ * The newest version that this release reads. Versions differ only in the settings that they have, and a request is
+ * written in the oldest that can hold it, so that a worker on an older release can still read it.
+ */
+export const NEWEST_VERSION = 2
 
-const Texts = Schema.optional(Schema.Array(Schema.String))
-const Base64 = Schema.String.pipe(Schema.filter((text) => Buffer.from(text, "base64").toString("base64") === text))
-const bodyFields = { contentType: Schema.optional(Schema.String), secrets: Texts }
+type Texts = ReadonlyArray<string>
 
-const Stored = Schema.Struct({
-  version: Schema.Literal(VERSION),
-  method: Schema.String,
-  url: Schema.String,
-  headers: Schema.Array(Schema.Tuple(Schema.String, Schema.String)),
+interface StoredBody {
+  /** It has one of these two. */
+  readonly text?: string
+  readonly base64?: Uint8Array
+  readonly contentType?: string | undefined
+  readonly secrets?: Texts | undefined
+}
+
+interface Stored {
+  readonly version: number
+  readonly method: string
+  readonly url: string
+  readonly headers: ReadonlyArray<Texts>
   /** Lower-cased names of the headers that were given as Redacted, and of those that were removed. */
-  secretHeaders: Texts,
-  removedHeaders: Texts,
-  body: Schema.optional(
-    Schema.Union(
-      Schema.Struct({ text: Schema.String, ...bodyFields }),
-      Schema.Struct({ base64: Base64, ...bodyFields })
-    )
-  ),
-  settings: StoredSettings,
+  readonly secretHeaders?: Texts | undefined
+  readonly removedHeaders?: Texts | undefined
+  readonly body?: StoredBody | undefined
+  readonly settings: Settings
   /** Values to mask in the URL. */
-  secrets: Texts,
-  anonymous: Schema.optional(Schema.Boolean)
-})
+  readonly secrets?: Texts | undefined
+  readonly anonymous?: boolean | undefined
+}
 
-type Stored = typeof Stored.Type
+const texts = Codec.arrayOf(Codec.text)
+
+const pair = Codec.either((value) => Array.isArray(value) && value.length === 2, texts, Codec.never<Texts>())
+
+const bodyCodec = Codec.either(
+  (body) => isRecord(body) && "text" in body,
+  Codec.struct<Omit<StoredBody, "base64">>({ text: Codec.text, contentType: Codec.text, secrets: texts }, ["text"]),
+  Codec.struct<Omit<StoredBody, "text">>({ base64: Codec.base64, contentType: Codec.text, secrets: texts }, ["base64"])
+)
+
+const storedCodec = Codec.struct<Stored>(
+  {
+    version: Codec.when((version) => Number.isInteger(version) && (version as number) >= 1),
+    method: Codec.text,
+    url: Codec.text,
+    headers: Codec.arrayOf(pair),
+    secretHeaders: texts,
+    removedHeaders: texts,
+    body: bodyCodec,
+    settings: settingsCodec,
+    secrets: texts,
+    anonymous: Codec.literal([true, false])
+  },
+  ["version", "method", "url", "headers", "settings"]
+)
 
 const unlessEmpty = <A>(items: ReadonlyArray<A>): ReadonlyArray<A> | undefined => (items.length > 0 ? items : undefined)
 
@@ -52,10 +81,13 @@ const revealAll = (secrets: ReadonlyArray<Redacted.Redacted<string>> = []) => un
 
 const concealAll = (secrets: ReadonlyArray<string> = []) => secrets.map((secret) => Redacted.make(secret))
 
-const misfit = (issue: ParseResult.ParseIssue): string => {
-  const paths = ParseResult.ArrayFormatter.formatIssueSync(issue).map(({ path }) => path)
-  const deepest = paths.reduce((best, path) => (path.length > best.length ? path : best), [])
-  return `its ${deepest.map(String).join(".")} is missing, unknown or of the wrong type`
+const orMisfit = <A>(convert: () => A): Either.Either<A, string> => {
+  try {
+    return Either.right(convert())
+  } catch (error) {
+    if (!(error instanceof Codec.Misfit)) throw error
+    return Either.left(`its ${error.path.join(".")} is missing, unknown or of the wrong type`)
+  }
 }
 
 const wrongSetting = ({ settings }: Request): string | undefined => {
@@ -71,14 +103,14 @@ const whyUnstorable = (request: Request): string | undefined => {
   const { body, settings } = request
   const { interceptors, problem } = extrasOf(request)
   const afterwards = "which cannot leave this process; set it after decoding, or on the client that sends the request"
-  const local = UNSTORABLE_SETTINGS.find((name) => settings[name] !== undefined)
   if (!isBody(body)) return "the body is not a Body; build it with the Body module"
   if (body.bytes === undefined)
     return "its body is a stream or a file; read it into Body.bytes, or set it after decoding"
   if (interceptors.length > 0) return `it has an interceptor, ${afterwards}`
-  if (settings.auth?.type === "custom") return `it has an authenticator, ${afterwards}`
-  if (local !== undefined) return `it has a ${local}, ${afterwards}`
-  return problem ?? partsOf(body).problem ?? wrongSetting(request)
+  const flaw = problem ?? partsOf(body).problem ?? wrongSetting(request)
+  if (flaw !== undefined) return flaw
+  const local = unstorableSetting(settings)
+  return local === undefined ? undefined : `it has ${local}, ${afterwards}`
 }
 
 const hasSecretUrl = (request: Request): boolean => urlWithoutSecrets(request) !== request.url
@@ -100,8 +132,7 @@ const storedBody = (body: Body): Stored["body"] => {
   if (body === NO_BODY || body.bytes === undefined) return undefined
   const bytes = asBuffer(body.bytes)
   // Text can be read in a queue's dashboard, but some databases refuse a NUL in it.
-  const content =
-    isUtf8(bytes) && !bytes.includes(0) ? { text: bytes.toString() } : { base64: bytes.toString("base64") }
+  const content = isUtf8(bytes) && !bytes.includes(0) ? { text: bytes.toString() } : { base64: bytes }
   return { ...content, contentType: body.contentType, secrets: revealAll(partsOf(body).secrets) }
 }
 
@@ -109,16 +140,15 @@ const toStored = (request: Request): Stored => {
   const { method, url, headers, body, settings } = request
   const { fields, marked } = headersFrom(headers)
   const { suppressed, secrets, anonymous } = extrasOf(request)
-  const { cookieJar, lookup, socketFactory, ...storable } = settings
   return {
-    version: VERSION,
+    version: Math.max(1, ...settingVersions(settings).map(({ since }) => since)),
     method,
     url,
     headers: fieldPairs(fields),
     secretHeaders: unlessEmpty(marked.filter((name) => headers.has(name))),
     removedHeaders: unlessEmpty(suppressed),
     body: storedBody(body),
-    settings: storable as StorableSettings,
+    settings,
     // A parameter that was removed leaves its value in this list.
     secrets: hasSecretUrl(request) ? revealAll(secrets) : undefined,
     anonymous: anonymous || undefined
@@ -127,7 +157,7 @@ const toStored = (request: Request): Stored => {
 
 const bodyFrom = (body: Stored["body"]): Body => {
   if (body === undefined) return NO_BODY
-  const content = "text" in body ? utf8(body.text) : new Uint8Array(Buffer.from(body.base64, "base64"))
+  const content = body.base64 ?? utf8(body.text ?? "")
   return new BodyValue({ content, contentType: body.contentType, secrets: concealAll(body.secrets) })
 }
 
@@ -141,11 +171,10 @@ const fromStored = (stored: Stored): Request => {
   })
 }
 
-/** Some serializers turn undefined into null. */
-const withoutUndefined = (value: unknown): unknown => {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) return value
-  const present = Object.entries(value).filter(([, item]) => item !== undefined)
-  return Object.fromEntries(present.map(([name, item]) => [name, withoutUndefined(item)]))
+const readStored = (json: unknown): Stored => {
+  const stored = storedCodec.decode(json)
+  const tooNew = settingVersions(stored.settings).find(({ since }) => since > stored.version)
+  return tooNew === undefined ? stored : Codec.at(`settings.${tooNew.path}`, Codec.misfit)
 }
 
 const checked = (request: Request, withSecrets: boolean): Either.Either<Request, string> => {
@@ -155,8 +184,8 @@ const checked = (request: Request, withSecrets: boolean): Either.Either<Request,
 
 export const encodeRequest = (request: Request, withSecrets: boolean): Either.Either<unknown, string> =>
   checked(request, withSecrets).pipe(
-    Either.flatMap(() => Either.mapLeft(ParseResult.encodeEither(Stored, STRICT)(toStored(request)), misfit)),
-    Either.mapBoth({ onLeft: (why) => `The request cannot be stored: ${why}`, onRight: withoutUndefined })
+    Either.flatMap(() => orMisfit(() => storedCodec.encode(toStored(request)))),
+    Either.mapLeft((why) => `The request cannot be stored: ${why}`)
   )
 
 export const decodeRequest = (
@@ -164,11 +193,11 @@ export const decodeRequest = (
   withSecrets: boolean
 ): Either.Either<Request, string> => {
   const stored =
-    encoded.version > VERSION
+    encoded.version > NEWEST_VERSION
       ? Either.left(
-          `it has format version ${encoded.version}, and this release reads ${VERSION}; upgrade effect-requests`
+          `it has format version ${encoded.version}, and this release reads up to ${NEWEST_VERSION}; upgrade effect-requests`
         )
-      : Either.mapLeft(ParseResult.decodeUnknownEither(Stored, STRICT)(encoded), misfit)
+      : orMisfit(() => readStored(encoded))
   return Either.mapLeft(
     Either.flatMap(stored, (value) => checked(fromStored(value), withSecrets)),
     (why) => `The stored request cannot be read: ${why}`

@@ -4,7 +4,7 @@ import { dual } from "effect/Function"
 import * as Stream from "effect/Stream"
 import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
 import { isHttpError, toRequestError } from "../../model/errors/failures.js"
-import { isPerPhase } from "../../model/settings/merge.js"
+import { isPerPhase } from "../../model/settings/kinds.js"
 import { removeHeader, type Request } from "../../model/request/Request.js"
 import {
   isRequest,

@@ -1,21 +1,12 @@
 // curl's options for a request's headers and credentials. curl adds headers of its own unless it is told not to.
-import { Fault } from "../../protocol/fault.js"
-import { checkField } from "../../protocol/http/fields.js"
-import { shellWord, textWord } from "../../protocol/text/shell.js"
 import { dropHeaders, headersFrom, HeadersValue } from "../headers/headersValue.js"
 import { maskedLines } from "../secrets/masking.js"
 import type { Prepared } from "../request/prepare.js"
 import { copyRequest, extrasOf, leavesHeader, type Request } from "../request/requestValue.js"
-import { reveal } from "../secrets/secret.js"
-import type { Show } from "./connection.js"
+import { authRowOf } from "../settings/auth.js"
+import { headerWords, type Show } from "../settings/curlOptions.js"
 
 const FORM = "application/x-www-form-urlencoded"
-
-const headerWords = (name: string, value: string): Array<string> => [
-  /^proxy-authorization$/i.test(name) ? "--proxy-header" : "-H",
-  // To curl, "Name:" removes a header and "Name;" sends an empty one.
-  shellWord(value === "" ? `${name};` : `${name}: ${value}`)
-]
 
 /** A request that was sent holds the answer to one nonce, where curl needs to answer its own. */
 export const withoutSpentDigest = (request: Request): Request =>
@@ -24,20 +15,9 @@ export const withoutSpentDigest = (request: Request): Request =>
     : request
 
 /** Throws a Fault. */
-export const loginWords = (user: string, shownPassword: string): Array<string> => {
-  if (user.includes(":")) throw new Fault("InvalidRequest", "curl cannot send a user name that has a colon in it")
-  return ["--user", textWord(`${user}:${shownPassword}`)]
-}
-
-/** Throws a Fault. */
 export const authWords = (request: Request, show: Show): Array<string> => {
   const { auth } = request.settings
-  if (auth === undefined || auth.type === "custom" || !leavesHeader(request, "authorization")) return []
-  if (auth.type !== "bearer") {
-    return [...(auth.type === "digest" ? ["--digest"] : []), ...loginWords(auth.user, show(auth.password))]
-  }
-  checkField("Authorization", reveal(auth.token))
-  return headerWords("Authorization", `Bearer ${show(auth.token)}`)
+  return auth === undefined || !leavesHeader(request, "authorization") ? [] : authRowOf(auth).curl(auth, show)
 }
 
 export const compressionWords = ({ request, settings }: Prepared): Array<string> => {

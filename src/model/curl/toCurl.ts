@@ -4,9 +4,10 @@ import { textWord } from "../../protocol/text/shell.js"
 import { isHttp, splitAt } from "../../protocol/url/url.js"
 import { NO_BODY } from "../body/bodyValue.js"
 import { type CurlBody, curlBody } from "./body.js"
-import { connectionWords, type Show } from "./connection.js"
-import { authWords, compressionWords, headersWords, loginWords, withoutSpentDigest } from "./headers.js"
+import { connectionWords } from "./connection.js"
+import { authWords, compressionWords, headersWords, withoutSpentDigest } from "./headers.js"
 import { RequestError } from "../errors/errors.js"
+import { loginWords, type Show } from "../settings/curlOptions.js"
 import { resolveFtpOptions } from "../settings/ftpOptions.js"
 import { maskText, maskUrl } from "../secrets/masking.js"
 import { valuesToMask } from "../secrets/values.js"
@@ -105,7 +106,7 @@ const commandFor = (given: Request, reveals: boolean): string => {
     ...(/[[\]{}]/.test(url) || body?.isUpload ? ["--globoff"] : []),
     ...(/%2e/i.test(url) ? ["--path-as-is"] : []),
     ...words,
-    ...connectionWords(prepared, show)
+    ...connectionWords(request.settings, show)
   ].join(" ")
   return body?.source === undefined ? line : `${body.source} | ${line}`
 }

@@ -13,7 +13,7 @@ import {
   NO_HEADERS
 } from "../headers/headersValue.js"
 import { maskedHeaders, maskUrl } from "../secrets/masking.js"
-import { mergeSettings, NO_SETTINGS } from "../settings/merge.js"
+import { mergeSettings, NO_SETTINGS, withoutOriginSettings } from "../settings/merge.js"
 import { Printable } from "../printable.js"
 import type { ResolvedSettings } from "../settings/resolve.js"
 import type { Interceptor, Settings } from "../settings/settings.js"
@@ -162,11 +162,6 @@ export const toRequest = (method: string, source: string | URL | Request): Reque
 /** Headers that belong to one origin: secrets, and a Host that was set by hand. */
 export const withoutOriginHeaders = (headers: Headers): Headers =>
   dropHeaders(headers, (name) => name === "host" || headers.isSecret(name))
-
-export const withoutOriginSettings = (settings: Settings): Settings => {
-  const { auth, cookies, unixSocket, ...rest } = settings
-  return auth === undefined && cookies === undefined && unixSocket === undefined ? settings : rest
-}
 
 /** The request as another origin may see it. Its secrets stay masked, in case that origin's URL repeats one. */
 export const withoutCredentials = (request: Request, secrets: ReadonlyArray<string>): Request =>

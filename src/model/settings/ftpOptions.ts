@@ -1,23 +1,20 @@
 import { type Charset, charsetNamed } from "../../protocol/ftp/charset.js"
-import { oneOf, onlyOptions } from "./resolve.js"
+import { overlay } from "./kinds.js"
 import type { FtpOptions } from "./settings.js"
+import { SETTINGS } from "./table.js"
 
-export interface ResolvedFtpOptions {
-  readonly explicitTls: boolean
-  readonly passive: "auto" | "epsv" | "pasv"
-  readonly trustPasvAddress: boolean
+type Filled = { readonly [Name in keyof FtpOptions]-?: Exclude<FtpOptions[Name], undefined> }
+
+export interface ResolvedFtpOptions extends Omit<Filled, "encoding"> {
   readonly charset: Charset
 }
 
+const DEFAULTS: FtpOptions = Object.fromEntries(
+  Object.entries(SETTINGS.ftp.rows).map(([name, row]) => [name, row.default])
+)
+
 /** Throws a Fault that names the option that is wrong. */
 export const resolveFtpOptions = (options: FtpOptions | undefined): ResolvedFtpOptions => {
-  // A misspelt `explicitTls` would send the password in the clear.
-  onlyOptions("ftp", options ?? {}, ["explicitTls", "passive", "trustPasvAddress", "encoding"])
-  const { explicitTls, passive, trustPasvAddress, encoding } = options ?? {}
-  return {
-    explicitTls: oneOf("ftp.explicitTls", explicitTls, [false, true]),
-    passive: oneOf("ftp.passive", passive, ["auto", "epsv", "pasv"]),
-    trustPasvAddress: oneOf("ftp.trustPasvAddress", trustPasvAddress, [false, true]),
-    charset: charsetNamed(encoding)
-  }
+  const { encoding, ...others } = overlay(DEFAULTS, SETTINGS.ftp.kind.resolve(options ?? {}, "ftp")) as Filled
+  return { ...others, charset: charsetNamed(encoding) }
 }

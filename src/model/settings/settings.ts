@@ -62,8 +62,6 @@ export interface ConnectionSettings {
   readonly unixSocket?: string | undefined
 }
 
-export const CONNECTION_SETTINGS = ["proxy", "tls", "bind", "lookup", "socketFactory", "unixSocket"] as const
-
 /** How a request proves who sends it. Only the origin that it was set for receives it. */
 export type Auth =
   | { readonly type: "basic" | "digest"; readonly user: string; readonly password: Secret }

@@ -2,13 +2,9 @@ import { isIP } from "node:net"
 import { concealSettings, mergeSettings } from "../../model/settings/merge.js"
 import type { Request } from "../../model/request/Request.js"
 import { reveal } from "../../model/secrets/secret.js"
-import {
-  CONNECTION_SETTINGS,
-  type ConnectionSettings,
-  type Lookup,
-  type SocketFactory,
-  type TlsOptions
-} from "../../model/settings/settings.js"
+import { isRecord } from "../../model/settings/checks.js"
+import type { ConnectionSettings, Lookup, SocketFactory, TlsOptions } from "../../model/settings/settings.js"
+import { CONNECTION_SETTINGS, ENTRIES } from "../../model/settings/table.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { base64 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
@@ -42,10 +38,14 @@ export const fieldsForOrigin = (route: Route, fields: Fields): Fields =>
 const identities = new WeakMap<object, number>()
 let nextIdentity = 0
 
-const identityOf = (value: object | undefined): number | undefined => {
-  if (value === undefined) return undefined
+/** A value as the key holds it. JSON would drop a function, so a number stands for each. */
+const comparable = (value: unknown): unknown => {
+  if (isRecord(value) && Object.getPrototypeOf(value) === Object.prototype) {
+    return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, comparable(item)]))
+  }
+  if (typeof value !== "function") return value
   if (!identities.has(value)) identities.set(value, nextIdentity++)
-  return identities.get(value)
+  return { function: identities.get(value) }
 }
 
 const localEnd = (bind: ConnectionSettings["bind"]): LocalEnd => {
@@ -57,16 +57,12 @@ const localEnd = (bind: ConnectionSettings["bind"]): LocalEnd => {
   return { address, port }
 }
 
-const checkKinds = ({ tls, bind, lookup, socketFactory, unixSocket }: ConnectionSettings): void => {
-  const demand = (name: string, value: unknown, holds: boolean, kind: string): void => {
-    if (value !== undefined && !holds) throw new Fault("InvalidRequest", `${name} must be ${kind}`)
+/** A transport's own settings have not been checked as a request's have. */
+const checkSettings = (settings: ConnectionSettings): void => {
+  for (const name of CONNECTION_SETTINGS) {
+    if (settings[name] !== undefined) ENTRIES.get(name)?.kind.resolve(settings[name], name)
   }
-  demand("tls", tls, typeof tls === "object" && tls !== null, "an object")
-  demand("tls.verifyPeer", tls?.verifyPeer, typeof tls?.verifyPeer === "boolean", "true or false")
-  demand("bind", bind, typeof bind === "string" || typeof bind === "object", "an IP address or { address, port }")
-  demand("lookup", lookup, typeof lookup === "function", "a function")
-  demand("socketFactory", socketFactory, typeof socketFactory === "function", "a function")
-  demand("unixSocket", unixSocket, typeof unixSocket === "string" && unixSocket !== "", "a path")
+  if (settings.unixSocket === "") throw new Fault("InvalidRequest", "unixSocket must be a path")
 }
 
 export class Routes {
@@ -101,14 +97,16 @@ export class Routes {
   }
 
   private build(target: Destination, settings: ConnectionSettings, byHand: string | undefined): Route {
-    checkKinds(settings)
-    const { tls = {}, lookup, socketFactory, unixSocket } = settings
+    checkSettings(settings)
+    const { lookup, socketFactory, unixSocket } = settings
+    const tls = settings.tls ?? {}
     const proxy = unixSocket === undefined ? this.proxyFor(target, settings.proxy) : undefined
     const basic = proxy?.credentials && `Basic ${base64(`${proxy.credentials.user}:${proxy.credentials.password}`)}`
     if (byHand !== undefined) checkField("Proxy-Authorization", byHand)
     const proxyAuthorization = isHttpProxy(proxy) ? (byHand ?? basic) : undefined
     const bind = localEnd(settings.bind)
-    const shape = [proxy, proxyAuthorization, tls, bind, identityOf(lookup), identityOf(socketFactory), unixSocket]
+    const effective = { ...settings, proxy, tls, bind }
+    const shape = [proxyAuthorization, ...CONNECTION_SETTINGS.map((name) => comparable(effective[name]))]
     const key = `${target.origin} ${digestOf(shape)}`
     return { key, proxy, proxyAuthorization, tls, bind, lookup, socketFactory, unixSocket }
   }

@@ -182,7 +182,14 @@ describe("the format", () => {
   )
 
   const damaged: ReadonlyArray<[why: string, value: unknown]> = [
-    ["format version 2, and this release reads 1", { version: 2, payload: SECRET }],
+    ["format version 3, and this release reads up to 2", { version: 3, payload: SECRET }],
+    ["its version is", { ...fixture, version: 0 }],
+    ["its settings.rememberRedirects is", { ...fixture, settings: { rememberRedirects: true } }],
+    ["its settings.lookup is", { ...fixture, settings: { lookup: SECRET } }],
+    ["its settings.auth.authenticator is", { ...fixture, settings: { auth: { type: "custom" } } }],
+    ["its settings.auth.type is", { ...fixture, settings: { auth: { type: SECRET } } }],
+    ["its settings.tls.ca.1 is", { ...fixture, settings: { tls: { ca: [SECRET, 1] } } }],
+    ["its headers.0 is", { ...fixture, headers: [["A", SECRET, "B"]] }],
     ["not an object with a format version", JSON.stringify({ SECRET })],
     ["its url is missing", { ...fixture, url: undefined }],
     ["its extra is", { ...fixture, extra: SECRET }],

@@ -1,0 +1,57 @@
+// curl's options for single settings and credentials. Each may throw a Fault.
+import * as Redacted from "effect/Redacted"
+import { Fault } from "../../protocol/fault.js"
+import { shellWord, textWord } from "../../protocol/text/shell.js"
+import { parseProxyUrl } from "../../protocol/url/proxyUrl.js"
+import { encodeQueryText, hostAndPort } from "../../protocol/url/url.js"
+import { reveal, type Secret } from "../secrets/secret.js"
+import type { Pem, Settings } from "./settings.js"
+
+/** Gives a secret, or its mask. */
+export type Show = (secret: Secret) => string
+
+export const proxyWords = (proxy: Secret | false, show: Show): Array<string> => {
+  if (!proxy || reveal(proxy) === "") return ["--noproxy", "'*'"]
+  const { scheme, host, port, credentials } = parseProxyUrl(reveal(proxy))
+  const words = ["--proxy", textWord(`${scheme}://${hostAndPort(host, port)}`), "--noproxy", "''"]
+  if (credentials === undefined) return words
+  // curl percent-decodes these. A user name that stands alone is a token.
+  const [user, password] = [encodeQueryText(credentials.user), encodeQueryText(credentials.password)]
+  return [...words, "--proxy-user", textWord(password === "" ? `${show(user)}:` : `${user}:${show(password)}`)]
+}
+
+const pathOf = (pem: Pem | ReadonlyArray<Pem>): string | undefined => {
+  const [only, ...others] = [pem].flat()
+  const given = Redacted.isRedacted(only) ? Redacted.value(only) : only
+  return typeof given === "string" && others.length === 0 && !/-----BEGIN|[\0-\x1f]/.test(given) ? given : undefined
+}
+
+/** curl reads certificates from files only. For one in memory, the shell asks for a variable that names its file. */
+export const pemWords = (option: string, name: string, pem: Pem | ReadonlyArray<Pem>, spell: Show): Array<string> => {
+  if ([pem ?? []].flat().length === 0) return []
+  const path = pathOf(pem)
+  const variable = `"\${TLS_${name.toUpperCase()}_FILE:?set it to a file that holds tls.${name}}"`
+  return [option, path === undefined ? variable : textWord(spell(path))]
+}
+
+export const bindWords = (bind: Settings["bind"]): Array<string> => {
+  const { address, port } = typeof bind === "string" ? { address: bind, port: undefined } : (bind ?? {})
+  return [
+    ...(address === undefined ? [] : ["--interface", textWord(address)]),
+    ...(port ? ["--local-port", textWord(String(port))] : [])
+  ]
+}
+
+export const secondsWords = (option: string, millis: number): Array<string> =>
+  millis === Infinity ? [] : [option, String(Math.max(Math.ceil(millis), 1) / 1000)]
+
+export const headerWords = (name: string, value: string): Array<string> => [
+  /^proxy-authorization$/i.test(name) ? "--proxy-header" : "-H",
+  // To curl, "Name:" removes a header and "Name;" sends an empty one.
+  shellWord(value === "" ? `${name};` : `${name}: ${value}`)
+]
+
+export const loginWords = (user: string, shownPassword: string): Array<string> => {
+  if (user.includes(":")) throw new Fault("InvalidRequest", "curl cannot send a user name that has a colon in it")
+  return ["--user", textWord(`${user}:${shownPassword}`)]
+}

@@ -1,0 +1,232 @@
+// Every setting. A new one needs its type in `Settings`, its row here, its combinator in the Request module and the code
+// that uses it. Client defaults, the keys of the pool and the cache, stored requests and `toCurl` all follow the row.
+// A stored request lists its settings in this order.
+import { constants } from "node:buffer"
+import { textWord } from "../../protocol/text/shell.js"
+import { reveal } from "../secrets/secret.js"
+import { anyAuth, authRowOf } from "./auth.js"
+import { bindWords, pemWords, proxyWords, secondsWords } from "./curlOptions.js"
+import * as Kind from "./kinds.js"
+import { type Group, group, type Row } from "./rows.js"
+import type {
+  ConnectionSettings,
+  FtpOptions,
+  Lookup,
+  Settings,
+  SocketFactory,
+  TlsOptions,
+  TracingOptions
+} from "./settings.js"
+
+const KIB = 1024
+const MIB = 1024 * KIB
+const TIMEOUT = 30_000
+
+const V1 = { since: 1 }
+const V2 = { since: 2 }
+
+/** For a setting that goes to any origin, and changes how a call runs but not what the server answers. */
+const NEUTRAL = { originBound: false, cacheKey: false } as const
+
+const asIs = (value: unknown): unknown => value
+
+const timeouts = Kind.timeouts(TIMEOUT)
+
+const tls = group<TlsOptions>({
+  ca: {
+    kind: Kind.certificates,
+    default: [],
+    stored: V1,
+    originBound: false,
+    cacheKey: (ca) => [ca].flat().map(Kind.pemText),
+    curl: (ca) => pemWords("--cacert", "ca", ca, reveal)
+  },
+  cert: {
+    kind: Kind.privatePem,
+    stored: V1,
+    originBound: false,
+    cacheKey: (cert, localName) => {
+      const text = Kind.pemText(cert)
+      // On another machine, the same path may hold someone else's certificate.
+      return text.includes("-----BEGIN") ? text : cert ? [text, localName(process)] : null
+    },
+    // After a colon curl expects a password.
+    curl: (cert) => pemWords("--cert", "cert", cert, (path) => reveal(path).replace(/[\\:]/g, "\\$&"))
+  },
+  key: {
+    kind: Kind.privatePem,
+    stored: V1,
+    originBound: false,
+    cacheKey: (key) => (key ? Kind.pemText(key) : null),
+    // What was taken for a path may be a mangled key.
+    curl: (key, show) => pemWords("--key", "key", key, show)
+  },
+  passphrase: { ...NEUTRAL, kind: Kind.secret, stored: V1, curl: (phrase, show) => ["--pass", textWord(show(phrase))] },
+  verifyPeer: {
+    kind: Kind.flag,
+    default: true,
+    stored: V1,
+    originBound: false,
+    cacheKey: asIs,
+    curl: (verifies) => (verifies ? [] : ["--insecure"])
+  }
+})
+
+const ftp = group<FtpOptions>({
+  explicitTls: { ...NEUTRAL, kind: Kind.flag, default: false, stored: V1, curl: "in context" },
+  passive: { ...NEUTRAL, kind: Kind.choice("auto", "epsv", "pasv"), default: "auto", stored: V1, curl: "in context" },
+  trustPasvAddress: { ...NEUTRAL, kind: Kind.flag, default: false, stored: V1, curl: "none" },
+  encoding: { ...NEUTRAL, kind: Kind.text, default: "utf-8", stored: V1, curl: "none" }
+})
+
+const tracing = group<TracingOptions>({
+  enabled: { ...NEUTRAL, kind: Kind.flag, stored: V1, curl: "none" },
+  propagate: { ...NEUTRAL, kind: Kind.flag, stored: V1, curl: "none" },
+  requestHeaders: { ...NEUTRAL, kind: Kind.headerNames, stored: V1, curl: "none" },
+  responseHeaders: { ...NEUTRAL, kind: Kind.headerNames, stored: V1, curl: "none" }
+})
+
+type Entry<A> = Row<A> | Group<A>
+
+/** Requests share a connection only if they agree on each setting that has `keysPool`. */
+type Table = {
+  readonly [Name in keyof Settings]-?: Entry<Exclude<Settings[Name], undefined>> &
+    (Name extends keyof ConnectionSettings ? { readonly keysPool: true } : { readonly keysPool?: false })
+}
+
+export const SETTINGS = {
+  timeout: {
+    ...NEUTRAL,
+    kind: timeouts,
+    default: TIMEOUT,
+    resolvedAs: "timeouts" as const,
+    stored: V1,
+    curl: (timeout) => secondsWords("--connect-timeout", timeouts.resolve(timeout, "timeout").connect)
+  },
+  deadline: {
+    ...NEUTRAL,
+    kind: Kind.duration,
+    default: Infinity,
+    stored: V1,
+    curl: (deadline) => secondsWords("--max-time", Kind.duration.resolve(deadline, "deadline"))
+  },
+  maxRedirects: { ...NEUTRAL, kind: Kind.count(0), default: 10, stored: V1, curl: "in context" },
+  rememberRedirects: { ...NEUTRAL, kind: Kind.flag, default: false, stored: V2, curl: "none" },
+  maxHeadersLength: { ...NEUTRAL, kind: Kind.count(1), default: 32 * KIB, stored: V1, curl: "none" },
+  maxContentLength: {
+    ...NEUTRAL,
+    kind: Kind.count(0, constants.MAX_LENGTH),
+    default: 128 * MIB,
+    resolvedAs: "maxBufferedLength" as const,
+    stored: V1,
+    curl: "none"
+  },
+  maxLineLength: {
+    ...NEUTRAL,
+    kind: Kind.count(1, constants.MAX_STRING_LENGTH / 2),
+    default: 8 * MIB,
+    stored: V1,
+    curl: "none"
+  },
+  keepAlive: { ...NEUTRAL, kind: Kind.flag, default: true, stored: V1, curl: "in context" },
+  bufferSize: { ...NEUTRAL, kind: Kind.count(1), default: 256 * KIB, stored: V1, curl: "none" },
+  decompress: { kind: Kind.flag, default: true, stored: V1, originBound: false, cacheKey: asIs, curl: "in context" },
+  expectContinue: { ...NEUTRAL, kind: Kind.flag, default: false, stored: V1, curl: "in context" },
+  verbosity: { ...NEUTRAL, kind: Kind.choice(0, 1, 2, 3), default: 0, stored: V1, curl: "none" },
+  httpVersion: {
+    ...NEUTRAL,
+    kind: Kind.choice("1.1", "2", "2-prior-knowledge"),
+    default: "1.1",
+    stored: V1,
+    curl: "in context"
+  },
+  proxy: {
+    kind: Kind.proxy,
+    stored: V1,
+    originBound: false,
+    keysPool: true,
+    cacheKey: (proxy) => proxy && reveal(proxy),
+    curl: (proxy, show, { unixSocket }) => (unixSocket === undefined ? proxyWords(proxy, show) : [])
+  },
+  tls: { ...tls, keysPool: true },
+  bind: {
+    kind: Kind.localAddress,
+    stored: V1,
+    originBound: false,
+    keysPool: true,
+    cacheKey: (bind) => (typeof bind === "string" ? bind : bind.address),
+    curl: bindWords
+  },
+  unixSocket: {
+    kind: Kind.path,
+    stored: V1,
+    originBound: true,
+    keysPool: true,
+    cacheKey: asIs,
+    curl: (path, show) => [...proxyWords(false, show), "--unix-socket", textWord(path)]
+  },
+  cookieJar: { ...NEUTRAL, kind: Kind.cookieJar, stored: { refusedAs: "a cookieJar" }, curl: "none" },
+  lookup: {
+    kind: Kind.callback<Lookup>(),
+    stored: { refusedAs: "a lookup" },
+    originBound: false,
+    keysPool: true,
+    cacheKey: (lookup, localName) => localName(lookup),
+    curl: "none"
+  },
+  socketFactory: {
+    kind: Kind.callback<SocketFactory>(),
+    stored: { refusedAs: "a socketFactory" },
+    originBound: false,
+    keysPool: true,
+    cacheKey: (factory, localName) => localName(factory),
+    curl: "none"
+  },
+  auth: {
+    kind: anyAuth,
+    stored: (auth) => authRowOf(auth).stored,
+    originBound: true,
+    cacheKey: (auth) => authRowOf(auth).cacheKey(auth),
+    curl: "in context"
+  },
+  // These and the jar's cookies reach the cache's key in the Cookie header.
+  cookies: { kind: Kind.cookies, stored: V1, originBound: true, cacheKey: false, curl: "in context" },
+  ftp,
+  tracing
+} satisfies Table
+
+export const SETTING_NAMES = Object.keys(SETTINGS) as ReadonlyArray<keyof Settings>
+
+export const CONNECTION_SETTINGS = SETTING_NAMES.filter((name) => (SETTINGS as Table)[name].keysPool) as ReadonlyArray<
+  keyof ConnectionSettings
+>
+
+/** The table for code that treats all settings alike. */
+export const ENTRIES = new Map(Object.entries(SETTINGS)) as ReadonlyMap<string, Entry<unknown>>
+
+/** Such as `proxy`, or `tls.ca` for an option of a group. */
+export type SettingPath = {
+  [Name in keyof Table]: (typeof SETTINGS)[Name] extends { readonly rows: infer Rows }
+    ? `${Name}.${keyof Rows & string}`
+    : Name
+}[keyof Table]
+
+export interface Setting extends Row<unknown> {
+  readonly path: SettingPath
+  readonly name: keyof Settings
+  /** Its key within the group, if it is in one. */
+  readonly option: string | undefined
+}
+
+/** Every row, with those of the groups among them. */
+export const ROWS: ReadonlyArray<Setting> = Array.from(ENTRIES).flatMap(([name, entry]) =>
+  "rows" in entry
+    ? Object.entries<Row<unknown>>(entry.rows).map(
+        ([option, row]) => ({ ...row, name, option, path: `${name}.${option}` }) as Setting
+      )
+    : [{ ...entry, name, option: undefined, path: name } as Setting]
+)
+
+/** Undefined if it is not set. */
+export const valueIn = (settings: Settings, { name, option }: Setting): unknown =>
+  option === undefined ? settings[name] : (settings[name] as Readonly<Record<string, unknown>> | undefined)?.[option]
