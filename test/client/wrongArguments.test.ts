@@ -103,6 +103,11 @@ it.effect.each<[name: string, call: () => ReturnType<Call>, advice: string]>([
     () => Client.useEachHop<never, never>(loose(Client.make), passOn).send(get),
     "Client.make"
   ],
+  [
+    "provide's arguments swapped",
+    () => Interceptor.provide<never, never, never>(loose(passOn), loose(Client.send(get))),
+    "an Effect first"
+  ],
   ["nothing to send", () => Client.send(loose(undefined)), "not a Request"],
   ["nothing to read lines of", () => lines(undefined, {}), "not a Request"],
   ["a number as a terminator", () => lines(get, { terminator: 10 }), "terminator"],
