@@ -200,3 +200,22 @@ it.live("HttpClient meets each ambient interceptor once, be it given to the laye
     }
   })
 )
+
+it.effect("a POST that arrived is not retried for a later request of an interceptor that could not connect", () =>
+  Effect.gen(function* () {
+    const fake = FakeTransport.make({ "POST /orders": {}, "/audit": FakeTransport.connectError() })
+    const auditing = Client.use(retrying(Client.make()), (request, next) =>
+      Effect.zipLeft(next(request), next(Request.get("http://h.test/audit")))
+    )
+    yield* Effect.flip(Effect.provide(auditing.send(Request.post("http://h.test/orders")), fake.layer))
+    expect(fake.requests.map(({ path }) => path)).toEqual(["/orders", "/audit"])
+  })
+)
+
+test("a deadline cuts a call to a silent server inside an acquire, and closes its connection", () =>
+  Effect.gen(function* () {
+    const { url, openCount } = yield* httpServer(() => {})
+    const acquire = Client.send(Request.deadline(Request.post(url), 30))
+    expect(yield* Effect.flip(Effect.acquireRelease(acquire, () => Effect.void))).toMatchObject({ phase: "total" })
+    yield* eventually(() => openCount() === 0)
+  }))

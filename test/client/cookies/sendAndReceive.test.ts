@@ -67,6 +67,27 @@ describe("redirects", () => {
       })
   )
 
+  it.effect("leave a jar behind that an authenticator brought for its own origin", () =>
+    Effect.gen(function* () {
+      const { jar, receive } = yield* browser
+      yield* receive("http://b.test/", "t=2")
+      const request = Request.authenticator(Request.get("http://a.test/go"), (given, next) =>
+        next(Request.cookieJar(given, jar))
+      )
+      expect(yield* hops({ "/go": redirect("http://b.test/") }, request)).toEqual([undefined, undefined])
+    })
+  )
+
+  it.effect("do not let another origin delete the request's own cookies", () =>
+    Effect.gen(function* () {
+      const request = Request.get("http://a.test/go").pipe(
+        Request.cookies({ session: "mine" }),
+        Request.authenticator((given, next) => next(Request.setUrl(given, given.url.replace("a.test/go", "b.test/go"))))
+      )
+      expect((yield* hops({ "/go": redirect("/next", "session=; Max-Age=0") }, request))[1]).toBe("session=mine")
+    })
+  )
+
   it.effect("let the server replace and delete the request's own cookies", () =>
     Effect.gen(function* () {
       const request = Request.get("http://a.test/go").pipe(
@@ -97,8 +118,8 @@ describe("a jar", () => {
     Effect.gen(function* () {
       const { receive, sentTo } = yield* browser
       yield* receive("http://site.test/", "a=1; Domain=site.test", "a=2")
-      expect(yield* sentTo("http://site.test:8080/")).toBe("a=2")
-      expect(yield* sentTo("http://www.site.test/")).toBeUndefined()
+      expect(yield* sentTo("http://site.test:8080/")).toBe("a=1; a=2")
+      expect(yield* sentTo("http://www.site.test/")).toBe("a=1")
     })
   )
 

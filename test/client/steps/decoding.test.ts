@@ -57,7 +57,7 @@ describe("content codings", () => {
     ["made-up", TEXT]
   ] as const)("undoes or passes %s (%#)", ([coding, body]) => expectAll(readings(coding, body), TEXT))
 
-  it.live("unpacks a body too large to do in place", () => {
+  it.live("decompresses a body too large to do synchronously", () => {
     const large = seededBytes(3_000_000).map((byte) => byte % 16)
     return expectAll(readings("gzip", zlib.gzipSync(large), get, 100_000), large)
   })
@@ -76,7 +76,7 @@ describe("content codings", () => {
     expectRefused(readings("deflate", bytesOf(JSON.stringify({ id: 1, name: "a name" }, null, 2))), "ContentEncoding")
   )
 
-  it.live("offers zstd only if it reads every frame, and otherwise leaves it packed", () => {
+  it.live("offers zstd only if it reads every frame, and otherwise leaves it compressed", () => {
     const frame = (byte: number) => [0x28, 0xb5, 0x2f, 0xfd, 0x20, 0x01, 0x09, 0x00, 0x00, byte]
     const body = Uint8Array.from([...frame(0x61), ...frame(0x62)])
     const [major = 0, minor = 0] = process.versions.node.split(".").map(Number)
@@ -85,6 +85,18 @@ describe("content codings", () => {
   })
 
   it.live("refuses a tall stack of codings", () => expectRefused(readings("gzip,".repeat(6), TEXT), "ContentEncoding"))
+
+  it.effect("holds a small body to maxContentLength once it is decompressed", () =>
+    Effect.gen(function* () {
+      const fake = FakeTransport.make({
+        "*": { headers: { "Content-Encoding": "gzip" }, body: zlib.gzipSync("a".repeat(1000)) }
+      })
+      const send = (limit: number) =>
+        Effect.provide(Client.send(Request.maxContentLength(Request.get("http://h.test"), limit)), fake.layer)
+      expect((yield* send(1000)).body).toHaveLength(1000)
+      expect(yield* Effect.flip(send(999))).toMatchObject({ reason: "BodyTooLarge" })
+    })
+  )
 
   it.live("stops a bomb at maxContentLength", () =>
     expectRefused(
@@ -101,7 +113,7 @@ describe("content codings", () => {
     expectAll(readings("gzip", zlib.gzipSync(TEXT), Request.decompress(get, false)), zlib.gzipSync(TEXT))
   )
 
-  it.effect("keeps the server's headers, and claims no length for a stream that it unpacks", () =>
+  it.effect("keeps the server's headers, and claims no length for a stream that it decompresses", () =>
     Effect.gen(function* () {
       const response = yield* Client.open(get)
       expect([response.headers.get("content-encoding"), response.contentLength]).toEqual(["gzip", undefined])

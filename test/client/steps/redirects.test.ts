@@ -93,7 +93,7 @@ describe("method and body", () => {
     })
   )
 
-  it.effect("does not report a POST that was taken as never sent", () =>
+  it.effect("does not report a POST or a one-shot body that was taken as never sent", () =>
     Effect.gen(function* () {
       const fake = FakeTransport.make({
         "http://a.test/": to("http://down.test/", 303),
@@ -104,6 +104,8 @@ describe("method and body", () => {
         reason: "Redirect",
         cause: { _tag: "ConnectError" }
       })
+      const oneShot = Request.setBody(Request.put("http://a.test"), Body.stream(Stream.make(bytesOf("abc"))))
+      expect(yield* fail(oneShot)).toMatchObject({ reason: "Redirect" })
       expect(yield* fail(Request.get("http://a.test"))).toMatchObject({ _tag: "ConnectError" })
     })
   )
@@ -133,6 +135,17 @@ describe("credentials", () => {
           expect(NAMES.map((name) => second.headers.get(name))).toEqual([undefined, undefined, undefined, "p", host])
         }
       })
+  )
+
+  it.effect("stay masked if the other origin's URL repeats one, even one that an authenticator added", () =>
+    Effect.gen(function* () {
+      const signed = Request.authenticator(request, (given, next) =>
+        next(Request.setHeader(given, "X-Signed", Redacted.make("hunter2-hunter2")))
+      )
+      const { response } = yield* follow(signed, to("//b.test/hunter2-hunter2"))
+      expect(response.url).toContain("hunter2")
+      expect(JSON.stringify(response)).not.toContain("hunter2")
+    })
   )
 
   it.effect("include a Unix socket, which another origin is not sent through", () =>

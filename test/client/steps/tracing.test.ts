@@ -59,6 +59,15 @@ it.effect("makes a client span under the caller's, with no header in it, and sen
   })
 )
 
+it.scopedLive("records the address of the peer, whether the body is buffered or streamed", () =>
+  Effect.gen(function* () {
+    const request = Request.get((yield* httpServer((_, response) => response.end("ok"))).url)
+    const calls = Effect.zipRight(Client.send(request), Stream.runDrain(Client.stream(request)))
+    const spans = yield* spansOf(Effect.provide(inSpan(calls), NodeTransport.layer))
+    expect(spans.map(({ attributes }) => attributes.get("network.peer.address"))).toEqual(["127.0.0.1", "127.0.0.1"])
+  })
+)
+
 it.effect("counts each challenge, retry and redirect of a call as a resend, and starts again for the next call", () =>
   Effect.gen(function* () {
     const call = Client.use(Client.make(), Retry.transient()).send(Request.digestAuth(GET, "me", "secret"))
