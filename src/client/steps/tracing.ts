@@ -29,9 +29,6 @@ const isTraced = (span: Tracer.AnySpan): boolean =>
   !Context.get(span.context, Tracer.DisablePropagation) ||
   (span._tag === "Span" && Option.exists(span.parent, isTraced))
 
-const isNameList = (names: unknown): boolean =>
-  names === undefined || (Array.isArray(names) && names.every((name) => typeof name === "string"))
-
 const headerAttributes = (
   side: "request" | "response",
   request: Request,
@@ -128,11 +125,6 @@ const inSpan = (
 ): Effect.Effect<Response, HttpError> => {
   const checked = check(request)
   if (checked instanceof RequestError) return Effect.fail(checked)
-  const { requestHeaders, responseHeaders } = request.settings.tracing ?? {}
-  if (!isNameList(requestHeaders) || !isNameList(responseHeaders)) {
-    const description = "tracing.requestHeaders and tracing.responseHeaders must be arrays of header names"
-    return Effect.fail(new RequestError({ request, reason: "InvalidRequest", description }))
-  }
   return Effect.uninterruptibleMask((restore) =>
     Effect.flatMap(Effect.zip(startSpan(request, checked.target, resendCount), Effect.clock), ([span, clock]) => {
       const hop = new HopSpan(span, isTimed ? clock : undefined)
