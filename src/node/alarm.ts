@@ -13,7 +13,7 @@ export class Alarm {
   private timer: NodeJS.Timeout | undefined
 
   constructor(
-    private readonly ring: () => void,
+    private readonly onExpiry: () => void,
     private readonly holdsProcess = true
   ) {}
 
@@ -28,7 +28,7 @@ export class Alarm {
     else if (this.holdsProcess) this.timer?.ref()
   }
 
-  /** Stops it ringing, and keeps the timer for the next `set`. */
+  /** Stops it from firing, and keeps the timer for the next `set`. */
   clear(): void {
     this.due = Infinity
     this.timer?.unref()
@@ -56,7 +56,7 @@ export class Alarm {
     setImmediate(() => {
       if (!this.isOverdue) return
       this.due = Infinity
-      this.ring()
+      this.onExpiry()
     })
   }
 }

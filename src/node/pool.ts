@@ -1,3 +1,4 @@
+import { Queue, type QueueEntry } from "../protocol/queue.js"
 import { Alarm, LONGEST_TIMER } from "./alarm.js"
 import type { Exchange, Worker } from "./exchange/exchange.js"
 
@@ -12,13 +13,12 @@ export interface Poolable {
   destroy(): void
 }
 
-/** The places for one key. An empty group is forgotten. */
+/** The slots for one key. An empty group is forgotten. */
 class Group<C extends Poolable> {
   readonly slots = new Set<Slot<C>>()
   /** The most recently used is last and goes out first, so that the others can expire. */
   readonly idle: Array<Slot<C>> = []
-  first: Waiter<C> | undefined
-  last: Waiter<C> | undefined
+  readonly waiters = new Queue<Waiter>()
 
   constructor(
     readonly options: PoolOptions,
@@ -38,40 +38,31 @@ class Group<C extends Poolable> {
     this.grant(slot, exchange)
   }
 
-  nextInLine(): Exchange | undefined {
-    const waiter = this.first
+  dequeue(): Exchange | undefined {
+    const waiter = this.waiters.first
     waiter?.abort()
     return waiter?.exchange
   }
 }
 
-const giveUpWaiting = (exchange: Exchange): void => exchange.timeOut("pool")
+const timeOutWaiter = (exchange: Exchange): void => exchange.timeOut("pool")
 
-/** A place in a doubly linked queue, so that leaving costs the same however long it is. */
-class Waiter<C extends Poolable> implements Worker {
-  private previous: Waiter<C> | undefined
-  private next: Waiter<C> | undefined
+/** An exchange that waits for a slot. */
+class Waiter implements Worker {
+  private readonly entry: QueueEntry<Waiter>
   private readonly timer: NodeJS.Timeout
 
   constructor(
-    private readonly group: Group<C>,
+    private readonly queue: Queue<Waiter>,
     readonly exchange: Exchange
   ) {
-    this.previous = group.last
-    if (group.last === undefined) group.first = this
-    else group.last.next = this
-    group.last = this
+    this.entry = queue.push(this)
     // A bare timer, because thousands may wait and this one is never moved.
-    this.timer = setTimeout(giveUpWaiting, Math.min(exchange.settings.timeouts.pool, LONGEST_TIMER), exchange)
+    this.timer = setTimeout(timeOutWaiter, Math.min(exchange.settings.timeouts.pool, LONGEST_TIMER), exchange)
   }
 
   abort(): void {
-    const { group, previous, next } = this
-    if (previous === undefined) group.first = next
-    else previous.next = next
-    if (next === undefined) group.last = previous
-    else next.previous = previous
-    this.previous = this.next = undefined
+    this.queue.remove(this.entry)
     clearTimeout(this.timer)
   }
 }
@@ -85,25 +76,25 @@ export class Slot<C extends Poolable> {
 
   constructor(private readonly group: Group<C>) {}
 
-  /** Hands the connection to the next in line, or keeps it idle for at most `idleLimit` milliseconds. */
+  /** Hands the connection to the first waiter, or keeps it idle for at most `idleLimit` milliseconds. */
   recycle(idleLimit = Infinity): void {
     const { group } = this
     if (!group.slots.has(this)) return
-    const waiting = group.nextInLine()
+    const waiting = group.dequeue()
     if (waiting !== undefined) return group.grant(this, waiting)
     this.exchange = undefined
     group.idle.push(this)
     this.expiry.set(Math.min(idleLimit, group.options.idleTimeout))
   }
 
-  /** Gives up the place. The connection must be closed. It is safe to call again. */
+  /** Gives up the slot. The connection must be closed. It is safe to call again. */
   discard(): void {
     const { group } = this
     if (!group.slots.delete(this)) return
     this.expiry.dispose()
     const at = this.exchange === undefined ? group.idle.indexOf(this) : -1
     if (at !== -1) group.idle.splice(at, 1)
-    const waiting = group.nextInLine()
+    const waiting = group.dequeue()
     if (waiting !== undefined) group.grantNew(waiting)
     else if (group.slots.size === 0) group.forget()
   }
@@ -134,12 +125,12 @@ export class Pool<C extends Poolable> {
       this.groups.set(key, group)
     }
     if (group.slots.size < this.options.maxConnectionsPerOrigin) group.grantNew(exchange)
-    else exchange.worker = new Waiter(group, exchange)
+    else exchange.worker = new Waiter(group.waiters, exchange)
   }
 
   close(): void {
     for (const group of [...this.groups.values()]) {
-      while (group.first !== undefined) group.first.exchange.failClosed()
+      while (group.waiters.first !== undefined) group.waiters.first.exchange.failClosed()
       for (const slot of [...group.slots]) {
         slot.exchange?.failClosed()
         slot.connection?.destroy()

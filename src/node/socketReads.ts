@@ -8,8 +8,8 @@ const BULK = 64 * 1024
 let shared: Buffer | undefined
 
 export interface Reader {
-  /** `lent` says that the buffer will be written to again. */
-  onBytes(input: Buffer, length: number, lent: boolean): void
+  /** `mustCopy` says that the buffer will be written to again. */
+  onBytes(input: Buffer, length: number, mustCopy: boolean): void
   /** Whether the next bytes are of a streamed body. */
   isStreaming(): boolean
 }
@@ -25,11 +25,11 @@ export const readsFor = (reader: Reader): OnReadOpts => {
     buffer: () => next,
     callback: (length) => {
       const filled = next
-      const isGivenAway = filled !== common && length === READ_SIZE
-      reader.onBytes(filled, length, !isGivenAway)
+      const isTransferred = filled !== common && length === READ_SIZE
+      reader.onBytes(filled, length, !isTransferred)
       if (length < BULK && filled === common) return true
       if (!reader.isStreaming()) next = common
-      else if (isGivenAway || filled === common) next = Buffer.allocUnsafeSlow(READ_SIZE)
+      else if (isTransferred || filled === common) next = Buffer.allocUnsafeSlow(READ_SIZE)
       return true
     }
   }

@@ -32,7 +32,7 @@ export interface Driver {
 export interface Worker {
   /** The exchange has failed or is no longer wanted, so free all that it holds. */
   abort(): void
-  /** The reader has room again, after `receive` gave false. */
+  /** The reader has caught up, after `receive` gave false. */
   resume?(): void
 }
 
@@ -54,6 +54,8 @@ export interface ExchangeExtras {
 /**
  * One request and its response, as every driver sees them. The driver calls `respond`, `receive` and `complete`, or
  * `fail`; buffering, streaming, limits and timings are dealt with here. Once it is over, further calls do nothing.
+ *
+ * `complete` and `fail` may run the caller at once, so a driver calls them last, with its connection back in the pool.
  */
 export class Exchange {
   readonly request: Request
@@ -79,7 +81,8 @@ export class Exchange {
   private collector: ByteCollector | undefined
   /** Set while a body that nobody will read is drained. */
   private drainTimer: Alarm | undefined
-  private room = 0
+  /** How many more bytes of body are within the limit. */
+  private allowance = 0
 
   constructor(
     readonly prepared: Prepared,
@@ -90,7 +93,7 @@ export class Exchange {
     this.target = prepared.target
     this.settings = prepared.settings
     this.log = extras?.log
-    if (extras?.streamed) extras.streamed.queue.onRoom = () => this.worker?.resume?.()
+    if (extras?.streamed) extras.streamed.queue.onDrain = () => this.worker?.resume?.()
   }
 
   get isStreamed(): boolean {
@@ -112,22 +115,26 @@ export class Exchange {
     this.head = head
     this.protocol = protocol
     this.timings.total = this.timings.firstByte = performance.now() - this.startedAt
-    this.room = wireLimit(head.fields, this.limit)
+    this.allowance = wireLimit(head.fields, this.limit)
     if (protocol !== "ftp" && !this.isBodyWanted(head)) return this.drain(contentLength)
-    if (contentLength !== undefined && contentLength > this.room) {
+    if (contentLength !== undefined && contentLength > this.allowance) {
       this.head = undefined
       return this.failWith(bodyTooLarge(this.limit))
     }
     const stream = this.extras?.streamed?.stream
     if (stream === undefined) this.collector = new ByteCollector(contentLength)
-    else this.settle(this.response(head, NO_BYTES, stream, contentLength))
+    else {
+      const response = this.response(head, NO_BYTES, stream, contentLength)
+      // The driver first finishes the read that brought the head, which may also end the body and free the connection.
+      queueMicrotask(() => this.settle(response))
+    }
   }
 
-  /** Takes some of the body. A `lent` chunk is copied. False asks for a pause until `Worker.resume`. */
-  receive(chunk: Uint8Array, lent: boolean): boolean {
+  /** Takes some of the body. False asks for a pause until `Worker.resume`. */
+  receive(chunk: Uint8Array, mustCopy: boolean): boolean {
     if (this.isOver || chunk.length === 0) return true
     this.log?.body("<", chunk)
-    if ((this.room -= chunk.length) < 0) {
+    if ((this.allowance -= chunk.length) < 0) {
       this.failWith(bodyTooLarge(this.limit))
       return true
     }
@@ -136,8 +143,8 @@ export class Exchange {
       this.collector?.add(chunk)
       return true
     }
-    const own = lent ? allocate(chunk.length) : chunk
-    if (lent) own.set(chunk)
+    const own = mustCopy ? allocate(chunk.length) : chunk
+    if (mustCopy) own.set(chunk)
     queue.push(own)
     return !queue.isFull
   }
@@ -192,9 +199,9 @@ export class Exchange {
 
   /** The response gets its body only if all of it comes soon. From here on, a failure gives the head alone. */
   private drain(contentLength = 0): void {
-    this.room = Math.min(this.room, MAX_DRAINED)
+    this.allowance = Math.min(this.allowance, MAX_DRAINED)
     this.drainTimer = new Alarm(() => this.cancel())
-    if (contentLength > this.room) return this.cancel()
+    if (contentLength > this.allowance) return this.cancel()
     this.collector = new ByteCollector(contentLength)
     this.drainTimer.set(DRAIN_WAIT)
   }

@@ -43,6 +43,9 @@ const feed = (prepared: Prepared, upload: Upload): Effect.Effect<void, HttpError
     Effect.async((resume) => upload.offer(chunk, () => resume(Effect.void)))
   )
 
+/** A fiber that starts with this is on record before its source runs, which may at once interrupt the whole call. */
+const nextMicrotask = Effect.async<void>((resume) => queueMicrotask(() => resume(Effect.void)))
+
 /** The path for a streamed body in either direction, and for logging. These need the caller's runtime. */
 const runInScope = (
   driver: Driver,
@@ -63,7 +66,7 @@ const runInScope = (
         onFailure: (error) => (upload.isStopped ? undefined : exchange.fail(error)),
         onSuccess: () => upload.finish()
       })
-      const fiber = runFork(Effect.interruptible(fed))
+      const fiber = runFork(Effect.interruptible(Effect.zipRight(nextMicrotask, fed)))
       pumps.push(fiber)
       upload.onStop = () => fiber.unsafeInterruptAsFork(fiber.id())
     }

@@ -12,8 +12,8 @@ export interface BodySink {
 /** Small enough that a slow peer still shows progress within the send timeout. */
 const SLICE = 256 * 1024
 /** Writes that the kernel takes at once never yield, so after this much the event loop gets a turn. */
-const TURN = 4 * 1024 * 1024
-const LEAST_WRITE_COST = 4 * 1024
+const BYTES_PER_TURN = 4 * 1024 * 1024
+const MIN_WRITE_COST = 4 * 1024
 
 /** Moves a request's body into a sink at the pace that the sink allows. */
 export class Upload {
@@ -21,14 +21,17 @@ export class Upload {
   onStop: (() => void) | undefined
   private rest = NO_BYTES
   private onTaken: (() => void) | undefined
-  private paused = false
-  isStopped = false
+  private state: "FLOWING" | "PAUSED" | "STOPPED" = "FLOWING"
   private sinceTurn = 0
 
   constructor(
     private readonly sink: BodySink,
     private readonly log: WireLog | undefined
   ) {}
+
+  get isStopped(): boolean {
+    return this.state === "STOPPED"
+  }
 
   /** For the source: `onTaken` says that the sink has all of the chunk and wants more. */
   offer(chunk: Uint8Array, onTaken: () => void): void {
@@ -40,26 +43,26 @@ export class Upload {
   /** For the source: there is no more. */
   finish(): void {
     if (this.isStopped) return
-    this.isStopped = true
+    this.state = "STOPPED"
     this.log?.bodyEnd(">")
     this.sink.end()
   }
 
-  /** For the driver: the sink has room again. */
+  /** For the driver: the sink has drained. */
   resume(): void {
-    this.paused = false
+    if (this.state === "PAUSED") this.state = "FLOWING"
     this.flow()
   }
 
   /** For the driver: no more is wanted. */
   stop(): void {
     if (this.isStopped) return
-    this.isStopped = true
+    this.state = "STOPPED"
     this.onStop?.()
   }
 
   private flow(): void {
-    while (!this.paused && !this.isStopped && this.onTaken !== undefined && this.sinceTurn < TURN) {
+    while (this.state === "FLOWING" && this.onTaken !== undefined && this.sinceTurn < BYTES_PER_TURN) {
       if (this.rest.length === 0) {
         const { onTaken } = this
         this.onTaken = undefined
@@ -68,8 +71,9 @@ export class Upload {
       const slice = this.rest.length <= SLICE ? this.rest : this.rest.subarray(0, SLICE)
       this.rest = slice === this.rest ? NO_BYTES : this.rest.subarray(SLICE)
       this.log?.body(">", slice)
-      this.paused = !this.sink.write(slice)
-      if ((this.sinceTurn += Math.max(slice.length, LEAST_WRITE_COST)) >= TURN) setImmediate(() => this.nextTurn())
+      if (!this.sink.write(slice) && !this.isStopped) this.state = "PAUSED"
+      if ((this.sinceTurn += Math.max(slice.length, MIN_WRITE_COST)) >= BYTES_PER_TURN)
+        setImmediate(() => this.nextTurn())
     }
   }
 

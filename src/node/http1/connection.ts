@@ -2,22 +2,32 @@
 // exactly where their framing said.
 import type { Buffer } from "node:buffer"
 import type { Duplex } from "node:stream"
-import type { Phase } from "../../model/settings/resolve.js"
-import { type Fields, fieldValue, isIdempotent, tokenList } from "../../protocol/http/fields.js"
-import { encodeHead, type ResponseHead } from "../../protocol/http1/head.js"
+import { type Fields, fieldValue, tokenList } from "../../protocol/http/fields.js"
+import type { ResponseHead } from "../../protocol/http1/head.js"
 import { type ResponseEvents, ResponseParser } from "../../protocol/http1/responseParser.js"
-import { hostAndPort } from "../../protocol/url/url.js"
 import { Alarm } from "../alarm.js"
 import { toConnectError } from "../connector/connectFault.js"
-import { fieldsForOrigin, isHttpProxy, type Route } from "../connector/route.js"
+import type { Route } from "../connector/route.js"
 import { hasLostWrite, holdProcess, outliveWriteErrors } from "../connector/sockets.js"
 import { isCertificateRejection, tlsFault } from "../connector/tls.js"
 import { atEndOfTurn } from "../endOfTurn.js"
-import type { Exchange, Worker } from "../exchange/exchange.js"
+import { inlineBodyOf } from "../exchange/bodySender.js"
+import type { Exchange } from "../exchange/exchange.js"
+import { type Codec, HttpExchange } from "../exchange/httpExchange.js"
 import { peerAddressOf } from "../peerAddress.js"
 import type { Poolable, Slot } from "../pool.js"
 import { hiddenReset } from "./hiddenReset.js"
-import { BodyWriter, writeInline } from "./requestWriter.js"
+import { LAST_CHUNK, requestHead, writeChunk, writeWhole } from "./requestWriter.js"
+
+type State =
+  | "NEW"
+  | "IDLE"
+  /** It has an exchange, none of which is written yet. */
+  | "RESERVED"
+  | "ACTIVE"
+  /** Active, and not to be reused. */
+  | "MUST_CLOSE"
+  | "CLOSED"
 
 /** How long the connection may idle: a little less than the server says, so that we are the ones to close it. */
 const idleLimitOf = (fields: Fields): number => {
@@ -29,21 +39,17 @@ const idleLimitOf = (fields: Fields): number => {
 const closedEarly = (): Error =>
   Object.assign(new Error("the server closed it without a response"), { code: "ECONNRESET" })
 
-export class Http1Connection implements Poolable, Worker, ResponseEvents {
-  private exchange: Exchange | undefined
+export class Http1Connection implements Poolable, Codec, ResponseEvents {
+  readonly timer: Alarm = new Alarm(() => this.http?.onTimeout())
+  private state: State = "NEW"
+  private http: HttpExchange | undefined
   private parser: ResponseParser | undefined
-  private writer: BodyWriter | undefined
-  private phase: Phase = "headers"
-  private readonly alarm = new Alarm(() => this.onTimeout())
   private readonly peerAddress: string | undefined
-  private uses = 0
-  private hasReply = false
-  private hasHead = false
-  private mayReuse = true
+  private requestCount = 0
+  private uploadCount = 0
   private idleLimit = Infinity
-  private isPaused = false
-  private isInputLent = false
-  private outlivesWriteErrors = false
+  /** Whether the buffer that is being parsed will be written to again. */
+  private mustCopyInput = false
 
   /** `resend` starts the exchange again in the same slot, after this connection turned out to be dead. */
   constructor(
@@ -55,11 +61,15 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
     this.peerAddress = peerAddressOf(socket)
     socket
       .on("data", (chunk: Buffer) => this.onBytes(chunk, chunk.length, false))
-      .on("drain", () => this.writer?.onDrain())
+      .on("drain", () => this.http?.sender?.onDrain())
       .on("error", (error) => this.onClosed(error))
       .on("end", () => this.onEnd())
       .on("close", () => this.onClosed(closedEarly()))
       .resume()
+  }
+
+  get isRequestFlushed(): boolean {
+    return this.http?.sending === "DONE"
   }
 
   /**
@@ -67,91 +77,76 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
    * fewer wake-ups, and a close that has already arrived is seen while the request can still go elsewhere.
    */
   send(exchange: Exchange): void {
-    this.exchange = exchange
-    exchange.worker = this
+    const isNew = this.state === "NEW"
+    const http = (this.http = new HttpExchange(exchange, this))
     exchange.peerAddress = this.peerAddress
-    this.hasReply = this.hasHead = false
-    this.uses++
+    this.state = "RESERVED"
+    this.requestCount++
     holdProcess(this.socket, true)
     // A new connection writes at once, since some servers answer without waiting to be asked.
-    if (this.uses === 1) this.write(exchange)
-    else atEndOfTurn(() => this.exchange === exchange && this.write(exchange))
+    if (isNew) this.write(http)
+    else atEndOfTurn(() => this.write(http))
   }
 
-  private write(exchange: Exchange): void {
-    const { request, target, settings } = exchange
-    const { socket, route } = this
-    if (socket.destroyed) return this.onClosed(closedEarly())
-    this.parser = new ResponseParser(this, request.method, settings.maxHeadersLength)
-
-    const forwards = target.scheme === "http" && isHttpProxy(route.proxy)
-    const path =
-      request.method === "CONNECT"
-        ? hostAndPort(target.host, target.port)
-        : forwards
-          ? target.origin + target.path
-          : target.path
-    let fields = fieldsForOrigin(route, exchange.prepared.fields)
-    if (forwards && route.proxyAuthorization) fields = [...fields, "Proxy-Authorization", route.proxyAuthorization]
-    this.mayReuse = settings.keepAlive && !tokenList(fieldValue(fields, "connection")).includes("close")
-    exchange.log?.requestHead(request.method, path, "HTTP/1.1", fields)
-
-    const head = encodeHead(request.method, path, fields)
-    // A Duplex of the caller's may throw, or answer, from within `write`.
-    try {
-      if (!writeInline(socket, head, exchange)) {
-        if (!this.outlivesWriteErrors) outliveWriteErrors(socket)
-        this.outlivesWriteErrors = true
-        this.writer = new BodyWriter(socket, exchange, () => this.advance())
-        socket.write(head, "latin1")
-      }
-    } catch (cause) {
-      return exchange.failWith(cause)
-    }
-    this.advance()
-  }
-
-  /** `lent` says that the buffer will be written to again. */
-  onBytes(input: Buffer, length: number, lent: boolean): void {
-    const { exchange, parser } = this
+  onBytes(input: Buffer, length: number, mustCopy: boolean): void {
+    const { http, parser } = this
     // Bytes that nobody asked for would be taken for the next response.
-    if (exchange === undefined || parser === undefined) return this.onClosed(undefined)
-    this.hasReply = true
-    this.isInputLent = lent
+    if (http === undefined || parser === undefined) return this.onClosed(undefined)
+    http.onResponseStart()
+    this.mustCopyInput = mustCopy
     try {
-      if (parser.feed(input, length) < length) this.mayReuse = false
+      if (parser.feed(input, length) < length && this.state === "ACTIVE") this.state = "MUST_CLOSE"
     } catch (fault) {
-      return exchange.failWith(fault)
+      return http.exchange.failWith(fault)
     }
-    if (this.exchange === exchange) this.advance()
+    if (parser.done) http.onResponseEnd()
+    else http.advance()
   }
 
   interim({ minorVersion, status, statusText, fields }: ResponseHead): void {
-    this.exchange?.log?.responseHead(`HTTP/1.${minorVersion}`, status, statusText, fields)
-    if (status === 100) this.writer?.start()
+    this.http?.exchange.log?.responseHead(`HTTP/1.${minorVersion}`, status, statusText, fields)
+    this.http?.onInterim(status)
   }
 
   head(head: ResponseHead, contentLength: number | undefined): void {
-    const { exchange, writer } = this
-    this.hasHead = true
     this.idleLimit = idleLimitOf(head.fields)
-    exchange?.log?.responseHead(`HTTP/1.${head.minorVersion}`, head.status, head.statusText, head.fields)
-    // A server that has accepted the request may still be reading it. One that has refused it wants no more.
-    if (head.status >= 300 || writer?.state === "consent") writer?.stop()
-    exchange?.respond(head.minorVersion === 0 ? "http/1.0" : "http/1.1", head, contentLength)
+    this.http?.exchange.log?.responseHead(`HTTP/1.${head.minorVersion}`, head.status, head.statusText, head.fields)
+    this.http?.onHead(head.minorVersion === 0 ? "http/1.0" : "http/1.1", head, contentLength)
   }
 
   data(chunk: Uint8Array): void {
-    if (this.exchange?.receive(chunk, this.isInputLent) !== false || this.isPaused) return
-    this.isPaused = true
+    this.http?.onData(chunk, this.mustCopyInput)
+  }
+
+  writeBody(chunk: Uint8Array): boolean {
+    if (this.isChunked) writeChunk(this.socket, chunk)
+    else this.socket.write(chunk)
+    return !this.socket.writableNeedDrain
+  }
+
+  endBody(): void {
+    const sender = this.http?.sender
+    // It is sent only once the socket has let go of it, or closing after an early response would cut its tail.
+    this.socket.write(this.isChunked ? LAST_CHUNK : "", "latin1", (error) => {
+      if (!error) sender?.onFlushed()
+    })
+  }
+
+  pauseReading(): void {
     this.socket.pause()
   }
 
-  resume(): void {
-    if (!this.isPaused) return
-    this.isPaused = false
+  resumeReading(): void {
     this.socket.resume()
-    this.advance()
+  }
+
+  /** The caller is told last, since it may run at once and its next request must find this connection in the pool. */
+  finish(): void {
+    const { http } = this
+    const isClean = this.state === "ACTIVE" && this.parser?.keepAlive === true && this.isRequestFlushed
+    if (isClean && this.idleLimit > 0) this.recycle()
+    else this.destroy()
+    http?.exchange.complete()
   }
 
   abort(): void {
@@ -163,41 +158,54 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
     if (this.slot.connection === this) this.slot.discard()
   }
 
-  private close(): void {
-    this.writer?.stop()
-    this.exchange = this.parser = this.writer = undefined
-    this.alarm.dispose()
-    this.socket.destroy()
+  private get isChunked(): boolean {
+    return this.http?.exchange.prepared.length === undefined
   }
 
-  /** Finishes the exchange if it is done, and otherwise times whatever the peer owes us. */
-  private advance(): void {
-    const { exchange, parser } = this
-    if (exchange === undefined || parser === undefined) return
-    const sending = this.writer?.state ?? "sent"
-    const isSending = sending !== "sent" && sending !== "stopped"
-    if (parser.done && !isSending) return this.finish(exchange)
-    // Time that the caller takes, to read the response or to produce the request, is not the peer's.
-    if (!parser.done && (this.isPaused || sending === "source" || sending === "consent")) return this.alarm.clear()
-    this.phase = isSending ? "send" : this.hasHead ? "body" : "headers"
-    this.alarm.set(exchange.settings.timeouts[this.phase])
+  private write(http: HttpExchange): void {
+    const { exchange } = http
+    const { prepared, settings, log } = exchange
+    const { socket } = this
+    if (this.http !== http) return
+    if (socket.destroyed) return this.onClosed(closedEarly())
+    const asksToClose = !settings.keepAlive || tokenList(fieldValue(prepared.fields, "connection")).includes("close")
+    this.state = asksToClose ? "MUST_CLOSE" : "ACTIVE"
+    this.parser = new ResponseParser(this, prepared.request.method, settings.maxHeadersLength)
+
+    const head = requestHead(prepared, this.route, log)
+    const body = prepared.length === undefined ? undefined : inlineBodyOf(exchange)
+    // A Duplex of the caller's may throw, or answer, from within `write`.
+    try {
+      if (body !== undefined) writeWhole(socket, head, body, log)
+      else {
+        if (this.uploadCount++ === 0) outliveWriteErrors(socket)
+        http.sendBody()
+        socket.write(head, "latin1")
+      }
+    } catch (cause) {
+      return exchange.failWith(cause)
+    }
+    http.advance()
   }
 
-  private finish(exchange: Exchange): void {
-    const isClean = this.mayReuse && this.parser?.keepAlive === true && (this.writer?.state ?? "sent") === "sent"
-    exchange.complete()
-    if (!isClean || this.idleLimit === 0) return this.destroy()
-    this.exchange = this.parser = this.writer = undefined
-    this.alarm.clear()
-    this.resume()
+  private detach(state: "IDLE" | "CLOSED"): void {
+    const { http } = this
+    this.state = state
+    this.http = this.parser = undefined
+    http?.detach()
+  }
+
+  private recycle(): void {
+    this.detach("IDLE")
+    this.timer.clear()
     holdProcess(this.socket, false)
     this.slot.recycle(this.idleLimit)
   }
 
-  private onTimeout(): void {
-    // A whole response stands, even if the server never takes the rest of the request.
-    if (this.parser?.done) this.onClosed(undefined)
-    else this.exchange?.timeOut(this.phase)
+  private close(): void {
+    this.detach("CLOSED")
+    this.timer.dispose()
+    this.socket.destroy()
   }
 
   private onEnd(): void {
@@ -208,28 +216,29 @@ export class Http1Connection implements Poolable, Worker, ResponseEvents {
 
   /** `error` is undefined if the peer closed cleanly. */
   private onClosed(error: Error | undefined): void {
-    const { exchange, parser } = this
-    if (exchange === undefined) return this.destroy()
-    if (parser === undefined || !this.hasReply) return this.onNoReply(exchange, error ?? closedEarly())
+    const { http, parser } = this
+    if (http === undefined) return this.destroy()
+    if (parser === undefined || http.receiving === "WAIT_RESPONSE")
+      return this.onNoResponse(http, error ?? closedEarly())
     try {
       if (error === undefined) parser.finish()
     } catch (fault) {
-      return exchange.failWith(fault)
+      return http.exchange.failWith(fault)
     }
-    if (!parser.done) return exchange.failWith(error)
-    exchange.complete()
-    this.destroy()
+    if (!parser.done) return http.exchange.failWith(error)
+    this.state = "MUST_CLOSE"
+    this.finish()
   }
 
-  private onNoReply(exchange: Exchange, error: Error): void {
-    const { request, target } = exchange
-    if (this.uses === 1 && isCertificateRejection(error)) {
-      return exchange.fail(toConnectError(request, tlsFault(target.host, error)))
+  private onNoResponse(http: HttpExchange, error: Error): void {
+    const { exchange } = http
+    const wasReused = this.requestCount > 1
+    if (!wasReused && isCertificateRejection(error)) {
+      return exchange.fail(toConnectError(exchange.request, tlsFault(exchange.target.host, error)))
     }
     // A server may close an idle connection just as it is reused (RFC 9112 section 9.3.1).
-    const wasWritten = this.parser !== undefined
-    const isRepeatable = !exchange.wasResent && isIdempotent(request.method) && request.body.replayable
-    if (this.uses === 1 || (wasWritten && !isRepeatable)) return exchange.failWith(error)
+    const wasWritten = this.state !== "RESERVED"
+    if (!wasReused || (wasWritten && !http.isRecoverable)) return exchange.failWith(error)
     exchange.wasResent ||= wasWritten
     this.slot.connection = undefined
     this.close()

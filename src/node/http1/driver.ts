@@ -43,7 +43,7 @@ export class Http1Driver implements Driver {
     if (slot.connection !== undefined) return slot.connection.send(exchange)
     const route = this.routeOf(exchange)
     const onread = readsFor({
-      onBytes: (input, length, lent) => slot.connection?.onBytes(input, length, lent),
+      onBytes: (input, length, mustCopy) => slot.connection?.onBytes(input, length, mustCopy),
       isStreaming: () => slot.exchange?.isStreamed === true
     })
     const onConnected = (socket: Duplex): void => {

@@ -1,5 +1,5 @@
-// One HTTP/2 connection. It takes streams from the server's first SETTINGS until it is retired, and then closes
-// behind the last of them.
+// One HTTP/2 connection. It takes streams from the server's first SETTINGS until it starts draining, and then
+// closes behind the last of them.
 import { type ClientHttp2Session, connect, type SecureClientSessionOptions, type Settings } from "node:http2"
 import type { Duplex } from "node:stream"
 import { Fault, messageOf } from "../../protocol/fault.js"
@@ -10,16 +10,28 @@ import { holdProcess } from "../connector/sockets.js"
 import type { Exchange } from "../exchange/exchange.js"
 import { peerAddressOf } from "../peerAddress.js"
 import { requestBlock } from "./headers.js"
-import { type Carrier, Http2Stream } from "./stream.js"
+import { type StreamOwner, Http2Stream } from "./stream.js"
 
 export interface ConnectionEvents {
   /** The server's first SETTINGS have come. */
   onReady(): void
-  /** It may have room again, or have been retired. */
+  /** It may have capacity again, or have started draining. */
   onChange(): void
   onClosed(connection: Http2Connection, error: Error | undefined): void
   resend(exchange: Exchange, isRefusal: boolean): void
 }
+
+type State =
+  /** The server's first SETTINGS have not come. */
+  | "NEW"
+  | "ACTIVE"
+  /** It takes no stream until the server answers a PING. */
+  | "PINGING"
+  /** It takes no more streams, and finishes those that it has. */
+  | "DRAINING"
+  /** Draining with a PING unanswered, so the server is not waited for at the close. */
+  | "UNRESPONSIVE"
+  | "CLOSED"
 
 const MIB = 1024 * 1024
 /** The most that an unread response holds in memory. It fills 300 Mbit/s at a round trip of 100 ms. */
@@ -30,7 +42,7 @@ const MAX_HEADER_BLOCK = MIB
 /** For servers that name no limit. */
 const MAX_STREAMS = 1000
 const LAST_STREAM_ID = 2 ** 31 - 1
-const PROBE_WAIT = 1000
+const PING_WAIT = 1000
 const CLOSE_WAIT = 1000
 
 const SESSION_OPTIONS: SecureClientSessionOptions = {
@@ -41,22 +53,19 @@ const SESSION_OPTIONS: SecureClientSessionOptions = {
   maxSessionMemory: 4096
 }
 
-export class Http2Connection implements Carrier {
+export class Http2Connection implements StreamOwner {
   readonly session: ClientHttp2Session
-  goaway: Carrier["goaway"]
-  isReused = false
-  hasCarried = false
+  goaway: StreamOwner["goaway"]
+  streamsOpened = 0
+  private state: State = "NEW"
   private readonly streams = new Set<Http2Stream>()
   private readonly expiry = new Alarm(() => this.close(), false)
-  private readonly probeAlarm = new Alarm(() => this.retire(), false)
+  private readonly pingTimer = new Alarm(() => this.startDraining(), false)
   private readonly peerAddress: string | undefined
-  private limit = 0
+  /** Undefined until the first SETTINGS. */
+  private maxStreams: number | undefined
   /** A server may count a stream that we reset for a while yet, so it keeps its place until a ping is answered. */
   private unconfirmedResets = 0
-  private isReady = false
-  private isProbing = false
-  private isRetired = false
-  private isClosed = false
   private error: Error | undefined
 
   constructor(
@@ -71,10 +80,10 @@ export class Http2Connection implements Carrier {
       .on("remoteSettings", (settings: Settings) => this.onSettings(settings.maxConcurrentStreams ?? Infinity))
       .on("goaway", (code: number, lastStreamId: number) => {
         this.goaway = { code, lastStreamId }
-        this.retire()
+        this.startDraining()
       })
       .on("error", (error: Error) => (this.error ??= error))
-      .on("close", () => this.retire())
+      .on("close", () => this.startDraining())
     // Node leaves a TLS socket open after a fatal alert, and the session would wait on it for ever.
     socket
       .on("error", (error) => {
@@ -82,21 +91,30 @@ export class Http2Connection implements Carrier {
         socket.destroy()
       })
       .on("end", () => socket.destroy())
-      .on("close", () => this.retire())
+      .on("close", () => this.startDraining())
   }
 
   /** Whether it will ever take another stream. */
   get isUsable(): boolean {
-    const { session, socket } = this
-    return !this.isRetired && !session.closed && !session.destroyed && !socket.destroyed
+    const { state, session, socket } = this
+    const takesStreams = state === "ACTIVE" || state === "PINGING" || state === "NEW"
+    return takesStreams && !session.closed && !session.destroyed && !socket.destroyed
   }
 
-  get hasRoom(): boolean {
-    return !this.isFull && !this.isProbing && this.isUsable
+  get hasCapacity(): boolean {
+    return this.state === "ACTIVE" && !this.isFull && this.isUsable
+  }
+
+  get isReused(): boolean {
+    return this.streamsOpened > this.streams.size
+  }
+
+  private get isClosed(): boolean {
+    return this.state === "CLOSED"
   }
 
   private get isFull(): boolean {
-    return this.streams.size + this.unconfirmedResets >= this.limit
+    return this.streams.size + this.unconfirmedResets >= (this.maxStreams ?? 0)
   }
 
   /** The expiry timer may not have had a turn yet. */
@@ -112,23 +130,21 @@ export class Http2Connection implements Carrier {
     } catch (cause) {
       return exchange.failWith(new Fault("InvalidRequest", `the request does not fit HTTP/2: ${messageOf(cause)}`))
     }
-    exchange.worker = stream
     exchange.peerAddress = this.peerAddress
-    this.hasCarried = true
+    this.streamsOpened++
     if (this.streams.add(stream).size === 1) {
       this.expiry.clear()
       holdProcess(this.socket, true)
     }
     const isLast = !settings.keepAlive || tokenList(fieldValue(prepared.fields, "connection")).includes("close")
-    if (isLast || stream.id >= LAST_STREAM_ID) this.isRetired = true
+    if (isLast || stream.id >= LAST_STREAM_ID) this.state = "DRAINING"
     this.confirmResets()
   }
 
   release(stream: Http2Stream, wasReset: boolean): void {
     this.streams.delete(stream)
     if (wasReset) this.unconfirmedResets++
-    this.isReused = true
-    this.proceed()
+    this.advance()
   }
 
   resend(exchange: Exchange, isRefusal: boolean): void {
@@ -136,63 +152,67 @@ export class Http2Connection implements Carrier {
   }
 
   /** Without this, a dead connection would time out every request for as long as they kept coming. */
-  probe(): void {
-    if (this.isProbing || !this.isUsable) return
-    this.isProbing = true
-    this.probeAlarm.set(PROBE_WAIT)
+  ping(): void {
+    if (this.state !== "ACTIVE" || !this.isUsable) return
+    this.state = "PINGING"
+    this.pingTimer.set(PING_WAIT)
     const resets = this.unconfirmedResets
     this.session.ping((error) => {
       if (error) return
       this.unconfirmedResets -= resets
-      this.isProbing = false
-      this.probeAlarm.dispose()
-      this.proceed()
+      if (this.state === "PINGING") this.state = "ACTIVE"
+      else if (this.state === "UNRESPONSIVE") this.state = "DRAINING"
+      this.pingTimer.dispose()
+      this.advance()
     })
   }
 
   /** Fails whatever it still carries. */
   close(): void {
     if (this.isClosed) return
-    this.isClosed = this.isRetired = true
+    this.state = "CLOSED"
     this.expiry.dispose()
-    this.probeAlarm.dispose()
+    this.pingTimer.dispose()
     for (const { exchange } of [...this.streams]) exchange.failClosed()
     // This says GOAWAY, and would then wait for the peer. A session that is still starting follows its socket instead.
-    if (this.isReady) this.session.destroy()
+    if (this.maxStreams !== undefined) this.session.destroy()
     this.socket.destroy()
     this.events.onClosed(this, this.error)
   }
 
   private onSettings(maxConcurrentStreams: number): void {
     if (this.isClosed) return
-    this.limit = Math.min(maxConcurrentStreams, MAX_STREAMS)
-    if (!this.isReady) {
-      this.isReady = true
+    this.maxStreams = Math.min(maxConcurrentStreams, MAX_STREAMS)
+    if (this.state === "NEW") {
+      this.state = "ACTIVE"
       this.session.setLocalWindowSize(CONNECTION_WINDOW)
       this.events.onReady()
     }
-    this.proceed()
+    this.advance()
   }
 
   private confirmResets(): void {
-    if (this.unconfirmedResets > 0 && this.isFull) this.probe()
+    if (this.unconfirmedResets > 0 && this.isFull) this.ping()
   }
 
-  private retire(): void {
-    this.isRetired = true
-    this.proceed()
+  private startDraining(): void {
+    if (this.state === "PINGING") this.state = "UNRESPONSIVE"
+    else if (this.state === "NEW" || this.state === "ACTIVE") this.state = "DRAINING"
+    this.advance()
   }
 
-  private proceed(): void {
+  /** Closes the connection if it is drained, and otherwise offers its capacity and times its idleness. */
+  private advance(): void {
     if (this.isClosed) return
-    const isSpent = this.streams.size === 0 && !this.isUsable
-    if (isSpent && (this.socket.destroyed || this.isProbing || !this.hasCarried)) return this.close()
+    const isDrained = this.streams.size === 0 && !this.isUsable
+    const isSilent = this.state === "PINGING" || this.state === "UNRESPONSIVE"
+    if (isDrained && (this.socket.destroyed || isSilent || this.streamsOpened === 0)) return this.close()
     // The tail of an upload that was answered early may still be on its way, so the server is left to close first.
-    if (isSpent) this.session.close()
+    if (isDrained) this.session.close()
     this.confirmResets()
     this.events.onChange()
     if (this.streams.size > 0 || this.isClosed) return
     holdProcess(this.socket, false)
-    this.expiry.set(isSpent ? CLOSE_WAIT : this.idleTimeout)
+    this.expiry.set(isDrained ? CLOSE_WAIT : this.idleTimeout)
   }
 }

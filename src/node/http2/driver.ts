@@ -5,12 +5,12 @@ import type { Route } from "../connector/route.js"
 import type { Driver, Exchange } from "../exchange/exchange.js"
 import type { Http1Driver } from "../http1/driver.js"
 import type { PoolOptions } from "../pool.js"
-import { Channel, type ChannelHost } from "./channel.js"
+import { RoutePool, type RoutePoolHost } from "./routePool.js"
 
-export class Http2Driver implements Driver, ChannelHost {
+export class Http2Driver implements Driver, RoutePoolHost {
   /** By route key. The two are kept apart because a dial that may fall back cannot serve a request that may not. */
-  private readonly negotiated = new Map<string, Channel>()
-  private readonly known = new Map<string, Channel>()
+  private readonly negotiated = new Map<string, RoutePool>()
+  private readonly priorKnowledge = new Map<string, RoutePool>()
   private readonly http1Routes = new BoundedMap<string, true>(1024)
   private isClosed = false
 
@@ -27,18 +27,18 @@ export class Http2Driver implements Driver, ChannelHost {
     const negotiates = settings.httpVersion === "2"
     if (negotiates && (target.scheme === "http" || this.http1Routes.has(route.key))) return this.http1.start(exchange)
 
-    const channels = negotiates ? this.negotiated : this.known
-    channels.get(route.key)?.closeIfExpired()
-    const channel = channels.get(route.key) ?? this.addChannel(channels, route, target.host)
-    channel.start(exchange)
+    const pools = negotiates ? this.negotiated : this.priorKnowledge
+    pools.get(route.key)?.closeIfExpired()
+    const pool = pools.get(route.key) ?? this.addPool(pools, route, target.host)
+    pool.start(exchange)
   }
 
   close(): void {
     this.isClosed = true
-    for (const channel of [...this.negotiated.values(), ...this.known.values()]) channel.close()
+    for (const pool of [...this.negotiated.values(), ...this.priorKnowledge.values()]) pool.close()
   }
 
-  async dial(dial: Dial, { target, settings }: Exchange): ReturnType<ChannelHost["dial"]> {
+  async dial(dial: Dial, { target, settings }: Exchange): ReturnType<RoutePoolHost["dial"]> {
     const plain = await this.connector.connect(dial, target)
     if (target.scheme === "http") return { socket: plain, isHttp2: true }
     const negotiates = settings.httpVersion === "2"
@@ -52,10 +52,10 @@ export class Http2Driver implements Driver, ChannelHost {
     this.http1.takeOver(socket, exchanges)
   }
 
-  private addChannel(channels: Map<string, Channel>, route: Route, host: string): Channel {
-    const forget = (): void => void (channels.get(route.key) === channel && channels.delete(route.key))
-    const channel: Channel = new Channel(this, route, host, forget)
-    channels.set(route.key, channel)
-    return channel
+  private addPool(pools: Map<string, RoutePool>, route: Route, host: string): RoutePool {
+    const forget = (): void => void (pools.get(route.key) === pool && pools.delete(route.key))
+    const pool: RoutePool = new RoutePool(this, route, host, forget)
+    pools.set(route.key, pool)
+    return pool
   }
 }

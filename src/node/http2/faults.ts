@@ -26,7 +26,7 @@ const ERROR_NAMES = [
 export const errorName = (code: number): string => ERROR_NAMES[code] ?? `error ${code}`
 
 /** Carries the code of a TCP reset, so that whatever handles a broken connection handles a broken stream. */
-const broken = (message: string): Error => Object.assign(new Error(message), { code: "ECONNRESET" })
+const asReset = (message: string): Error => Object.assign(new Error(message), { code: "ECONNRESET" })
 
 /** For a stream that was reset before its response began. */
 export const resetFault = (code: number): Error => {
@@ -34,7 +34,7 @@ export const resetFault = (code: number): Error => {
   const reset = `the HTTP/2 stream was reset with ${name}`
   if (name === "HTTP_1_1_REQUIRED") return new Fault("Protocol", `${reset}; set httpVersion to "1.1"`)
   if (name === "PROTOCOL_ERROR") return new Fault("Protocol", `${reset}: the request or the response is malformed`)
-  return broken(reset)
+  return asReset(reset)
 }
 
 /** Whether Node itself found fault with the server's frames. */
@@ -42,8 +42,8 @@ const isFramingError = (error: unknown): boolean => codeOf(error) === "ERR_HTTP2
 
 /** For a connection that ended under a stream. */
 export const lostFault = (error: Error | undefined, goawayCode: number | undefined): Error => {
-  if (goawayCode) return broken(`the server closed it with GOAWAY and ${errorName(goawayCode)}`)
-  if (error === undefined) return broken("the server closed it without a response")
+  if (goawayCode) return asReset(`the server closed it with GOAWAY and ${errorName(goawayCode)}`)
+  if (error === undefined) return asReset("the server closed it without a response")
   if (!isFramingError(error)) return error
   return /CONTINUATION/.test(error.message)
     ? new Fault("HeadersTooLarge", "a header block passed the size that HTTP/2 accepts, whatever maxHeadersLength is")
@@ -55,7 +55,7 @@ export const unusedFault = (host: string, error: Error | undefined): ConnectFaul
   if (isCertificateRejection(error)) return tlsFault(host, error)
   const advice = `if it does not speak HTTP/2, set httpVersion to "1.1"`
   if (isFramingError(error)) return new Fault("Protocol", `the server's first bytes are not HTTP/2; ${advice}`)
-  const cause = error ?? broken("the connection closed")
+  const cause = error ?? asReset("the connection closed")
   return socketFault(`the server took no request (${messageOf(cause)}); ${advice}`, cause)
 }
 

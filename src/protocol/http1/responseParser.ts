@@ -2,7 +2,7 @@
 // - Interim responses are skipped, and share one size budget with the final head.
 // - Chunked beats Content-Length, and the connection is then not reused.
 // - Chunk extensions and trailers are read within the budget, and dropped.
-// - The input may be a reused buffer: `data` lends a view of it, and nothing else of it is kept.
+// - The input may be a reused buffer: `data` is given a view of it, and nothing else of it is kept.
 import type { Buffer } from "node:buffer"
 import { Fault, quote } from "../fault.js"
 import { fieldValue, hasNoBody, parseContentLength, tokenList } from "../http/fields.js"
@@ -77,11 +77,11 @@ export class ResponseParser {
   /** The peer closed cleanly. Throws a Fault unless that is a proper end of the response. */
   finish(): void {
     if (this.state === "untilClose") this.state = "done"
-    if (this.state !== "done") throw this.cutShort()
+    if (this.state !== "done") throw this.truncation()
     this.keepAlive = false
   }
 
-  cutShort(): Fault {
+  truncation(): Fault {
     if (this.state === "head") return new Fault("Truncated", "the connection closed before the end of the headers")
     return truncated(this.received, this.state === "sized" ? this.received + this.remaining : undefined)
   }

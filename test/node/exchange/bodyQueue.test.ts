@@ -8,9 +8,9 @@ it("is filled by many tiny chunks, and has room once they are taken", () => {
   expect(pushed).toBeLessThan(5000)
 
   let taken: Taken
-  let hasRoom = false
-  queue.onRoom = () => (hasRoom = true)
+  let hasDrained = false
+  queue.onDrain = () => (hasDrained = true)
   queue.take((chunks) => (taken = chunks))
   expect(taken).toHaveLength(pushed)
-  expect([hasRoom, queue.isFull]).toEqual([true, false])
+  expect([hasDrained, queue.isFull]).toEqual([true, false])
 })

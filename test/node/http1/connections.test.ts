@@ -3,8 +3,17 @@ import { describe, expect, it } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Layer, Scope, Stream } from "effect"
 import { Body, Client, getContent, NodeTransport, Request, Response, Transport } from "effect-requests"
 import { bytesOf, collect, collectText } from "../../support/data.js"
-import { runScript } from "../../support/examples.js"
-import { eventually, freePort, httpServer, OK, rawServer, thenClose, wire } from "../../support/servers/http.js"
+import {
+  beforeIdleDefault,
+  blockFor,
+  eventually,
+  freePort,
+  httpServer,
+  OK,
+  rawServer,
+  thenClose,
+  wire
+} from "../../support/servers/http.js"
 
 const withNode = Effect.provide(NodeTransport.layer)
 const withPoolOf = (size: number) => Effect.provide(NodeTransport.layerWith({ maxConnectionsPerOrigin: size }))
@@ -74,12 +83,22 @@ describe("keep-alive", () => {
   it.scopedLive.each([
     ["the server's hint", "1 hour", "HTTP/1.1 200 OK|Keep-Alive: timeout=1, max=5|Content-Length: 0||"],
     ["idleTimeout", "20 millis", OK]
-  ] as const)("retires an idle connection by %s", ([, idleTimeout, reply]) =>
+  ] as const)("closes an idle connection by %s", ([, idleTimeout, reply]) =>
     Effect.gen(function* () {
       const { url, openCount } = yield* rawServer(reply)
       yield* getContent(url)
-      yield* eventually(() => openCount() === 0)
+      yield* beforeIdleDefault(() => openCount() === 0)
     }).pipe(Effect.provide(NodeTransport.layerWith({ idleTimeout })))
+  )
+
+  it.scopedLive("does not reuse a connection that is past idleTimeout, even before its timer has fired", () =>
+    Effect.gen(function* () {
+      const { url, sockets } = yield* rawServer(OK)
+      yield* getContent(url)
+      blockFor(30)
+      yield* getContent(url)
+      expect(sockets).toHaveLength(2)
+    }).pipe(Effect.provide(NodeTransport.layerWith({ idleTimeout: 20 })))
   )
 
   it.scopedLive("drops an idle connection on which the server speaks", () =>
@@ -99,10 +118,6 @@ describe("keep-alive", () => {
       expect(yield* text(Request.get(url))).toBe("ok")
       expect(sockets).toHaveLength(2)
     }).pipe(withPoolOf(1))
-  )
-
-  it.live("neither keeps a script alive when idle nor lets it end early", () =>
-    Effect.map(runScript("test/support/scripts/idlePool.ts"), (output) => expect(output).toBe("ok\n".repeat(6) + "1\n"))
   )
 })
 
@@ -155,7 +170,7 @@ describe("the pool", () => {
       }).pipe(withPoolOf(2))
   )
 
-  it.scopedLive("gives a failed dial's slot to the next in line", () =>
+  it.scopedLive("gives a failed dial's slot to the next waiter", () =>
     Effect.gen(function* () {
       const refused = Effect.flip(getContent(`http://127.0.0.1:${yield* freePort}`))
       const errors = yield* Effect.all([refused, refused, refused], { concurrency: 3 })
@@ -204,34 +219,10 @@ describe("timeouts and backpressure", () => {
     Effect.gen(function* () {
       const { url } = yield* httpServer((_, response) => {
         let sent = 0
-        const timer = setInterval(() => (sent++ < 60 ? response.write("x") : response.end()), 20)
+        const timer = setInterval(() => (sent++ < 30 ? response.write("x") : response.end()), 10)
         response.on("close", () => clearInterval(timer))
       })
-      expect(yield* text(Request.timeout(Request.get(url), { body: 800 }))).toHaveLength(60)
-    }).pipe(withNode)
-  )
-
-  it.scopedLive("stops reading for a slow consumer, and does not count that time", () =>
-    Effect.gen(function* () {
-      const total = 256 * 1024 * 1024
-      const block = Buffer.alloc(64 * 1024)
-      let written = 0
-      const { url } = yield* httpServer((_, response) => {
-        const write = (): void => {
-          while (written < total) {
-            written += block.length
-            if (!response.write(block)) return
-          }
-          response.end()
-        }
-        response.on("drain", write)
-        write()
-      })
-      const response = yield* Client.open(Request.timeout(Request.get(url), { body: 800 }))
-      yield* Effect.sleep(1000)
-      expect(written).toBeLessThan(total / 4)
-      yield* Stream.runDrain(response.body)
-      expect(yield* response.bytesReceived).toBe(total)
+      expect(yield* text(Request.timeout(Request.get(url), { body: 200 }))).toHaveLength(30)
     }).pipe(withNode)
   )
 

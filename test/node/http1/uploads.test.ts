@@ -81,13 +81,13 @@ describe("Expect: 100-continue", () => {
     }).pipe(withNode)
   )
 
-  it.scopedLive("sends it after consent, and also to a server that never gives any", () =>
+  it.scopedLive("sends it after 100 Continue, and also to a server that never sends one", () =>
     Effect.gen(function* () {
-      const consenting = yield* httpServer((request, response) => request.pipe(response))
+      const continuing = yield* httpServer((request, response) => request.pipe(response))
       const silent = yield* tcpServer((socket) =>
         socket.on("data", (chunk) => String(chunk).endsWith("data") && socket.write(wire(OK)))
       )
-      expect(Response.text(yield* Client.send(expecting(consenting.url, Body.text("data"))))).toBe("data")
+      expect(Response.text(yield* Client.send(expecting(continuing.url, Body.text("data"))))).toBe("data")
       expect(Response.text(yield* Client.send(expecting(silent.url, Body.text("data"))))).toBe("ok")
     }).pipe(withNode)
   )
@@ -108,8 +108,8 @@ describe("streamed uploads", () => {
   it.scopedLive("do not count the source's own slowness", () =>
     Effect.gen(function* () {
       const { url } = yield* httpServer((request, response) => void buffer(request).then((body) => response.end(body)))
-      const slow = Body.stream(Stream.fromEffect(Effect.delay(Effect.succeed(bytesOf("late")), 800)))
-      expect(Response.text(yield* Client.send(Request.timeout(post(url, slow), { send: 500, headers: 500 })))).toBe(
+      const slow = Body.stream(Stream.fromEffect(Effect.delay(Effect.succeed(bytesOf("late")), 300)))
+      expect(Response.text(yield* Client.send(Request.timeout(post(url, slow), { send: 200, headers: 200 })))).toBe(
         "late"
       )
     }).pipe(withNode)

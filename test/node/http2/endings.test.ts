@@ -81,28 +81,28 @@ describe("a whole response", () => {
 })
 
 describe("a request that was not processed", () => {
-  const passOvers: Record<string, FrameReply> = {
+  const refusals: Record<string, FrameReply> = {
     REFUSED_STREAM: refuse,
     GOAWAY: () => [goaway(0)],
     "GOAWAY with an error": thenHangUp(() => [goaway(0, NGHTTP2_INTERNAL_ERROR)])
   }
-  for (const [name, passOver] of Object.entries(passOvers)) {
+  for (const [name, refusal] of Object.entries(refusals)) {
     test(`is sent again after ${name}, even a POST`, () =>
       Effect.gen(function* () {
-        const { url, ids } = yield* frameServer(passOver, ok)
+        const { url, ids } = yield* frameServer(refusal, ok)
         expect(yield* textFrom(post(url))).toBe("ok")
         expect(ids).toEqual(name === "REFUSED_STREAM" ? [1, 3] : [1, 1])
       }))
 
     test(`is given up after four times ${name}`, () =>
       Effect.gen(function* () {
-        const { url, ids } = yield* frameServer(passOver)
+        const { url, ids } = yield* frameServer(refusal)
         expect(yield* failureOf(url)).toMatchObject({ _tag: "ConnectError", reason: "Refused" })
         expect(ids).toHaveLength(4)
       }))
   }
 
-  test("is not sent again once a one-shot body has been read, but is while it still awaits consent", () =>
+  test("is not sent again once a one-shot body has been read, but is while it still awaits 100 Continue", () =>
     Effect.gen(function* () {
       const { url, ids } = yield* frameServer(refuse, refuse, ok)
       expect(yield* failureOf(oneShot(url))).toMatchObject({ reason: "BodyNotReplayable" })
@@ -193,7 +193,8 @@ describe("maxHeadersLength", () => {
     }))
 })
 
-describe("a malformed response", () => {
+// Several of these wait for a PING to go unanswered.
+describe.concurrent("a malformed response", () => {
   const ofStream: Record<string, FrameReply> = {
     "no status": (id) => [headers(id, { a: "b" }, END_STREAM)],
     "a length that is no number": (id) => [headers(id, { ":status": "200", "content-length": "x" })]
@@ -214,7 +215,7 @@ describe("a malformed response", () => {
     test(`with ${name} fails, and the next request gets a new connection`, () =>
       Effect.gen(function* () {
         const { url, ids } = yield* frameServer(flaw, ok)
-        const error = yield* failureOf(Request.timeout(Request.get(url), { headers: 500 }))
+        const error = yield* failureOf(Request.timeout(Request.get(url), { headers: 200 }))
         // Node 20 gives such a connection up without an event, so there only the timeout can tell.
         expect(error._tag === "TimeoutError" ? error.phase : error.reason).toMatch(/^(?:Protocol|headers)$/)
         expect([yield* textFrom(url), ids]).toEqual(["ok", [1, 1]])

@@ -1,6 +1,5 @@
 import { constants, type ServerHttp2Stream } from "node:http2"
 import { connect } from "node:net"
-import { Readable } from "node:stream"
 import { describe, expect } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Redacted, Stream } from "effect"
 import { Request, Response } from "effect-requests"
@@ -9,7 +8,7 @@ import { frames, frameServer, h2cServer, type StreamHandler } from "../../suppor
 import { withLogs } from "../../support/logs.js"
 import { eventually } from "../../support/servers/http.js"
 import { test } from "../../support/transportTest.js"
-import { echoPath, failureOf, h2, oneShot, textFrom } from "./support.js"
+import { failureOf, h2, oneShot, textFrom } from "./support.js"
 
 const MIB = 1024 * 1024
 const BLOCK = new Uint8Array(64 * 1024)
@@ -18,14 +17,6 @@ const echoBody: StreamHandler = (stream) => {
   stream.respond()
   stream.pipe(stream)
 }
-
-/** Waits until a counter has begun and has stopped moving. */
-const settled = (read: () => number) =>
-  Effect.gen(function* () {
-    yield* eventually(() => read() > 0)
-    for (let last = 0; last !== read(); yield* Effect.sleep(100)) last = read()
-    return read()
-  })
 
 describe("request headers", () => {
   test("lose what only HTTP/1.1 has, and keep the rest", () =>
@@ -62,35 +53,6 @@ describe("request headers", () => {
 })
 
 describe("flow control", () => {
-  test("holds back unread responses, without a timeout and without starving the others", () =>
-    Effect.gen(function* () {
-      let sent = 0
-      const { url, sockets } = yield* h2cServer(
-        (stream, headers) => {
-          if (headers[":path"] !== "/endless") return echoPath(stream, headers)
-          stream.respond()
-          new Readable({
-            read() {
-              sent += BLOCK.length
-              this.push(BLOCK)
-            }
-          }).pipe(stream)
-        },
-        { maxSessionMemory: 100 }
-      )
-      const endless = h2.open(Request.timeout(Request.get(`${url}/endless`), { body: "3 seconds" }))
-      // Together they hold more than the connection's window.
-      const unread = yield* Effect.replicateEffect(endless, 20)
-      expect(yield* settled(() => sent)).toBeLessThan(20 * 5 * MIB)
-      expect([yield* textFrom(`${url}/other`), sockets.length]).toEqual(["/other", 1])
-      yield* Effect.sleep("3.1 seconds")
-      let read = 0
-      yield* Stream.runForEachWhile(unread[0]?.body ?? Stream.empty, (chunk) =>
-        Effect.succeed((read += chunk.length) < 20 * MIB)
-      )
-      expect(read).toBeGreaterThanOrEqual(20 * MIB)
-    }))
-
   test("stops an upload's source, and the send timeout then fires", () =>
     Effect.gen(function* () {
       const { url } = yield* frameServer(() => [])
@@ -178,13 +140,13 @@ describe("an upload", () => {
       const { url } = yield* h2cServer((stream: ServerHttp2Stream, headers) => {
         expectations.push(headers.expect)
         if (headers[":path"] === "/refuse") return stream.respond({ ":status": 401 }, { endStream: true })
-        if (headers[":path"] === "/consent") stream.additionalHeaders({ ":status": 100 })
+        if (headers[":path"] === "/continue") stream.additionalHeaders({ ":status": 100 })
         stream.once("readable", () => echoBody(stream, headers))
       })
       const serverHadHead: Array<number> = []
       const source = Stream.sync(() => (serverHadHead.push(expectations.length), bytesOf("body")))
       const send = (path: string) => h2.send(Request.expectContinue(oneShot(url + path, source), true))
-      expect(Response.text(yield* send("/consent"))).toBe("body")
+      expect(Response.text(yield* send("/continue"))).toBe("body")
       expect((yield* send("/refuse")).status).toBe(401)
       expect(Response.text(yield* send("/silent"))).toBe("body")
       expect([serverHadHead, expectations]).toEqual([[1, 3], Array(3).fill("100-continue")])

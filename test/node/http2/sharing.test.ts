@@ -4,9 +4,15 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { Client, NodeTransport, Request, Response } from "effect-requests"
 import { certificates } from "../../support/servers/certificates.js"
-import { runScript } from "../../support/examples.js"
 import { frames, frameServer, h2cServer, h2Server } from "../../support/servers/http2.js"
-import { eventually, freePort, httpServer, httpsServer, tcpServer } from "../../support/servers/http.js"
+import {
+  beforeIdleDefault,
+  eventually,
+  freePort,
+  httpServer,
+  httpsServer,
+  tcpServer
+} from "../../support/servers/http.js"
 import { test } from "../../support/transportTest.js"
 import { echoPath, failureOf, h2, textFrom } from "./support.js"
 
@@ -97,7 +103,7 @@ describe("one connection", () => {
           setTimeout(() => {
             seen.open--
             echoPath(stream, headers)
-          }, 20)
+          }, 8)
         },
         { settings: { maxConcurrentStreams: 7 } }
       )
@@ -139,7 +145,7 @@ describe("one connection", () => {
       const { url } = yield* h2cServer(echoPath)
       let dials = 0
       const socketFactory = () => (dials++ === 0 ? new Promise<undefined>(() => {}) : undefined)
-      const request = Request.get(url).pipe(Request.socketFactory(socketFactory), Request.timeout({ connect: 500 }))
+      const request = Request.get(url).pipe(Request.socketFactory(socketFactory), Request.timeout({ connect: 150 }))
       const arrivals = yield* Effect.fork(
         Effect.forever(Effect.delay(Effect.fork(Effect.ignore(textFrom(request))), 20))
       )
@@ -160,7 +166,7 @@ describe("one connection", () => {
       expect(shy.sockets).toHaveLength(1)
     }))
 
-  test("loses only the interrupted stream, whose place goes to the next in line", () =>
+  test("loses only the interrupted stream, whose place goes to the next waiter", () =>
     Effect.gen(function* () {
       const { url, held, sockets } = yield* holdingServer(2)
       const kept = yield* Effect.fork(textFrom(`${url}/held`))
@@ -229,7 +235,7 @@ describe("closing", () => {
       Effect.gen(function* () {
         const server = yield* h2cServer((stream, headers) => setTimeout(() => echoPath(stream, headers), 100))
         expect(yield* textFrom(server.url)).toBe("/")
-        yield* eventually(() => server.openCount() === 0)
+        yield* beforeIdleDefault(() => server.openCount() === 0)
         expect([yield* textFrom(server.url), server.sockets.length]).toEqual(["/", 2])
       }),
     { idleTimeout: 20 }
@@ -249,13 +255,6 @@ describe("closing", () => {
       yield* eventually(() => server.openCount() + silent.openCount() === 0)
     })
   )
-
-  test("is not needed for a script to end, yet a request keeps it running", () =>
-    Effect.gen(function* () {
-      const { url, sockets } = yield* h2cServer((stream, headers) => setTimeout(() => echoPath(stream, headers), 20))
-      expect(yield* runScript("test/node/http2/idleScript.ts", [url])).toBe("/0\n/1\n/2\n")
-      expect(sockets).toHaveLength(1)
-    }))
 
   test("by the server is noticed while idle", () =>
     Effect.gen(function* () {

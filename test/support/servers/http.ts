@@ -86,9 +86,16 @@ export const freePort: Effect.Effect<number> = Effect.scoped(
 )
 
 /** Waits for something that real sockets will bring about, on real time even under TestClock. */
-export const eventually = (holds: () => boolean, what = String(holds)): Effect.Effect<void> =>
+export const eventually = (holds: () => boolean, what = String(holds), limit = 20_000): Effect.Effect<void> =>
   Effect.promise(async () => {
     for (const start = Date.now(); !holds(); await new Promise((resolve) => setTimeout(resolve, 5))) {
-      if (Date.now() - start > 20_000) throw new Error(`This never came true: ${what}`)
+      if (Date.now() - start > limit) throw new Error(`This never came true: ${what}`)
     }
   })
+
+/** `eventually`, but it gives up before the default idleTimeout could have closed a connection. */
+export const beforeIdleDefault = (holds: () => boolean): Effect.Effect<void> => eventually(holds, String(holds), 8000)
+
+/** Synchronous work: the event loop gets no turn. */
+export const blockFor = (millis: number): void =>
+  void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, millis)

@@ -3,6 +3,7 @@
 import { setMaxListeners } from "node:events"
 import { performance } from "node:perf_hooks"
 import type { Duplex } from "node:stream"
+import { Queue } from "../../protocol/queue.js"
 import { toConnectError } from "../connector/connectFault.js"
 import type { Dial } from "../connector/connector.js"
 import type { Route } from "../connector/route.js"
@@ -10,10 +11,10 @@ import type { Exchange } from "../exchange/exchange.js"
 import type { PoolOptions } from "../pool.js"
 import { Http2Connection } from "./connection.js"
 import { refusedTooOften, unusedFault } from "./faults.js"
-import { Line, Waiter } from "./line.js"
+import { Waiter } from "./waiter.js"
 
-/** What a channel needs of its driver. */
-export interface ChannelHost {
+/** What a pool needs of its driver. */
+export interface RoutePoolHost {
   readonly options: PoolOptions
   start(exchange: Exchange): void
   dial(dial: Dial, exchange: Exchange): Promise<{ readonly socket: Duplex; readonly isHttp2: boolean }>
@@ -25,50 +26,48 @@ const MAX_REFUSALS = 4
 const refusals = new WeakMap<Exchange, number>()
 
 /** A dial, up to the server's first SETTINGS. Nothing is sent before those, since they hold the stream limit. */
-class Attempt {
+class ConnectAttempt {
   readonly controller = new AbortController()
   readonly waiters = new Set<Waiter>()
   readonly timings = { dns: 0, connect: 0, tls: 0 }
   connection: Http2Connection | undefined
   private readonly startedAt = performance.now()
-  private patience = 0
+  private longestTimeout = 0
 
   /** It has taken longer than anyone who waited for it would allow, and only later arrivals have kept it going. */
-  get isHopeless(): boolean {
-    return performance.now() - this.startedAt > this.patience
+  get isOverdue(): boolean {
+    return performance.now() - this.startedAt > this.longestTimeout
   }
 
   join(waiter: Waiter): void {
     this.waiters.add(waiter)
-    this.patience = Math.max(this.patience, waiter.exchange.settings.timeouts.connect)
+    this.longestTimeout = Math.max(this.longestTimeout, waiter.exchange.settings.timeouts.connect)
   }
 }
 
-export class Channel {
+export class RoutePool {
   private readonly connections = new Set<Http2Connection>()
   private current: Http2Connection | undefined
-  private attempt: Attempt | undefined
-  /** Those that were turned away go ahead of the rest. */
-  private readonly resent = new Line()
-  private readonly fresh = new Line()
-  private isServing = false
-  private isClosed = false
+  private attempt: ConnectAttempt | undefined
+  /** Requests that the server refused go ahead of the rest. */
+  private readonly resent = new Queue<Waiter>()
+  private readonly fresh = new Queue<Waiter>()
+  /** DISPATCHING keeps `dispatch` from running inside itself. */
+  private state: "OPEN" | "DISPATCHING" | "CLOSED" = "OPEN"
 
   /** `onEmpty` is called whenever it is left with nothing. */
   constructor(
-    private readonly host: ChannelHost,
+    private readonly host: RoutePoolHost,
     private readonly route: Route,
     private readonly hostName: string,
     private readonly onEmpty: () => void
   ) {}
 
   start(exchange: Exchange): void {
-    if (this.waiting === 0 && this.current?.hasRoom) return this.current.send(exchange)
-    const waiter = new Waiter(exchange, this.onAbort)
-    const line = refusals.has(exchange) ? this.resent : this.fresh
-    line.add(waiter)
-    if (this.attempt?.isHopeless) this.dial(waiter, this.abandon())
-    else if (this.attempt === undefined) this.serve()
+    if (this.waiting === 0 && this.current?.hasCapacity) return this.current.send(exchange)
+    const waiter = new Waiter(exchange, refusals.has(exchange) ? this.resent : this.fresh, this.onAbort)
+    if (this.attempt?.isOverdue) this.dial(waiter, this.cancelDial())
+    else if (this.attempt === undefined) this.dispatch()
     else {
       waiter.enter("connect")
       this.attempt.join(waiter)
@@ -80,9 +79,9 @@ export class Channel {
   }
 
   close(): void {
-    this.isClosed = true
+    this.state = "CLOSED"
     const waiting = this.takeAll()
-    this.abandon()
+    this.cancelDial()
     for (const exchange of waiting) exchange.failClosed()
     for (const connection of [...this.connections]) connection.close()
   }
@@ -92,7 +91,7 @@ export class Channel {
   }
 
   private take(): Exchange | undefined {
-    return (this.resent.take() ?? this.fresh.take())?.leave()
+    return (this.resent.first ?? this.fresh.first)?.leave()
   }
 
   private takeAll(): Array<Exchange> {
@@ -100,18 +99,16 @@ export class Channel {
   }
 
   private readonly onAbort = (waiter: Waiter): void => {
-    this.resent.remove(waiter)
-    this.fresh.remove(waiter)
-    if (this.attempt?.waiters.delete(waiter) && this.attempt.waiters.size === 0) this.abandon()
-    this.serve()
+    if (this.attempt?.waiters.delete(waiter) && this.attempt.waiters.size === 0) this.cancelDial()
+    this.dispatch()
   }
 
   /** Gives streams to those who wait, or begins the dial that they need. */
-  private serve(): void {
-    if (this.isServing || this.isClosed || this.attempt !== undefined) return
-    this.isServing = true
-    while (this.waiting > 0 && this.current?.hasRoom) this.current.send(this.take() as Exchange)
-    this.isServing = false
+  private dispatch(): void {
+    if (this.state !== "OPEN" || this.attempt !== undefined) return
+    this.state = "DISPATCHING"
+    while (this.waiting > 0 && this.current?.hasCapacity) this.current.send(this.take() as Exchange)
+    if (this.state === "DISPATCHING") this.state = "OPEN"
     if (this.waiting === 0 && this.connections.size === 0) return this.onEmpty()
     if (this.waiting === 0 || this.current?.isUsable) return
     if (this.connections.size >= this.host.options.maxConnectionsPerOrigin) return
@@ -119,7 +116,7 @@ export class Channel {
   }
 
   private dial(first: Waiter, others: Iterable<Waiter>): void {
-    const attempt = (this.attempt = new Attempt())
+    const attempt = (this.attempt = new ConnectAttempt())
     const { signal } = attempt.controller
     setMaxListeners(0, signal)
     first.enter("connect")
@@ -129,9 +126,9 @@ export class Channel {
       .then(({ socket, isHttp2 }) => {
         if (signal.aborted) return
         if (isHttp2) return this.open(attempt, socket)
-        this.conclude(attempt)
+        this.onConnected(attempt)
         const exchanges = this.takeAll()
-        this.serve()
+        this.dispatch()
         this.host.fallBack(this.route, socket, exchanges)
       })
       .catch((thrown: unknown) => {
@@ -139,18 +136,18 @@ export class Channel {
       })
   }
 
-  private open(attempt: Attempt, socket: Duplex): void {
+  private open(attempt: ConnectAttempt, socket: Duplex): void {
     if (socket.destroyed) throw unusedFault(this.hostName, socket.errored ?? undefined)
     attempt.connection = this.current = new Http2Connection(socket, this.route, this.host.options.idleTimeout, {
-      onReady: () => this.conclude(attempt),
-      onChange: () => this.serve(),
+      onReady: () => this.onConnected(attempt),
+      onChange: () => this.dispatch(),
       onClosed: (connection, error) => this.onClosed(connection, error),
       resend: (exchange, isRefusal) => this.resend(exchange, isRefusal)
     })
     this.connections.add(attempt.connection)
   }
 
-  private conclude(attempt: Attempt): void {
+  private onConnected(attempt: ConnectAttempt): void {
     this.attempt = undefined
     for (const waiter of attempt.waiters) {
       const { timings } = waiter.exchange
@@ -160,7 +157,7 @@ export class Channel {
   }
 
   /** Gives up the dial, and gives those who waited for it. */
-  private abandon(): Iterable<Waiter> {
+  private cancelDial(): Iterable<Waiter> {
     const { attempt } = this
     if (attempt === undefined) return []
     if (this.current === attempt.connection) this.current = undefined
@@ -172,17 +169,17 @@ export class Channel {
 
   private failAll(thrown: unknown): void {
     const waiting = this.takeAll()
-    this.abandon()
-    this.serve()
+    this.cancelDial()
+    this.dispatch()
     for (const exchange of waiting) exchange.fail(toConnectError(exchange.request, thrown))
   }
 
   private onClosed(connection: Http2Connection, error: Error | undefined): void {
     this.connections.delete(connection)
-    if (connection !== this.current) return this.serve()
+    if (connection !== this.current) return this.dispatch()
     this.current = undefined
     // Dialling again and again to a server that takes nothing would never end.
-    if (connection.hasCarried) this.serve()
+    if (connection.streamsOpened > 0) this.dispatch()
     else this.failAll(unusedFault(this.hostName, error))
   }
 
@@ -190,7 +187,7 @@ export class Channel {
     const times = (refusals.get(exchange) ?? 0) + (isRefusal ? 1 : 0)
     if (times >= MAX_REFUSALS) return exchange.fail(refusedTooOften(exchange.request, times))
     refusals.set(exchange, times)
-    // This channel may have been forgotten with its last connection.
+    // This pool may have been forgotten with its last connection.
     this.host.start(exchange)
   }
 }

@@ -1,0 +1,142 @@
+// One attempt at an exchange, above the codec of any HTTP version. It holds the state of both directions, and from
+// them decides when the body stops, which timeout runs, and when the exchange is finished.
+import type { Response } from "../../model/response/Response.js"
+import type { Phase } from "../../model/settings/resolve.js"
+import { isIdempotent } from "../../protocol/http/fields.js"
+import type { Alarm } from "../alarm.js"
+import { type BodyEncoder, BodySender, type SendState } from "./bodySender.js"
+import type { Exchange, Head, Worker } from "./exchange.js"
+
+export type ReceiveState =
+  /** Not a byte has come. */
+  | "WAIT_RESPONSE"
+  | "RECV_HEAD"
+  | "RECV_BODY"
+  /** The caller is not reading, so the server is held back. */
+  | "PAUSED"
+  | "DONE"
+
+/** What carries one exchange: an HTTP/1.1 connection or an HTTP/2 stream. */
+export interface Codec extends BodyEncoder {
+  /** When it fires, the codec calls `HttpExchange.onTimeout`. The codec owns it so that requests can share it. */
+  readonly timer: Alarm
+  /** Whether the last byte of the request has left. */
+  readonly isRequestFlushed: boolean
+  pauseReading(): void
+  resumeReading(): void
+  /** The response has ended, and no more of the request will be sent. The codec frees itself and settles the exchange. */
+  finish(): void
+  /** The exchange has failed or is no longer wanted. */
+  abort(): void
+}
+
+export class HttpExchange implements Worker {
+  receiving: ReceiveState = "WAIT_RESPONSE"
+  /** Undefined if the body went out with the head. */
+  sender: BodySender | undefined
+  /** Undefined once it is detached. */
+  private codec: Codec | undefined
+  private phase: Phase = "headers"
+
+  constructor(
+    readonly exchange: Exchange,
+    codec: Codec
+  ) {
+    this.codec = codec
+    exchange.worker = this
+  }
+
+  get sending(): SendState {
+    return this.sender?.state ?? "DONE"
+  }
+
+  get hasHead(): boolean {
+    return this.receiving !== "WAIT_RESPONSE" && this.receiving !== "RECV_HEAD"
+  }
+
+  get canReplayBody(): boolean {
+    return this.exchange.request.body.replayable || this.sender?.hasBegun !== true
+  }
+
+  /** Whether it may be sent again though the server may have processed it (RFC 9110 section 9.2.2). */
+  get isRecoverable(): boolean {
+    const { exchange } = this
+    return !exchange.wasResent && isIdempotent(exchange.request.method) && this.canReplayBody
+  }
+
+  /** For a body that does not go out with the head. */
+  sendBody(): void {
+    if (this.codec !== undefined) this.sender = new BodySender(this.exchange, this.codec, () => this.advance())
+  }
+
+  onResponseStart(): void {
+    if (this.receiving === "WAIT_RESPONSE") this.receiving = "RECV_HEAD"
+  }
+
+  onInterim(status: number): void {
+    if (status === 100) this.sender?.onContinue()
+  }
+
+  onHead(protocol: Response["protocol"], head: Head, contentLength: number | undefined): void {
+    this.receiving = "RECV_BODY"
+    // A server that has accepted the request may still be reading it. One that has refused it wants no more.
+    if (head.status >= 300 || this.sending === "WAIT_CONTINUE") this.sender?.stop()
+    this.exchange.respond(protocol, head, contentLength)
+  }
+
+  onData(chunk: Uint8Array, mustCopy: boolean): void {
+    if (this.exchange.receive(chunk, mustCopy) || this.receiving !== "RECV_BODY") return
+    this.receiving = "PAUSED"
+    this.codec?.pauseReading()
+  }
+
+  onResponseEnd(): void {
+    if (this.receiving === "PAUSED") this.codec?.resumeReading()
+    this.receiving = "DONE"
+    this.advance()
+  }
+
+  onTimeout(): void {
+    // A whole response stands, even if the server never takes the rest of the request.
+    if (this.receiving === "DONE") this.codec?.finish()
+    else this.exchange.timeOut(this.phase)
+  }
+
+  /** Finishes the exchange, or restarts the timeout of its phase. The codec calls it after each batch of events. */
+  advance(): void {
+    const { codec } = this
+    if (codec === undefined) return
+    if (this.receiving === "DONE" && (this.sending === "STOPPED" || codec.isRequestFlushed)) return codec.finish()
+    const phase = this.currentPhase()
+    if (phase === undefined) return codec.timer.clear()
+    this.phase = phase
+    codec.timer.set(this.exchange.settings.timeouts[phase])
+  }
+
+  resume(): void {
+    if (this.receiving !== "PAUSED") return
+    this.receiving = "RECV_BODY"
+    this.codec?.resumeReading()
+    this.advance()
+  }
+
+  abort(): void {
+    this.codec?.abort()
+  }
+
+  /** The codec calls it when it stops carrying the exchange, for whatever reason. */
+  detach(): void {
+    this.codec = undefined
+    if (this.exchange.worker === this) this.exchange.worker = undefined
+    this.sender?.stop()
+  }
+
+  /** Undefined while it waits for the caller, to read the response or to produce the request, or for `100 Continue`. */
+  private currentPhase(): Phase | undefined {
+    const { sending, receiving } = this
+    if (receiving === "DONE") return "send"
+    if (receiving === "PAUSED" || sending === "WAIT_SOURCE" || sending === "WAIT_CONTINUE") return undefined
+    if (sending === "WAIT_DRAIN" || sending === "FLUSHING") return "send"
+    return receiving === "RECV_BODY" ? "body" : "headers"
+  }
+}

@@ -1,0 +1,45 @@
+import type { Queue, QueueEntry } from "../../protocol/queue.js"
+import { Alarm } from "../alarm.js"
+import type { Exchange, Worker } from "../exchange/exchange.js"
+import { noStreamFree } from "./faults.js"
+
+/** An exchange that waits for a connection to be made (phase `connect`) or to have a free stream (phase `pool`). */
+export class Waiter implements Worker {
+  private phase: "pool" | "connect" = "pool"
+  private readonly entry: QueueEntry<Waiter>
+  private readonly alarm = new Alarm(() => this.onTimeout())
+
+  constructor(
+    readonly exchange: Exchange,
+    private readonly queue: Queue<Waiter>,
+    private readonly onAbort: (waiter: Waiter) => void
+  ) {
+    exchange.worker = this
+    this.entry = queue.push(this)
+    this.enter("pool")
+  }
+
+  enter(phase: "pool" | "connect"): void {
+    this.phase = phase
+    this.alarm.set(this.exchange.settings.timeouts[phase])
+  }
+
+  /** Its wait is over. */
+  leave(): Exchange {
+    this.alarm.dispose()
+    this.queue.remove(this.entry)
+    this.exchange.worker = undefined
+    return this.exchange
+  }
+
+  abort(): void {
+    this.leave()
+    this.onAbort(this)
+  }
+
+  private onTimeout(): void {
+    const { exchange } = this
+    if (this.phase === "connect") exchange.timeOut("connect")
+    else exchange.fail(noStreamFree(exchange.request, exchange.settings.timeouts.pool))
+  }
+}
