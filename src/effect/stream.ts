@@ -1,0 +1,2 @@
+// Streams, where Effect 3 and 4 differ.
+export * from "./v3/stream.js"

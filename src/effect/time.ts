@@ -1,0 +1,2 @@
+// Durations, the Clock and Schedules, where Effect 3 and 4 differ.
+export * from "./v3/time.js"

@@ -1,0 +1,2 @@
+export { result as toResult } from "effect/Effect"
+export type { Result } from "effect/Result"

@@ -1,0 +1,47 @@
+import type * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type { Severity } from "effect/LogLevel"
+import * as Metric from "effect/Metric"
+import * as References from "effect/References"
+import * as Tracer from "effect/Tracer"
+
+export type { Severity }
+
+const SEVERITIES: ReadonlyArray<Severity> = ["Fatal", "Error", "Warn", "Info", "Debug", "Trace"]
+
+export const loggerAt = (name: unknown): ((message: string) => Effect.Effect<void>) | undefined => {
+  const level = SEVERITIES.find((severity) => severity === name)
+  return level && Effect.logWithLevel(level)
+}
+
+export const withTracing = <A, E, R>(
+  use: (parent: Tracer.AnySpan | undefined, isTimed: boolean) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> =>
+  Effect.withFiber((fiber) =>
+    fiber.cache.span !== undefined && fiber.cache.tracerEnabled
+      ? use(fiber.cache.span, fiber.getRef(References.TracerTimingEnabled))
+      : use(undefined, false)
+  )
+
+export const isStandIn = (span: Tracer.AnySpan): boolean => Context.get(span.annotations, Tracer.DisablePropagation)
+
+export const externalCopyOf = ({ spanId, traceId, sampled, annotations }: Tracer.AnySpan): Tracer.AnySpan =>
+  Tracer.externalSpan({ spanId, traceId, sampled, annotations })
+
+export const startClientSpan = (name: string, attributes: Record<string, unknown>): Effect.Effect<Tracer.Span> =>
+  Effect.makeSpan(name, { kind: "client", attributes })
+
+export const spanTime = (clock: Clock.Clock): bigint => clock.currentTimeNanosUnsafe()
+
+export const histogram = (
+  name: string,
+  description: string,
+  boundaries: ReadonlyArray<number>
+): Metric.Histogram<number> => Metric.histogram(name, { description, boundaries })
+
+export const updateMetric = <State>(
+  metric: Metric.Metric<number, State>,
+  labels: ReadonlyArray<[name: string, value: string]>,
+  value: number
+): Effect.Effect<void> => Metric.update(Metric.withAttributes(metric, Object.fromEntries(labels)), value)
