@@ -1,15 +1,20 @@
+import { readFileSync } from "node:fs"
+import { URL } from "node:url"
 import js from "@eslint/js"
 import { defineConfig } from "eslint/config"
 import tseslint from "typescript-eslint"
 
+const { name } = JSON.parse(readFileSync(new URL("package.json", import.meta.url), "utf8"))
+
 const mayImport = {
   protocol: [],
-  model: ["protocol"],
-  client: ["model", "protocol"],
-  features: ["client", "model", "protocol"],
-  interceptors: ["model", "protocol"],
-  node: ["model", "protocol"],
-  testing: ["model", "protocol"]
+  effect: [],
+  model: ["protocol", "effect"],
+  client: ["model", "protocol", "effect"],
+  features: ["client", "model", "protocol", "effect"],
+  interceptors: ["model", "protocol", "effect"],
+  node: ["model", "protocol", "effect"],
+  testing: ["model", "protocol", "effect"]
 }
 
 const importRules = Object.entries(mayImport).map(([folder, allowed]) => {
@@ -20,6 +25,9 @@ const importRules = Object.entries(mayImport).map(([folder, allowed]) => {
     { regex: "^(effect|@effect/platform)$", message: "Import one module, such as effect/Effect: barrels load slowly." },
     { regex: "^@effect/platform-node", message: "@effect/platform-node is not a dependency of the package." }
   ]
+  if (folder !== "effect") {
+    patterns.push({ regex: "^@effect/|/v[34]/", message: "What differs between Effect 3 and 4 comes from src/effect." })
+  }
   if (folder === "protocol") {
     patterns.push({ regex: "^@?effect|^node:(fs|tls|dns|http|http2)\\b", message: "No Effect and no I/O in protocol." })
   }
@@ -27,7 +35,8 @@ const importRules = Object.entries(mayImport).map(([folder, allowed]) => {
 })
 
 export default defineConfig(
-  { ignores: ["dist", ".bench"] },
+  // What is written for Effect 4 is linted in .v4, where that is installed.
+  { ignores: ["dist", ".bench", ".v4", ...(name.endsWith("-v4") ? [] : ["**/v4"])] },
   js.configs.recommended,
   {
     files: ["**/*.ts"],

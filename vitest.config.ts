@@ -1,5 +1,8 @@
+import { readFileSync } from "node:fs"
 import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
+
+const { name } = JSON.parse(readFileSync(new URL("package.json", import.meta.url), "utf8")) as { name: string }
 
 const source = (path: string): string => fileURLToPath(new URL(`./src/${path}`, import.meta.url))
 
@@ -9,10 +12,11 @@ const interop = ["test/interop/**/*.test.ts"]
 
 export default defineConfig({
   resolve: {
-    alias: { "effect-requests/Smtp": source("node/smtp/Smtp.ts"), "effect-requests": source("index.ts") }
+    alias: { [`${name}/Smtp`]: source("node/smtp/Smtp.ts"), [name]: source("index.ts") }
   },
   test: {
     setupFiles: ["test/support/setup.ts"],
+    exclude: name.endsWith("-v4") ? [] : ["**/v4/**"],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     // The default leaves one worker on two cores, though many tests only wait for a socket.

@@ -1,8 +1,10 @@
 // Compiles every TypeScript block of the README and docs/ as a module of its own, and checks their links.
+// A block whose first line starts `// Effect 3` or `// Effect 4` is compiled on that version only.
 import { existsSync, readdirSync, readFileSync } from "node:fs"
 import { dirname, join, resolve } from "node:path"
 import ts from "typescript"
 import { projectOptions } from "../support/compiler.js"
+import { EFFECT } from "../support/edition.js"
 
 const pages = [
   "README.md",
@@ -16,12 +18,15 @@ const problems: Array<string> = []
 for (const page of pages) {
   const text = readFileSync(page, "utf8")
   for (const { 1: code, index } of text.matchAll(/^```(?:ts|typescript)\n([^]*?)^```/gm)) {
+    if (Number(/^\/\/ Effect ([34])\b/.exec(code ?? "")?.[1] ?? EFFECT) !== EFFECT) continue
     const linesBefore = text.slice(0, index).split("\n").length
     // Padded, so that a diagnostic has the line number of the page.
     snippets.set(resolve(`${page}.${linesBefore}.ts`), `${"\n".repeat(linesBefore)}${code}\nexport {}`)
   }
   for (const [, target = ""] of text.replace(/^```[^]*?^```/gm, "").matchAll(/\]\((?![a-z]+:|#)([^)#]+)/g)) {
-    if (!existsSync(join(dirname(page), target))) problems.push(`${page}: the link to ${target} is broken`)
+    // The copy for Effect 4 has not all the files of the repository.
+    if (EFFECT === 3 && !existsSync(join(dirname(page), target)))
+      problems.push(`${page}: the link to ${target} is broken`)
   }
   if (page !== "README.md" && !readFileSync("README.md", "utf8").includes(`(${page})`))
     problems.push(`The README does not list ${page}`)

@@ -1,10 +1,15 @@
 // Whatever is exported is promised for good, so the list is checked in. `vitest -u` rewrites it after an addition.
 import { readFileSync } from "node:fs"
+import { join, resolve } from "node:path"
 import { expect, it } from "@effect/vitest"
 import ts from "typescript"
 import { projectOptions } from "../support/compiler.js"
+import { EFFECT, manifest } from "../support/edition.js"
 
-const manifest = JSON.parse(readFileSync("package.json", "utf8")) as { exports: Record<string, string> }
+/** The lists in the repository. The run for Effect 4 is in a copy, one folder down. */
+const lists = resolve(EFFECT === 4 ? ".." : ".", "test/package")
+const listFor = (version: 3 | 4): string => join(lists, version === 4 ? "v4" : "", "exports.txt")
+
 const entries = Object.entries(manifest.exports)
   .filter(([, file]) => file.endsWith(".js"))
   .map(([subpath, file]) => ({ subpath, source: file.replace("./dist/", "src/").replace(/\.js$/, ".ts") }))
@@ -31,7 +36,11 @@ it("exports what the checked-in list says", () =>
       .map(({ subpath, name, kind }) => `${subpath} ${name} (${kind})\n`)
       .sort()
       .join("")
-  ).toMatchFileSnapshot("exports.txt"))
+  ).toMatchFileSnapshot(listFor(EFFECT)))
+
+it("has the same names in both packages", () => {
+  expect(readFileSync(listFor(4), "utf8")).toBe(readFileSync(listFor(3), "utf8"))
+})
 
 it("documents every export", () => {
   expect(exported.filter(({ kind, isDocumented }) => kind !== "module" && !isDocumented)).toEqual([])
