@@ -11,13 +11,15 @@ import { Alarm } from "../alarm.js"
 import type { Exchange } from "../exchange/exchange.js"
 import type { WireLog } from "../wireLog/wireLog.js"
 import { ConnectFault, socketFault, toConnectError } from "./connectFault.js"
+import { resolveHost } from "./dns.js"
 import { httpTunnel } from "./httpTunnel.js"
 import type { ProxyChooser } from "./proxyEnvironment.js"
 import { isHttpProxy, type Route, Routes } from "./route.js"
 import { destroyOnAbort, waitForEvent } from "./sockets.js"
 import { socksTunnel } from "./socks.js"
-import { openTcp, raceAddresses, resolveHost } from "./tcp.js"
+import { openTcp, raceAddresses } from "./tcp.js"
 import { type Handshake, TlsClient } from "./tls.js"
+import { deliverUnreadOnClose } from "./unreadBytes.js"
 
 export interface Endpoint {
   readonly host: string
@@ -59,6 +61,7 @@ const fromFactory = async ({ route, signal }: Dial, { host, port }: Endpoint): P
       throw new Fault("InvalidRequest", "socketFactory must give a Duplex of bytes, with no encoding set")
     }
     if (socket.destroyed || (socket instanceof Socket && socket.connecting)) await waitForEvent(socket, "connect")
+    if (!(socket instanceof Socket)) deliverUnreadOnClose(socket)
     return socket
   } catch (cause) {
     throw cause instanceof Fault ? cause : socketFault(`the socketFactory failed: ${messageOf(cause)}`, cause)
@@ -85,7 +88,7 @@ const connectDirectly = async (dial: Dial, endpoint: Endpoint, onread?: OnReadOp
   const path = route.unixSocket
   if (path !== undefined) return timed(dial, "connect", () => toUnixSocket(path, signal))
 
-  const addresses = await timed(dial, "dns", () => resolveHost(host, route.lookup))
+  const addresses = await timed(dial, "dns", () => resolveHost(host, signal, route.lookup))
   signal.throwIfAborted()
   const bound = route.bind.address
   const usable = addresses.filter((address) => bound === undefined || isIP(address) === isIP(bound))
@@ -112,7 +115,9 @@ export class Connector {
     if (proxy === undefined) return connectDirectly(dial, endpoint, options.onread)
     // With socks5 the name is resolved here, and with socks5h by the proxy.
     const hosts =
-      proxy.scheme === "socks5" ? await timed(dial, "dns", () => resolveHost(endpoint.host, lookup)) : [endpoint.host]
+      proxy.scheme === "socks5"
+        ? await timed(dial, "dns", () => resolveHost(endpoint.host, dial.signal, lookup))
+        : [endpoint.host]
     for (let at = 0; ; at++) {
       try {
         return await this.throughProxy(dial, proxy, { host: hosts[at] as string, port: endpoint.port }, options)
@@ -147,9 +152,14 @@ export class Connector {
       socket = await connectDirectly(dial, proxy)
       if (proxy.scheme === "https") {
         // The client's certificate is for the origin, so the proxy is not shown it.
-        const { ca, verifyPeer } = route.tls
+        const { ca, passphrase, verifyPeer } = route.tls
         const plain = socket
-        const handshake = { host: proxy.host, options: { ca, verifyPeer }, signal, sessionScope: `proxy ${route.key}` }
+        const handshake = {
+          host: proxy.host,
+          options: { ca, passphrase, verifyPeer },
+          signal,
+          sessionScope: `proxy ${route.key}`
+        }
         socket = await timed(dial, "tls", () => this.tls.secure(plain, handshake))
       }
       const toProxy = socket

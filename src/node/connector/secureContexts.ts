@@ -1,12 +1,13 @@
-// Turns TlsOptions into Node's secure contexts. Files are read for each new connection, so a renewed one takes effect.
-import { createHash, X509Certificate } from "node:crypto"
+// Turns TlsOptions into Node's secure contexts. Files are read for each new connection, so that a renewed one takes
+// effect, but each content is parsed only once.
+import { Buffer } from "node:buffer"
+import { createHash } from "node:crypto"
 import { readFile } from "node:fs/promises"
 import tls from "node:tls"
 import * as Redacted from "effect/Redacted"
 import { reveal } from "../../model/secrets/secret.js"
 import type { Pem, TlsOptions } from "../../model/settings/settings.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
-import { decodeText } from "../../protocol/text/charset.js"
 import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
 
 export interface Credentials {
@@ -15,110 +16,97 @@ export interface Credentials {
   readonly id: string
 }
 
-const CERTIFICATE = /-----BEGIN ((?:TRUSTED |X509 )?CERTIFICATE)-----[^-]*-----END \1-----/g
-const DER_SEQUENCE = [0x30, 0x82]
+interface Files {
+  readonly ca: ReadonlyArray<Uint8Array>
+  readonly cert: Uint8Array | undefined
+  readonly key: Uint8Array | undefined
+  readonly passphrase: string | undefined
+}
 
+const sha256 = (content: string | Uint8Array): string => createHash("sha256").update(content).digest("base64")
+
+/** A key for a value that may hold secrets and bytes. */
 export const digestOf = (value: unknown): string => {
   const revealing = function (this: Record<string, unknown>, key: string, printed: unknown): unknown {
     const original = this[key]
-    return Redacted.isRedacted(original) ? Redacted.value(original) : printed
+    const held: unknown = Redacted.isRedacted(original) ? Redacted.value(original) : original
+    if (held instanceof Uint8Array) return { sha256: sha256(held) }
+    return held === original ? printed : held
   }
-  return createHash("sha256")
-    .update(JSON.stringify([value], revealing))
-    .digest("base64")
+  return sha256(JSON.stringify([value], revealing))
 }
 
 const unusable = (name: string, why: string): Fault => new Fault("InvalidRequest", `tls.${name} ${why}`)
 
-const bytesAsPem = (name: string, bytes: Uint8Array): string => {
-  if (!DER_SEQUENCE.every((byte, at) => bytes[at] === byte)) return decodeText(bytes, "text/plain")
+const readSource = async (name: string, source: Pem): Promise<Uint8Array> => {
+  const given: unknown = Redacted.isRedacted(source) ? Redacted.value(source) : source
+  // A copy, since the caller may change its bytes before they are parsed.
+  if (given instanceof Uint8Array) return new Uint8Array(given)
+  if (typeof given !== "string") throw unusable(name, "must be PEM text, the bytes of a file, or a path")
+  if (given.includes("-----BEGIN")) return Buffer.from(given)
+  if (/[\0-\x08]/.test(given))
+    throw unusable(name, "is a binary file that was read as text; give its bytes or its path")
   try {
-    return new X509Certificate(bytes).toString()
-  } catch {
-    throw unusable(name, "is binary and not a certificate; convert it to PEM")
-  }
-}
-
-const readPath = async (name: string, path: string): Promise<Uint8Array> => {
-  try {
-    return await readFile(path)
+    return await readFile(given)
   } catch (cause) {
     // What was taken for a path may be a mangled key.
-    const shown = name === "key" || path.length > 200 || /[A-Za-z\d+/]{60}/.test(path) ? "" : ` ${path}`
-    throw unusable(name, `is not PEM text, and the file${shown} cannot be read (${codeOf(cause)})`)
+    const isBase64 = /[A-Za-z\d+/]{60}/.test(given)
+    const shown = name === "key" || given.length > 200 || isBase64 ? "" : ` ${given}`
+    const advice = isBase64 ? "; if it is Base64, decode it and give the bytes" : ""
+    throw unusable(name, `is not PEM text, and the file${shown} cannot be read (${codeOf(cause)})${advice}`)
   }
 }
 
-/** OpenSSL skips a block that is indented or on one line, as one pasted into code, YAML or a variable is. */
-const tidy = (text: string): string =>
-  text
-    .replace(/(?:\\r)?\\n/g, "\n")
-    .replace(/(-----BEGIN [^-]+-----)([^-]*)(-----END [^-]+-----)/g, (_, begin: string, base64: string, end: string) =>
-      ["", begin, ...(base64.replace(/\s/g, "").match(/.{1,64}/g) ?? []), end, ""].join("\n")
-    )
-    .split(/\r\n?|\n/)
-    .map((line) => line.trim())
-    .join("\n")
-
-const loadPem = async (name: string, pem: Pem): Promise<string> => {
-  const held: unknown = Redacted.isRedacted(pem) ? Redacted.value(pem) : pem
-  const given = held instanceof Uint8Array ? bytesAsPem(name, held) : String(held)
-  const isPath = !(held instanceof Uint8Array) && !given.includes("-----BEGIN")
-  const text = isPath ? bytesAsPem(name, await readPath(name, given)) : given
-  if (!text.includes("-----BEGIN")) throw unusable(name, "has no PEM block (-----BEGIN …) in it")
-  return tidy(text)
+const readFiles = async ({ ca, cert, key, passphrase }: TlsOptions): Promise<Files> => {
+  if (key !== undefined && cert === undefined) throw unusable("key", "needs tls.cert too, which may be the same file")
+  return {
+    ca: await Promise.all([ca ?? []].flat().map((source) => readSource("ca", source))),
+    cert: cert === undefined ? undefined : await readSource("cert", cert),
+    key: key === undefined ? undefined : await readSource("key", key),
+    passphrase: passphrase === undefined ? undefined : reveal(passphrase)
+  }
 }
 
-/** Node passes over a CA that it cannot parse, which would surface only as a puzzling handshake failure. */
-const loadAuthorities = async (pem: Pem): Promise<Array<string>> => {
-  const text = await loadPem("ca", pem)
-  const certificates = text.match(CERTIFICATE)
-  if (certificates === null) throw unusable("ca", "has no whole certificate in it")
-  if (/-----BEGIN [\w ]*CERTIFICATE-/.test(text.replace(CERTIFICATE, ""))) {
-    throw unusable("ca", "has a certificate that is cut short or damaged")
-  }
+/** Older versions of Node leave NODE_EXTRA_CA_CERTS out of a context that has further CAs. */
+const extraAuthorities = async (): Promise<ReadonlyArray<string | Uint8Array>> => {
+  // Node 22.15 and later. These have the roots in every context, unless the program has replaced them.
+  if ("getCACertificates" in tls) return []
+  const path = process.env.NODE_EXTRA_CA_CERTS
+  return path ? await Promise.all([readFile(path)]).catch(() => []) : []
+}
+
+const createContext = async ({ ca, cert, key, passphrase }: Files): Promise<tls.SecureContext> => {
+  const { readAuthorities, readClientCertificate } = await import("../../protocol/tls/certificateFormats.js")
+  const authorities = ca.map((file) => readAuthorities(file, passphrase))
+  const identity = cert && readClientCertificate(cert, key, passphrase)
+  const added = authorities.length === 0 ? [] : [...(await extraAuthorities()), ...authorities.map(({ pem }) => pem)]
+  // As in curl, a chain may end at any trusted certificate. The flag also changes error codes, so it is set only if needed.
+  const allowPartialTrustChain = authorities.some(({ areAllRoots }) => !areAllRoots)
   try {
-    return certificates.map((certificate) => new X509Certificate(certificate).toString())
+    const context = tls.createSecureContext({ ...identity, allowPartialTrustChain })
+    // The `ca` option would replace the default roots, and those of --use-openssl-ca cannot be listed to be given again.
+    for (const pem of added) (context.context as { addCACert(pem: string | Uint8Array): void }).addCACert(pem)
+    return context
   } catch (cause) {
-    throw unusable("ca", `has a certificate that cannot be read: ${messageOf(cause)}`)
+    throw unusable(cert === undefined ? "ca" : "cert", `cannot be used: ${messageOf(cause)}`)
   }
 }
 
-const defaultRoots = async (): Promise<ReadonlyArray<string>> => {
-  // Node 22.15 and later.
-  const { getCACertificates } = tls as { getCACertificates?: (type: "default") => Array<string> }
-  if (getCACertificates !== undefined) return getCACertificates("default")
-  const extra = process.env.NODE_EXTRA_CA_CERTS
-  return [...tls.rootCertificates, ...(extra ? await loadAuthorities(extra).catch(() => []) : [])]
-}
+/** For the whole process, because a transport may be built for each request, and a connector is for each mail. */
+const byContent = new BoundedMap<string, Promise<tls.SecureContext>>(128)
 
 export class SecureContexts {
-  private readonly byContent = new BoundedMap<string, tls.SecureContext>(32)
+  private defaultContext: tls.SecureContext | undefined
 
   /** Rejects with a Fault that names the option. */
   async load(options: TlsOptions): Promise<Credentials> {
-    const authorities = (await Promise.all([options.ca ?? []].flat().map(loadAuthorities))).flat()
-    if (options.key !== undefined && options.cert === undefined) throw unusable("key", "needs tls.cert too")
-    const cert = options.cert === undefined ? undefined : await loadPem("cert", options.cert)
-    const key = options.key === undefined ? cert : await loadPem("key", options.key)
-    if (key !== undefined && !key.includes("PRIVATE KEY-----")) {
-      throw options.key === undefined
-        ? unusable("cert", "has no private key in it; give that as tls.key")
-        : unusable("key", "has no private key in it")
+    const files = await readFiles(options)
+    if (files.ca.length === 0 && files.cert === undefined) {
+      return { context: (this.defaultContext ??= tls.createSecureContext()), id: "" }
     }
-    const passphrase = options.passphrase === undefined ? undefined : reveal(options.passphrase)
-    const id = digestOf([authorities, cert, key, passphrase])
-    const roots = authorities.length === 0 || this.byContent.has(id) ? [] : await defaultRoots()
-    try {
-      const ca = authorities.length === 0 ? undefined : [...roots, ...authorities]
-      const context = this.byContent.get(id) ?? tls.createSecureContext({ ca, cert, key, passphrase })
-      this.byContent.set(id, context)
-      return { context, id }
-    } catch (cause) {
-      throw unusable(
-        "cert",
-        `and tls.key cannot be used (${messageOf(cause)}); check that they match, and the passphrase`
-      )
-    }
+    const id = digestOf(files)
+    const context = byContent.get(id) ?? createContext(files)
+    byContent.set(id, context)
+    return { context: await context, id }
   }
 }

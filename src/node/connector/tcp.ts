@@ -1,10 +1,8 @@
-// Name resolution and TCP, with Happy Eyeballs (RFC 8305). An earlier attempt stays open while later ones start.
-import { lookup as systemLookup } from "node:dns/promises"
-import { connect, isIP, type OnReadOpts, type Socket } from "node:net"
-import type { Lookup } from "../../model/settings/settings.js"
+// TCP, with Happy Eyeballs (RFC 8305). An earlier attempt stays open while later ones start.
+import { connect, type OnReadOpts, type Socket } from "node:net"
 import { codeOf, messageOf } from "../../protocol/fault.js"
 import { hostAndPort } from "../../protocol/url/url.js"
-import { ConnectFault, socketFault } from "./connectFault.js"
+import { type ConnectFault, socketFault } from "./connectFault.js"
 import { destroyOnAbort, waitForEvent } from "./sockets.js"
 
 export interface LocalEnd {
@@ -15,37 +13,19 @@ export interface LocalEnd {
 const CONNECTION_ATTEMPT_DELAY = 250
 const KEEP_ALIVE_PROBE_DELAY = 60_000
 
-const defaultLookup: Lookup = async (host) => (await systemLookup(host, { all: true })).map(({ address }) => address)
-
-/** Takes turns between the families, so that a broken one costs one attempt. */
-const interleave = (addresses: ReadonlyArray<string>): Array<string> => {
-  const preferred = addresses.filter((address) => isIP(address) === isIP(addresses[0] ?? ""))
-  const others = addresses.filter((address) => !preferred.includes(address))
-  return addresses.flatMap((_, at) => [preferred[at], others[at]].filter((address) => address !== undefined))
-}
-
-export const resolveHost = async (host: string, lookup: Lookup = defaultLookup): Promise<Array<string>> => {
-  if (isIP(host) !== 0) return [host]
-  try {
-    const addresses = [...new Set(await lookup(host))]
-    if (addresses.length === 0) throw new Error("it has no address")
-    if (addresses.some((address) => isIP(address) === 0))
-      throw new Error("the lookup must give an array of IP addresses")
-    return interleave(addresses)
-  } catch (cause) {
-    throw new ConnectFault("Dns", `the name ${host} could not be resolved: ${messageOf(cause)}`, cause)
+const adviceFor = (cause: unknown): string => {
+  if (codeOf(cause) === "EMFILE" || codeOf(cause) === "ENFILE") {
+    return "the process has too many open files; raise its limit (ulimit -n) or send fewer requests at once"
   }
+  const isBind = (cause as { syscall?: string } | undefined)?.syscall === "bind"
+  return isBind ? "bind needs a free address and port of this machine" : "check the address and that the server is up"
 }
 
 const allFailed = (failures: ReadonlyMap<string, unknown>): ConnectFault => {
   const causes = [...failures.values()]
   const each = Array.from(failures, ([place, cause]) => `${place} (${codeOf(cause) ?? messageOf(cause)})`)
   const mainCause = causes.find((cause) => codeOf(cause) === "ECONNREFUSED") ?? causes[0]
-  const isBind = (mainCause as { syscall?: string } | undefined)?.syscall === "bind"
-  const advice = isBind
-    ? "bind needs a free address and port of this machine"
-    : "check the address and that the server is up"
-  return socketFault(`could not connect to ${each.join(" or ")}; ${advice}`, mainCause)
+  return socketFault(`could not connect to ${each.join(" or ")}; ${adviceFor(mainCause)}`, mainCause)
 }
 
 /** Gives the first socket to connect, and closes the others. */

@@ -6,9 +6,10 @@ import tls from "node:tls"
 import type { TlsOptions } from "../../model/settings/settings.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { codeOf, messageOf } from "../../protocol/fault.js"
-import { ConnectFault } from "./connectFault.js"
+import { ConnectFault, LOOKUP_ADVICE } from "./connectFault.js"
 import { SecureContexts } from "./secureContexts.js"
 import { destroyOnAbort, waitForEvent } from "./sockets.js"
+import { deliverUnreadOnClose } from "./unreadBytes.js"
 
 export interface Handshake {
   /** The name or address that the certificate must be for. */
@@ -31,16 +32,44 @@ export const checkIdentity = (host: string, certificate: tls.PeerCertificate): E
   return Object.assign(new Error(message), { code: "ERR_TLS_CERT_ALTNAME_INVALID" })
 }
 
-const adviceFor = (code = ""): string => {
-  if (/SELF_SIGNED|UNABLE_TO/.test(code)) return "; to trust a private CA, give it as tls.ca"
-  if (/WRONG_VERSION|PACKET_LENGTH/.test(code)) return "; the port may not speak TLS"
-  if (/NO_APPLICATION_PROTOCOL/.test(code)) return "; the server does not speak this httpVersion"
-  return /ALERT.*(?:CERTIFICATE|UNKNOWN_CA)/.test(code) ? "; the server wants a valid tls.cert and tls.key" : ""
-}
+/** For OpenSSL's codes. The first that matches is given. */
+const ADVICE: ReadonlyArray<readonly [RegExp, string]> = [
+  [
+    /UNABLE_TO_(?:VERIFY_LEAF|GET_ISSUER)/,
+    "the server may have left out an intermediate certificate, and should send its full chain. " +
+      "To trust that intermediate, or a private CA, give it as tls.ca"
+  ],
+  [/SELF_SIGNED/, "to trust a private CA or a self-signed certificate, give it as tls.ca"],
+  [/WRONG_VERSION|PACKET_LENGTH/, "the port may not speak TLS"],
+  [/NO_APPLICATION_PROTOCOL/, "the server does not speak this httpVersion"],
+  [/ALERT.*(?:CERTIFICATE|UNKNOWN_CA)/, "the server wants a valid tls.cert and tls.key"],
+  // TLS 1.2 has no alert of its own for a missing client certificate.
+  [
+    /ALERT_HANDSHAKE_FAILURE/,
+    "the server may want a client certificate (tls.cert and tls.key), or share no cipher with Node"
+  ],
+  [
+    /UNSUPPORTED_PROTOCOL|ALERT_PROTOCOL_VERSION/,
+    "the server may speak only a TLS older than 1.2. Upgrade it, or weaken every connection of this process " +
+      "by starting Node with --tls-min-v1.0 --tls-cipher-list=DEFAULT@SECLEVEL=0"
+  ],
+  [
+    /UNSAFE_LEGACY_RENEGOTIATION/,
+    "the server, or a proxy on the way, lacks secure renegotiation (RFC 5746). Upgrade it, or weaken every connection " +
+      "of this process by starting Node with an --openssl-config file that sets Options = UnsafeLegacyServerConnect"
+  ]
+]
 
 export const tlsFault = (host: string, cause: unknown): ConnectFault => {
   const { reason = messageOf(cause) } = cause as { reason?: string }
-  return new ConnectFault("Tls", `TLS with ${host} failed: ${reason}${adviceFor(codeOf(cause))}`, cause)
+  const code = codeOf(cause) ?? ""
+  const needsName = isIP(host) !== 0 && /ALTNAME_INVALID|UNRECOGNIZED_NAME/.test(code)
+  const advice = needsName ? LOOKUP_ADVICE : ADVICE.find(([codes]) => codes.test(code))?.[1]
+  return new ConnectFault(
+    "Tls",
+    `TLS with ${host} failed: ${reason}${advice === undefined ? "" : `; ${advice}`}`,
+    cause
+  )
 }
 
 /** Under TLS 1.3 a server turns down a client's certificate only after the handshake has seemed to succeed. */
@@ -75,6 +104,7 @@ export class TlsClient {
         ...(isIP(host) === 0 && { servername: host }),
         ...(alpn !== undefined && { ALPNProtocols: [...alpn] })
       })
+      deliverUnreadOnClose(secured)
       // Node closes a net.Socket beneath it, but not any other Duplex.
       secured.once("close", () => socket.destroy())
       destroyOnAbort(secured, signal).on("session", (session: Buffer) => {

@@ -2,7 +2,7 @@ import { createServer } from "node:http"
 import { connect, Socket } from "node:net"
 import { join } from "node:path"
 import { Duplex } from "node:stream"
-import { describe, expect, it, vi } from "@effect/vitest"
+import { describe, expect, it, onTestFinished, vi } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { Client, Request, Response } from "effect-requests"
 import { raceAddresses } from "../../../src/node/connector/tcp.js"
@@ -34,6 +34,8 @@ describe("a name with several addresses", () => {
     }))
 
   const race = (signal: AbortSignal) => {
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] })
+    onTestFinished(() => void vi.useRealTimers())
     const sockets: Array<Socket> = []
     const open = () => sockets[sockets.push(new Socket()) - 1] as Socket
     return { sockets, winner: raceAddresses(["::1", "127.0.0.1", "127.0.0.2"], 80, open, signal) }
@@ -41,12 +43,20 @@ describe("a name with several addresses", () => {
 
   it("keeps a slow first attempt alive while later ones fail or hang", async () => {
     const { sockets, winner } = race(new AbortController().signal)
-    await vi.waitUntil(() => sockets.length >= 2, 20_000)
+    await vi.advanceTimersByTimeAsync(250)
+    expect(sockets).toHaveLength(2)
     sockets[1]?.destroy(Object.assign(new Error("refused"), { code: "ECONNREFUSED" }))
-    await vi.waitUntil(() => sockets.length === 3, 20_000)
+    await vi.advanceTimersByTimeAsync(0)
+    expect(sockets).toHaveLength(3)
     sockets[0]?.emit("connect")
     expect(await winner).toBe(sockets[0])
     expect(sockets.map((socket) => socket.destroyed)).toEqual([false, true, true])
+  })
+
+  it("blames the process, and not the server, when it has run out of file descriptors", async () => {
+    const open = () => new Socket().destroy(Object.assign(new Error("too many"), { code: "EMFILE" }))
+    const fault = { code: "EMFILE", message: expect.stringContaining("ulimit -n") as string }
+    await expect(raceAddresses(["127.0.0.1"], 80, open, new AbortController().signal)).rejects.toMatchObject(fault)
   })
 
   it("closes its attempts and begins no more once it is aborted", async () => {
@@ -54,7 +64,7 @@ describe("a name with several addresses", () => {
     const { sockets, winner } = race(controller.signal)
     controller.abort()
     await expect(winner).rejects.toThrow()
-    await new Promise((resolve) => setTimeout(resolve, 300))
+    await vi.advanceTimersByTimeAsync(1000)
     expect(sockets.map((socket) => socket.destroyed)).toEqual([true])
   })
 })
@@ -219,7 +229,7 @@ describe("a dial that stalls", () => {
             yield* eventually(() => stalls > 0)
             yield* Fiber.interrupt(fiber)
             expect([timers.made() > 0, timers.live()]).toEqual([true, 0])
-            const late = yield* failure(url, { ...settings, timeout: { connect: 100 } })
+            const late = yield* failure(url, { ...settings, timeout: { connect: 30 } })
             expect([late, timers.live()]).toMatchObject([{ _tag: "TimeoutError", phase: "connect" }, 0])
             yield* eventually(() => server.openCount() === 0)
           }),

@@ -1,25 +1,17 @@
 import { createPrivateKey, X509Certificate } from "node:crypto"
 import { writeFileSync } from "node:fs"
-import { join } from "node:path"
-import tls from "node:tls"
+import type tls from "node:tls"
 import { inspect } from "node:util"
-import { describe, expect, vi } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import type { Request } from "effect-requests"
 import { certificates } from "../../support/servers/certificates.js"
 import { bytesOf } from "../../support/data.js"
-import { tempDirectory } from "../../support/files.js"
 import { httpProxy, socksProxy } from "../../support/servers/proxies.js"
 import { test } from "../../support/transportTest.js"
-import { failure, plainOrigin, secureOrigin, toLoopback, visit } from "./support.js"
+import { failure, fileWith, plainOrigin, secureOrigin, toLoopback, visit } from "./support.js"
 
 const VERSIONS = ["1.1", "2"] as const
-
-const fileWith = (content: string | Uint8Array) =>
-  Effect.map(tempDirectory, (directory) => {
-    writeFileSync(join(directory, "file.pem"), content)
-    return join(directory, "file.pem")
-  })
 
 describe("a certificate that is not to be trusted", () => {
   const flaws = {
@@ -81,16 +73,11 @@ test("a port that does not speak TLS is named as such", () =>
   }))
 
 describe("a private CA", () => {
-  test("is added to the default roots, and trusted only by those who name it", () =>
+  test("is trusted only by those who name it", () =>
     Effect.gen(function* () {
       const { ca } = yield* certificates
       const { url } = yield* secureOrigin()
-      const spy = vi.spyOn(tls, "createSecureContext")
-      yield* Effect.addFinalizer(() => Effect.sync(() => spy.mockRestore()))
-      yield* visit(url, { tls: { ca } })
-      const trusted = spy.mock.calls[0]?.[0]?.ca as Array<string>
-      expect(trusted.length).toBeGreaterThan(50)
-      expect(trusted.at(-1)).toBe(new X509Certificate(ca).toString())
+      expect((yield* visit(url, { tls: { ca } })).path).toBe("/")
       expect((yield* failure(url)).message).toContain("give it as tls.ca")
     }))
 

@@ -16,6 +16,10 @@ export interface Certificates {
   /** For the right names, from another authority. */
   readonly untrusted: Identity
   readonly client: Identity
+  /** An intermediate authority under `ca`. */
+  readonly issuingCa: string
+  /** For the right names, from `issuingCa`, and without that in its chain. */
+  readonly issued: Identity
 }
 
 type Options = NonNullable<Parameters<typeof generate>[1]>
@@ -28,8 +32,8 @@ const issue = async (name: string, options: Options): Promise<Identity> => {
   return { cert: made.cert, key: made.private }
 }
 
-const authority = (name: string): Promise<Identity> =>
-  issue(name, { extensions: [{ name: "basicConstraints", cA: true, critical: true }] })
+const authority = (name: string, options: Options = {}): Promise<Identity> =>
+  issue(name, { extensions: [{ name: "basicConstraints", cA: true, critical: true }], ...options })
 
 const leaf = (ca: Identity, hosts: ReadonlyArray<string>, options: Options = {}): Promise<Identity> => {
   const altNames = hosts.map((host) =>
@@ -40,6 +44,7 @@ const leaf = (ca: Identity, hosts: ReadonlyArray<string>, options: Options = {})
 
 const makeAll = async (): Promise<Certificates> => {
   const ca = await authority("Test CA")
+  const issuingCa = await authority("Issuing CA", { ca })
   const hosts = ["localhost", "secure.test", "127.0.0.1", "::1"]
   return {
     ca: ca.cert,
@@ -47,9 +52,15 @@ const makeAll = async (): Promise<Certificates> => {
     wrongHost: await leaf(ca, ["other.test"]),
     expired: await leaf(ca, hosts, { notAfterDate: new Date(Date.now() - DAY) }),
     untrusted: await leaf(await authority("Other CA"), hosts),
-    client: await leaf(ca, ["client.test"])
+    client: await leaf(ca, ["client.test"]),
+    issuingCa: issuingCa.cert,
+    issued: await leaf(issuingCa, hosts)
   }
 }
+
+/** A certificate for 127.0.0.1 that names this issuer, and is signed with some other key. */
+export const forgedUnder = (issuer: string): Effect.Effect<Identity> =>
+  Effect.promise(async () => leaf({ cert: issuer, key: (await authority("Forger")).key }, ["127.0.0.1"]))
 
 let made: Promise<Certificates> | undefined
 
