@@ -2,6 +2,7 @@ import type { Input as HeadersInput } from "../model/headers/Headers.js"
 import { dropHeaders, headersFrom, mergeHeaders } from "../model/headers/headersValue.js"
 import { concealSettings, mergeSettings, NO_SETTINGS, withoutOriginSettings } from "../model/settings/merge.js"
 import type { Request } from "../model/request/Request.js"
+import { mislabels } from "../model/request/contentType.js"
 import { copyRequest, extrasOf, makeRequest, withoutOriginHeaders } from "../model/request/requestValue.js"
 import { onlyOptions } from "../model/settings/checks.js"
 import type { Settings } from "../model/settings/settings.js"
@@ -37,6 +38,7 @@ export const defaultsApplier = (defaults: Defaults): ((request: Request) => Requ
   const full = { headers: headersFrom(headers), settings: mergeSettings(base?.settings ?? NO_SETTINGS, own) }
   if (full.headers.problem !== undefined) throw new Fault("InvalidRequest", full.headers.problem)
   const anonymous = { headers: withoutOriginHeaders(full.headers), settings: withoutOriginSettings(full.settings) }
+  const defaultContentType = full.headers.get("content-type")
 
   return (request) => {
     const extras = extrasOf(request)
@@ -44,12 +46,15 @@ export const defaultsApplier = (defaults: Defaults): ((request: Request) => Requ
     const isForeign = extras.anonymous || (base !== undefined && !isRelative && originOf(request.url) !== baseOrigin)
     const { headers, settings } = isForeign ? anonymous : full
     // Auth on the request replaces the client's, however the client gave it.
-    const unwanted = request.settings.auth === undefined ? extras.suppressed : [...extras.suppressed, "authorization"]
+    let unwanted = request.settings.auth === undefined ? extras.suppressed : [...extras.suppressed, "authorization"]
+    const offersType = defaultContentType !== undefined && !request.headers.has("content-type")
+    if (offersType && mislabels(defaultContentType, request.body.contentType)) unwanted = [...unwanted, "content-type"]
     const offered = unwanted.length === 0 ? headers : dropHeaders(headers, (name) => unwanted.includes(name))
     return copyRequest(request, {
       url: isRelative ? joinBase(base.url, request.url) : request.url,
       headers: mergeHeaders(offered, request.headers),
-      settings: mergeSettings(settings, request.settings)
+      settings: mergeSettings(settings, request.settings),
+      extras: offersType ? { ...extras, defaultContentType } : extras
     })
   }
 }

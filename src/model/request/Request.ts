@@ -7,6 +7,7 @@ import { dropHeaders } from "../headers/headersValue.js"
 import type { Interceptor } from "../Interceptor.js"
 import { concealSettings } from "../settings/merge.js"
 import { type EncodedParams, encodeParams, type Params } from "../params.js"
+import { mislabels } from "./contentType.js"
 import {
   copyRequest,
   extrasOf,
@@ -118,8 +119,13 @@ export const setQuery: Combinator<[params: Params]> = combinator((self, params) 
 
 /** Replaces the body. A Content-Length that was set by hand for the old one goes with it. */
 export const setBody: Combinator<[body: Body.Body]> = combinator((self, body) => {
-  const headers = self.body === NO_BODY ? self.headers : dropHeaders(self.headers, (name) => name === "content-length")
-  return copyRequest(self, { body, headers })
+  const { defaultContentType: offered } = extrasOf(self)
+  const isMislabelled =
+    offered !== undefined && offered === self.headers.get("content-type") && mislabels(offered, body?.contentType)
+  if (self.body === NO_BODY && !isMislabelled) return copyRequest(self, { body })
+  const isStale = (name: string): boolean =>
+    name === "content-length" ? self.body !== NO_BODY : name === "content-type" && isMislabelled
+  return copyRequest(self, { body, headers: dropHeaders(self.headers, isStale) })
 })
 
 /** Sets a text body. */

@@ -8,7 +8,8 @@ import { exactLength } from "../body/exactLength.js"
 import { isBody, NO_BODY, partsOf } from "../body/bodyValue.js"
 import type { RequestError } from "../errors/httpErrors.js"
 import { bodySourceFailed, toRequestError } from "../errors/failures.js"
-import { fieldsOf } from "../headers/headersValue.js"
+import { fieldsOf, mergeHeaders } from "../headers/headersValue.js"
+import { withBoundary } from "./contentType.js"
 import { type Checked, extrasOf, type Prepared, type Request, type RequestValue } from "./requestValue.js"
 import { type ResolvedSettings, resolveSettings } from "../settings/resolve.js"
 
@@ -48,9 +49,17 @@ const lengthOf = (request: Request, own: Fields): number | undefined => {
 
 const isFraming = (name: string): boolean => name === "content-length" || name === "transfer-encoding"
 
+const ownFields = ({ headers, body: { contentType } }: Request): Fields => {
+  const stated =
+    typeof contentType === "string" && contentType.startsWith("multipart/") ? headers.get("content-type") : undefined
+  if (contentType === undefined || stated === undefined) return fieldsOf(headers)
+  const mended = withBoundary(stated, contentType)
+  return fieldsOf(mended === stated ? headers : mergeHeaders(headers, { "Content-Type": mended }))
+}
+
 const wireFields = (request: Request, { target, settings }: Checked, length: number | undefined): Fields => {
   const { body, method } = request
-  const own = fieldsOf(request.headers)
+  const own = ownFields(request)
   const { suppressed } = extrasOf(request)
   const fields = fieldValue(own, "host") === undefined ? ["Host", target.authority] : []
   const offer = (lowerName: string, name: string, value: string): void => {

@@ -39,6 +39,8 @@ export interface Extras {
   readonly secrets: ReadonlyArray<Redacted.Redacted<string>>
   /** It left the origin that its credentials were for, so a client's defaults must not bring them back. */
   readonly anonymous: boolean
+  /** Its Content-Type, if that came from a client, and so gives way to a later body that it would mislabel. */
+  readonly defaultContentType?: string | undefined
   /** On a later hop, the request that began the chain. It decides whether the call is safe to repeat. */
   readonly redirectedFrom?: Request
   /** Called when it, or a copy of it, may have reached a server. */
