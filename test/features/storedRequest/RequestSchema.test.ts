@@ -78,6 +78,26 @@ describe("a plain request", () => {
     expect(Redacted.value(proxy as Redacted.Redacted)).toBe("proxy.test:3128")
   })
 
+  it.effect("may have what only looks like a credential, though print masks that", () =>
+    Effect.gen(function* () {
+      const request = base.pipe(
+        Request.setHeaders({ "Private-Token": SECRET, "X-Auth-Token": SECRET, "X-Goog-Api-Key": SECRET }),
+        Request.appendQuery({ api_key: SECRET, client_secret: SECRET }),
+        Request.bodyJson({ password: SECRET })
+      )
+      expect(yield* onTheWire(travel(plain, request))).toEqual(yield* onTheWire(request))
+      expect(Object.keys(Schema.encodeSync(plain)(request))).toEqual([
+        "version",
+        "method",
+        "url",
+        "headers",
+        "body",
+        "settings"
+      ])
+      expect(inspect([request, request.headers]) + Request.toCurl(request)).not.toContain(SECRET)
+    })
+  )
+
   it("can be part of a larger Schema", () => {
     const Job = Schema.Struct({ id: Schema.Number, request: plain })
     expect(Schema.encodeSync(Job)({ id: 1, request: base })).toStrictEqual({
@@ -94,6 +114,8 @@ describe("secrets", () => {
     ["the header Cookie", Request.setHeader(base, "Cookie", `id=${SECRET}`)],
     ["the header X-Tenant", Request.setHeader(base, "X-Tenant", marked)],
     ["the URL", Request.appendQuery(base, { key: marked })],
+    ["the URL", Request.appendQuery(base, { access_token: SECRET })],
+    ["the header X-Api-Key", Request.setHeader(base, "X-Api-Key", SECRET)],
     ["the body", Request.bodyJson(base, { password: marked })],
     ["the body", Request.bodyForm(base, { password: marked })],
     ["the setting auth", Request.get(`https://user:${SECRET}@shop.test/`)],
@@ -180,6 +202,33 @@ describe("the format", () => {
       expect(yield* Schema.encode(withSecrets)(request)).toStrictEqual(fixture)
     })
   )
+
+  const textOf = (name: string): string =>
+    JSON.stringify(JSON.parse(readFileSync(new URL(`../../fixtures/${name}.json`, import.meta.url), "utf8")))
+  const Json = Schema.parseJson(withSecrets)
+
+  it("version 1 is written byte for byte, with every setting that it has", () => {
+    const text = textOf("request-v1-settings")
+    const request = Schema.decodeSync(Json)(text)
+    expect(Schema.encodeSync(Json)(request)).toBe(text)
+    // The order in which settings are given makes no difference.
+    expect(Schema.encodeSync(Json)(base.pipe(Request.proxy(false), Request.timeout(5)))).toContain(
+      '"settings":{"timeout":5,"proxy":false}'
+    )
+  })
+
+  it("version 2 is read, and written for a setting that version 1 lacks", () => {
+    const text = textOf("request-v2")
+    const request = Schema.decodeSync(Json)(text)
+    expect(request).toMatchObject({ url: "https://shop.test/orders", settings: { rememberRedirects: true } })
+    expect(Schema.encodeSync(Json)(request)).toBe(text)
+  })
+
+  it("a request of version 1 becomes version 2 with such a setting, and loses nothing", () => {
+    const request = Request.rememberRedirects(Schema.decodeSync(withSecrets)(fixture), false)
+    const settings = { ...(fixture.settings as object), rememberRedirects: false }
+    expect(Schema.encodeSync(withSecrets)(request)).toStrictEqual({ ...fixture, version: 2, settings })
+  })
 
   const damaged: ReadonlyArray<[why: string, value: unknown]> = [
     ["format version 3, and this release reads up to 2", { version: 3, payload: SECRET }],
