@@ -3,8 +3,8 @@ import { dropHeaders, headersFrom, mergeHeaders } from "../model/headers/headers
 import { concealSettings, mergeSettings, NO_SETTINGS, withoutOriginSettings } from "../model/settings/merge.js"
 import type { Request } from "../model/request/Request.js"
 import { mislabels } from "../model/request/contentType.js"
-import { copyRequest, extrasOf, makeRequest, withoutOriginHeaders } from "../model/request/requestValue.js"
-import { onlyOptions } from "../model/settings/checks.js"
+import { copyRequest, extrasOf, makeRequest, urlText, withoutOriginHeaders } from "../model/request/requestValue.js"
+import { invalid, onlyOptions } from "../model/settings/checks.js"
 import type { Settings } from "../model/settings/settings.js"
 import { SETTING_NAMES } from "../model/settings/table.js"
 import { Fault } from "../protocol/fault.js"
@@ -31,6 +31,7 @@ const originOf = (url: string): string | undefined => {
 export const defaultsApplier = (defaults: Defaults): ((request: Request) => Request) => {
   onlyOptions("Client.make", defaults, NAMES)
   const { baseUrl, headers = [], ...given } = defaults
+  if (baseUrl !== undefined && urlText(baseUrl) === undefined) throw invalid("baseUrl", "a string or a URL")
   // Parsed as a request, so that credentials in it become auth.
   const base = baseUrl === undefined ? undefined : makeRequest("GET", baseUrl)
   const baseOrigin = base && originOf(base.url)

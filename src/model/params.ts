@@ -32,8 +32,18 @@ export const entriesOf = <A>(
   return pairs
 }
 
-/** Whether a value that is not Redacted has no text of its own to send. */
-export const lacksText = (value: unknown): boolean => typeof value === "object" || typeof value === "function"
+/** Why a header's or a parameter's value has no text of its own to send, if so. */
+export const flawOfValue = (value: unknown): string | undefined => {
+  // An environment variable that is not set must not go out as "undefined".
+  if (Redacted.isRedacted(value))
+    return (Redacted.value(value) ?? undefined) === undefined ? "is a Redacted with no value" : undefined
+  const type = typeof value
+  return type === "object" || type === "function" || type === "symbol"
+    ? "is an object; turn it into text first"
+    : undefined
+}
+
+export const isName = (name: unknown): boolean => typeof name === "string" || typeof name === "number"
 
 export const encodeParams = (params: Params): EncodedParams => {
   const pairs: Array<string> = []
@@ -42,14 +52,19 @@ export const encodeParams = (params: Params): EncodedParams => {
   const entries = entriesOf(params)
   let problem = entries ? undefined : "parameters must be a record such as { page: 2 }, or pairs of name and value"
   for (const [name, given] of entries ?? []) {
+    if (!isName(name)) {
+      problem = "the name of a parameter must be a string"
+      continue
+    }
     names.push(name)
     for (const value of (Array.isArray(given) ? given : [given]) as ReadonlyArray<ParamValue>) {
       if (value === undefined || value === null) continue
-      if (Redacted.isRedacted(value)) secrets.push(value)
-      else if (lacksText(value)) {
-        problem = `the parameter ${name} is an object; turn it into text first`
+      const flaw = flawOfValue(value)
+      if (flaw !== undefined) {
+        problem = `the parameter ${name} ${flaw}`
         continue
       }
+      if (Redacted.isRedacted(value)) secrets.push(value)
       pairs.push(`${encodeQueryText(String(name))}=${encodeQueryText(reveal(value as Secret))}`)
     }
   }

@@ -13,7 +13,7 @@ import { maskText, maskUrl } from "../secrets/masking.js"
 import { valuesToMask } from "../secrets/values.js"
 import { withCookieHeader } from "../request/cookieHeader.js"
 import { prepare, type Prepared } from "../request/prepare.js"
-import { isRequest, type Request } from "../request/requestValue.js"
+import { asRequest, isRequest, type Request } from "../request/requestValue.js"
 import { MASK, reveal } from "../secrets/secret.js"
 
 /** How `toCurl` prints. */
@@ -120,7 +120,8 @@ export const toCurl: {
   (options?: CurlOptions): (self: Request) => string
 } = dual(
   (args) => isRequest(args[0]),
-  (self: Request, options?: CurlOptions): string => {
+  (given: Request, options?: CurlOptions): string => {
+    const self = asRequest(given)
     try {
       return commandFor(self, options?.revealSecrets === true)
     } catch (fault) {

@@ -1,6 +1,6 @@
 import * as Redacted from "effect/Redacted"
 import { fieldPairs, type Fields, fieldValue, isNamed, trimBlanks, withoutFields } from "../../protocol/http/fields.js"
-import { entriesOf, lacksText } from "../params.js"
+import { entriesOf, flawOfValue, isName } from "../params.js"
 import { Printable } from "../printable.js"
 import { maskParameters } from "../secrets/fields.js"
 import { isMaskedHeader, isSecretHeader } from "../secrets/names.js"
@@ -38,11 +38,11 @@ export class HeadersValue extends Printable implements Headers {
   }
 
   get(name: string): string | undefined {
-    return fieldValue(this.fields, name.toLowerCase())
+    return fieldValue(this.fields, String(name).toLowerCase())
   }
 
   getAll(name: string): ReadonlyArray<string> {
-    const lowerName = name.toLowerCase()
+    const lowerName = String(name).toLowerCase()
     return this.fields.filter((_, at) => at % 2 === 1 && isNamed(this.fields[at - 1] as string, lowerName))
   }
 
@@ -51,7 +51,7 @@ export class HeadersValue extends Printable implements Headers {
   }
 
   isSecret(name: string): boolean {
-    const lowerName = name.toLowerCase()
+    const lowerName = String(name).toLowerCase()
     return isSecretHeader(lowerName) || this.marked.includes(lowerName)
   }
 
@@ -68,6 +68,8 @@ export class HeadersValue extends Printable implements Headers {
 
 export const NO_HEADERS: HeadersValue = new HeadersValue(NONE)
 
+const WRONG_NAME = "the name of a header must be a string; Request.setHeaders takes a record"
+
 export const headersFrom = (input: Input): HeadersValue => {
   if (input instanceof HeadersValue) return input
   const fields: Array<string> = []
@@ -77,13 +79,18 @@ export const headersFrom = (input: Input): HeadersValue => {
     ? undefined
     : `headers must be a record such as { Accept: "text/html" }, or pairs of name and value`
   for (const [name, given] of entries ?? []) {
+    if (!isName(name)) {
+      problem = WRONG_NAME
+      continue
+    }
     for (const value of (Array.isArray(given) ? given : [given]) as ReadonlyArray<Secret | null | undefined>) {
       if (value === undefined || value === null) continue
-      if (Redacted.isRedacted(value)) marked = [...marked, String(name).toLowerCase()]
-      else if (lacksText(value)) {
-        problem = `the header ${name} is an object; turn it into text first`
+      const flaw = flawOfValue(value)
+      if (flaw !== undefined) {
+        problem = `the header ${name} ${flaw}`
         continue
       }
+      if (Redacted.isRedacted(value)) marked = [...marked, String(name).toLowerCase()]
       fields.push(String(name), trimBlanks(reveal(value)))
     }
   }

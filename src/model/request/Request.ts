@@ -9,7 +9,10 @@ import { concealSettings } from "../settings/merge.js"
 import { type EncodedParams, encodeParams, type Params } from "../params.js"
 import { mislabels } from "./contentType.js"
 import {
+  asRequest,
   copyRequest,
+  urlText,
+  WRONG_URL,
   extrasOf,
   isRequest,
   makeRequest,
@@ -46,43 +49,49 @@ export interface Combinator<Args extends ReadonlyArray<unknown>> {
 
 const combinator = <Args extends ReadonlyArray<unknown>>(
   change: (self: Request, ...args: Args) => Request
-): Combinator<Args> => dual((args) => isRequest(args[0]), change as never)
+): Combinator<Args> =>
+  dual((args) => isRequest(args[0]), ((self: unknown, ...args: Args) => change(asRequest(self), ...args)) as never)
 
-const normalizeMethod = (method: string): string => String(method).toUpperCase()
+const withMethod = (self: Request, method: string): Request =>
+  typeof method === "string"
+    ? copyRequest(self, { method: method.toUpperCase() })
+    : withProblem(self, `the method must be a string, such as "GET"`)
 
 /** A request with any method, which is sent in capitals. */
-export const make = (method: string, url: string | URL): Request => makeRequest(normalizeMethod(method), url)
+export const make = (method: string, url: string | URL): Request => withMethod(makeRequest("GET", url), method)
 
-const NO_OPTIONS = "a request is made from a URL alone; add the rest with Request.setHeaders, bodyJson and their kin"
+const NO_OPTIONS =
+  "a request is made from a URL alone; add the rest with Request.setHeaders, bodyJson and the other combinators"
 
 /** Options in the manner of `fetch` must not be dropped in silence. The index or key that `map` passes is harmless. */
-const starter =
+const constructorFor =
   (method: string) =>
   (url: string | URL, extra?: unknown): Request =>
     withProblem(makeRequest(method, url), extra?.constructor === Object ? NO_OPTIONS : undefined)
 
 /** A GET request. */
-export const get: (url: string | URL) => Request = starter("GET")
+export const get: (url: string | URL) => Request = constructorFor("GET")
 /** A HEAD request. */
-export const head: (url: string | URL) => Request = starter("HEAD")
+export const head: (url: string | URL) => Request = constructorFor("HEAD")
 /** A POST request. */
-export const post: (url: string | URL) => Request = starter("POST")
+export const post: (url: string | URL) => Request = constructorFor("POST")
 /** A PUT request. */
-export const put: (url: string | URL) => Request = starter("PUT")
+export const put: (url: string | URL) => Request = constructorFor("PUT")
 /** A PATCH request. */
-export const patch: (url: string | URL) => Request = starter("PATCH")
+export const patch: (url: string | URL) => Request = constructorFor("PATCH")
 /** A DELETE request. */
-export const del: (url: string | URL) => Request = starter("DELETE")
+export const del: (url: string | URL) => Request = constructorFor("DELETE")
 /** An OPTIONS request. */
-export const options: (url: string | URL) => Request = starter("OPTIONS")
+export const options: (url: string | URL) => Request = constructorFor("OPTIONS")
 
 /** Replaces the method. */
-export const setMethod: Combinator<[method: string]> = combinator((self, method) =>
-  copyRequest(self, { method: normalizeMethod(method) })
-)
+export const setMethod: Combinator<[method: string]> = combinator(withMethod)
 
 /** Replaces the URL, query and all. Headers and credentials stay. */
-export const setUrl: Combinator<[url: string | URL]> = combinator((self, url) => withUrl(self, String(url).trim()))
+export const setUrl: Combinator<[url: string | URL]> = combinator((self, url) => {
+  const text = urlText(url)
+  return text === undefined ? withProblem(self, WRONG_URL) : withUrl(self, text)
+})
 
 /** Sets a header, in place of any of that name. A `Redacted` value is masked in print and stays with its origin. */
 export const setHeader: Combinator<[name: string, value: Secret | number]> = combinator((self, name, value) =>
@@ -94,7 +103,8 @@ export const setHeaders: Combinator<[headers: HeadersInput]> = combinator(withHe
 
 /** Removes a header, and stops the client or the library from adding its own. Host and the body's framing stay. */
 export const removeHeader: Combinator<[name: string]> = combinator((self, name) => {
-  const lowerName = String(name).toLowerCase()
+  if (typeof name !== "string") return withProblem(self, "the name of a header must be a string")
+  const lowerName = name.toLowerCase()
   const without = copyRequest(self, { headers: dropHeaders(self.headers, (other) => other === lowerName) })
   return withExtras(without, { suppressed: [...extrasOf(self).suppressed, lowerName] })
 })

@@ -15,11 +15,23 @@ import { type ResolvedSettings, resolveSettings } from "../settings/resolve.js"
 
 export type { Prepared }
 
+const invalid = (message: string): Fault => new Fault("InvalidRequest", message)
+
+const targetOf = (request: Request): Target => {
+  try {
+    return parseTarget(request.url)
+  } catch (fault) {
+    // A mistake in building the request may be why it has no valid URL.
+    const { problem } = extrasOf(request)
+    throw problem === undefined ? fault : invalid(problem)
+  }
+}
+
 /** The parsed URL and settings, worked out once for a request and its copies. Throws a Fault. */
 export const checkedOf = (request: Request): Checked => {
   const { checked, url, settings: from } = request as RequestValue
   if (checked?.url === url && checked.from === from) return checked
-  const target = checked?.url === url ? checked.target : parseTarget(url)
+  const target = checked?.url === url ? checked.target : targetOf(request)
   return ((request as RequestValue).checked = { url, from, target, settings: resolveSettings(from) })
 }
 
@@ -31,8 +43,6 @@ export const check = (request: Request): Checked | RequestError => {
     return toRequestError(request, fault)
   }
 }
-
-const invalid = (message: string): Fault => new Fault("InvalidRequest", message)
 
 /** The body decides its own length, so that a replaced body never goes out under a stale one. */
 const lengthOf = (request: Request, own: Fields): number | undefined => {

@@ -150,12 +150,35 @@ export const withUrl = (request: Request, url: string): Request => {
   return withSettings(moved, { auth: { type: "basic", user, password: Redacted.make(password) } })
 }
 
+/** Stands in for a URL where there is none, so that an error still has a request. */
+const NO_URL = "(no URL)"
+
+/** Undefined for what has no text of its own, which beneath a base URL would be sent as a path such as `/undefined`. */
+export const urlText = (url: unknown): string | undefined => {
+  if (typeof url === "string") return url.trim()
+  if (typeof url !== "number" && (typeof url !== "object" || typeof url?.toString !== "function")) return undefined
+  const text = (url as URL).toString().trim()
+  return text.startsWith("[object ") || Redacted.isRedacted(url) ? undefined : text
+}
+
+export const WRONG_URL = "the URL must be a string or a URL"
+
 export const makeRequest = (method: string, url: string | URL): Request => {
   if (isRequest(url)) return withProblem(url, "a URL is wanted here, not a Request; send a Request with Client.send")
-  const text = String(url).trim()
-  const request = new RequestValue(method, text, NO_HEADERS, NO_BODY, NO_SETTINGS, NO_EXTRAS, undefined)
+  const text = urlText(url)
+  const request = new RequestValue(method, text ?? NO_URL, NO_HEADERS, NO_BODY, NO_SETTINGS, NO_EXTRAS, undefined)
+  if (text === undefined) return withProblem(request, WRONG_URL)
   return text.includes("@") ? withUrl(request, text) : request
 }
+
+/** A request as it is. For whatever else JavaScript passed, one that is refused at the send. */
+export const asRequest = (given: unknown): Request =>
+  isRequest(given)
+    ? given
+    : withProblem(
+        makeRequest("GET", typeof given === "string" || given instanceof URL ? given : NO_URL),
+        "this is not a Request of effect-requests; build one with Request.get(url) or the like"
+      )
 
 /** A request as it is, or one made from a URL. */
 export const toRequest = (method: string, source: string | URL | Request): Request =>

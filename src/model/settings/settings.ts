@@ -90,7 +90,7 @@ export interface Settings extends ConnectionSettings {
   readonly bufferSize?: number | undefined
   /** False gives the body as it was sent, and asks for no compression. Default true. */
   readonly decompress?: boolean | undefined
-  /** Whether to wait for the server's consent before sending a body. Default false. */
+  /** Whether to wait for `100 Continue` before sending a body. Default false. */
   readonly expectContinue?: boolean | undefined
   /** 1 logs heads, 2 adds body sizes, 3 adds a hex dump. Default 0. */
   readonly verbosity?: 0 | 1 | 2 | 3 | undefined

@@ -31,7 +31,9 @@ const poolKeys = (...requests: ReadonlyArray<Request.Request>): Set<string> => {
 
 it("each combinator sets the setting of its name", () => {
   for (const { name } of ROWS) {
-    if (name !== "auth") expect(Object.keys(setters[name](get, {} as never).settings)).toEqual([name])
+    if (name === "auth") continue
+    const set = setters[name] as (self: Request.Request, value: unknown) => Request.Request
+    expect(Object.keys(set(get, {}).settings)).toEqual([name])
   }
 })
 
