@@ -5,6 +5,7 @@ import { shellWord, textWord } from "../../protocol/text/shell.js"
 import { parseProxyUrl } from "../../protocol/url/proxyUrl.js"
 import { encodeQueryText, hostAndPort } from "../../protocol/url/url.js"
 import { reveal, type Secret } from "../secrets/secret.js"
+import { pemText } from "./kinds.js"
 import type { Pem, Settings } from "./settings.js"
 
 /** Gives a secret, or its mask. */
@@ -20,6 +21,8 @@ export const proxyWords = (proxy: Secret | false, show: Show): Array<string> => 
   return [...words, "--proxy-user", textWord(password === "" ? `${show(user)}:` : `${user}:${show(password)}`)]
 }
 
+const ASN1_SEQUENCE = 0x30
+
 const pathOf = (pem: Pem | ReadonlyArray<Pem>): string | undefined => {
   const [only, ...others] = [pem].flat()
   const given = Redacted.isRedacted(only) ? Redacted.value(only) : only
@@ -32,6 +35,18 @@ export const pemWords = (option: string, name: string, pem: Pem | ReadonlyArray<
   const path = pathOf(pem)
   const variable = `"\${TLS_${name.toUpperCase()}_FILE:?set it to a file that holds tls.${name}}"`
   return [option, path === undefined ? variable : textWord(spell(path))]
+}
+
+/** curl takes every file for PEM unless it is told otherwise. A path is judged by its name, and bytes by their start. */
+export const formatWords = (option: string, pem: Pem): Array<string> => {
+  const path = pathOf(pem)
+  if (path !== undefined)
+    return /\.(?:p12|pfx)$/i.test(path) ? [option, "P12"] : /\.der$/i.test(path) ? [option, "DER"] : []
+  const bytes = Redacted.isRedacted(pem) ? Redacted.value(pem) : pem
+  if (typeof bytes === "string" || bytes[0] !== ASN1_SEQUENCE || pemText(pem).includes("-----BEGIN")) return []
+  // In PKCS#12 the sequence's length is followed by the INTEGER 3, its version.
+  const start = 2 + Math.max(0, (bytes[1] ?? 0) - 0x80)
+  return [option, [2, 1, 3].every((byte, at) => bytes[start + at] === byte) ? "P12" : "DER"]
 }
 
 export const bindWords = (bind: Settings["bind"]): Array<string> => {

@@ -18,17 +18,18 @@ export interface PhaseTimeouts {
   readonly body?: Duration.DurationInput | undefined
 }
 
-/** PEM text, the bytes of a PEM file, or the path of one. */
+/** PEM text, or the bytes or path of a PEM, DER or PKCS#12 file. */
 export type Pem = string | Uint8Array | Redacted.Redacted<string | Uint8Array>
 
 /** How a TLS connection is verified, and how it identifies the client. */
 export interface TlsOptions {
-  /** Certificates to trust besides the default roots. */
+  /** Certificates to trust besides the default roots. An issuing CA is enough without its root. */
   readonly ca?: Pem | ReadonlyArray<Pem> | undefined
-  /** The client's certificate chain. */
+  /** The client's certificate chain, or a PKCS#12 file that also holds its key. */
   readonly cert?: Pem | undefined
   /** The client's private key. Default: the one in `cert`. */
   readonly key?: Pem | undefined
+  /** For an encrypted key or a PKCS#12 file. */
   readonly passphrase?: Secret | undefined
   /** False turns off the checks of the chain and the host name. */
   readonly verifyPeer?: boolean | undefined

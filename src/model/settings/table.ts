@@ -5,7 +5,7 @@ import { constants } from "node:buffer"
 import { textWord } from "../../protocol/text/shell.js"
 import { reveal } from "../secrets/secret.js"
 import { anyAuth, authRowOf } from "./auth.js"
-import { bindWords, pemWords, proxyWords, secondsWords } from "./curlOptions.js"
+import { bindWords, formatWords, pemWords, proxyWords, secondsWords } from "./curlOptions.js"
 import * as Kind from "./kinds.js"
 import { type Group, group, type Row } from "./rows.js"
 import type {
@@ -51,7 +51,10 @@ const tls = group<TlsOptions>({
       return text.includes("-----BEGIN") ? text : cert ? [text, localName(process)] : null
     },
     // After a colon curl expects a password.
-    curl: (cert) => pemWords("--cert", "cert", cert, (path) => reveal(path).replace(/[\\:]/g, "\\$&"))
+    curl: (cert) => [
+      ...pemWords("--cert", "cert", cert, (path) => reveal(path).replace(/[\\:]/g, "\\$&")),
+      ...formatWords("--cert-type", cert)
+    ]
   },
   key: {
     kind: Kind.privatePem,
@@ -59,7 +62,7 @@ const tls = group<TlsOptions>({
     originBound: false,
     cacheKey: (key) => (key ? Kind.pemText(key) : null),
     // What was taken for a path may be a mangled key.
-    curl: (key, show) => pemWords("--key", "key", key, show)
+    curl: (key, show) => [...pemWords("--key", "key", key, show), ...formatWords("--key-type", key)]
   },
   passphrase: { ...NEUTRAL, kind: Kind.secret, stored: V1, curl: (phrase, show) => ["--pass", textWord(show(phrase))] },
   verifyPeer: {

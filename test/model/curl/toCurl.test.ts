@@ -110,3 +110,15 @@ it.effect("prints a request that was sent with the jar's cookies, and its creden
     )
   })
 )
+
+it.each<[Request.TlsOptions, string]>([
+  [{ cert: "/me.pem", key: "/me.key" }, ""],
+  [{ cert: "/me.PFX" }, "--cert-type P12"],
+  [{ cert: "/me.der", key: "/key.der" }, "--cert-type DER --key-type DER"],
+  [{ cert: Uint8Array.of(0x30, 0x82, 9, 9, 2, 1, 3) }, "--cert-type P12"],
+  [{ cert: Uint8Array.of(0x30, 0x80, 2, 1, 3) }, "--cert-type P12"],
+  [{ cert: new TextEncoder().encode("0\n-----BEGIN"), key: Uint8Array.of(0x30, 0x77, 2, 1, 1) }, "--key-type DER"]
+])("names the format of a certificate or key that is not PEM (%#)", (tls, expected) => {
+  const command = Request.toCurl(Request.tls(Request.get("https://h.test/"), tls))
+  expect(command.match(/--\w+-type \w+/g)?.join(" ") ?? "").toBe(expected)
+})
