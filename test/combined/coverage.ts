@@ -23,7 +23,7 @@ export const events: Readonly<Record<string, (run: Run) => boolean>> = {
   "a stale response": answered(({ cacheStatus }) => cacheStatus?.endsWith("stale-if-error") === true),
   "a retry": ({ retries }) => retries > 0,
   "a challenge": ({ server }) => server.challenges > 0,
-  "a token refresh": ({ server }) => server.fake.requests.filter(({ path }) => path === "/token").length > 1,
+  "a token refresh": ({ server }) => server.fake.requests.some(({ path }) => path === "/token"),
   "a session cookie": ({ server }) =>
     server.fake.requests.some(({ headers }) => /session=/.test(headers.get("cookie") ?? "")),
   "a redirected POST": answered(({ redirects }, { call }) => redirects > 0 && call.method === "POST"),

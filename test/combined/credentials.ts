@@ -7,6 +7,8 @@ import { type Login, type User, USERS } from "./plan.js"
 
 export const HOME = "https://shop.test"
 
+const EXPIRED = 9999
+
 /** For whom a fiber works. The server reads it only to keep its books, never to choose a response. */
 export class Caller extends Context.Tag("Caller")<Caller, { readonly user: User; readonly login: Login }>() {}
 
@@ -47,7 +49,7 @@ export const logIn = (user: User, login: Login): Effect.Effect<LogIn, unknown, T
       case "refreshingBearer": {
         const asked = Client.send(Request.bodyText(Request.post(`${HOME}/token`), secret))
         const fetchToken = Effect.map(Effect.flatMap(asked, Response.filterStatusOk), Response.text)
-        return Request.authenticator(yield* Auth.refreshingBearer(fetchToken))
+        return Request.authenticator(yield* Auth.refreshingBearer(fetchToken, { initial: `${secret}.epoch${EXPIRED}` }))
       }
     }
   })

@@ -14,8 +14,7 @@ import { fieldValue, tokenList } from "../../protocol/http/fields.js"
 import type { Target } from "../../protocol/url/url.js"
 import type { Entry } from "./entry.js"
 import { entryFormat, type Format, type Resource, resourceFormat, type StoredEntry } from "./format.js"
-import { entryKey, resourceKey } from "./keys.js"
-import { localName } from "./localName.js"
+import { entryKey, localName, resourceKey } from "./keys.js"
 import { guestJarOf, isPersonal } from "./users.js"
 
 /** One request's place in the store, as it was before the request was sent. */
