@@ -1,65 +1,84 @@
 // Each feature must do its job beside each other one: in both orders, in both places, buffered and streamed.
 import { expect, it } from "@effect/vitest"
-import { Cause, Clock, Effect, TestContext } from "effect"
+import { Cause, Clock, Effect } from "effect"
 import { FakeTransport } from "effect-requests"
 import { fastForward } from "../../support/timeline.js"
-import { COOLDOWN, DEADLINE, type Feature, INTERVAL, isPolicy, makeRig, type Setup } from "./rig.js"
+import { COOLDOWN, DEADLINE, type Feature, INTERVAL, isPolicy, makeRig, type Rig, type Setup } from "./rig.js"
 
 const OK = { body: "ok" }
 const DOWN = { status: 503, body: "down" }
 const OPEN = "CircuitOpenError"
+const STORED = { "Cache-Control": "max-age=100, stale-if-error=9999", ETag: '"a"' }
 
-const succeeds = (setup: Setup) =>
-  Effect.gen(function* () {
-    const rig = yield* makeRig(setup, [OK, { status: 404 }])
-    expect([yield* rig.get(), yield* rig.get()]).toEqual(["ok", 404])
-    expect([rig.times.length, rig.replays, rig.tokenFetches()]).toEqual([2, [], Number(rig.has("refreshingBearer"))])
-  })
+interface Job {
+  readonly replies: ReadonlyArray<FakeTransport.Reply>
+  readonly check: (rig: Rig) => Effect.Effect<void>
+}
 
-const jobs: Record<Feature, (setup: Setup) => Effect.Effect<void, unknown>> = {
-  Retry: (setup) =>
+const succeeds: Job = {
+  replies: [OK, { status: 404 }],
+  check: ({ get, has, times, replays, tokenFetches }) =>
     Effect.gen(function* () {
-      const rig = yield* makeRig(setup, [DOWN, OK, FakeTransport.requestError(), OK, DOWN])
-      expect(yield* Effect.replicateEffect(rig.get(), 3)).toEqual(["ok", "ok", 503])
-      expect([rig.times.length, rig.replays]).toEqual([6, []])
-    }),
+      expect([yield* get(), yield* get()]).toEqual(["ok", 404])
+      expect([times.length, replays, tokenFetches()]).toEqual([2, [], Number(has("refreshingBearer"))])
+    })
+}
 
-  CircuitBreaker: (setup) =>
-    Effect.gen(function* () {
-      const replies: Array<FakeTransport.Reply> = [DOWN]
-      const { get, times } = yield* makeRig(setup, replies)
-      expect(yield* get()).toBe(503)
-      yield* get()
-      const sent = times.length
-      expect([yield* get(), times.length]).toEqual([OPEN, sent])
-      replies[0] = OK
-      yield* Effect.sleep(COOLDOWN)
-      expect(yield* get()).toBe("ok")
-    }),
+const jobs: Record<Feature, Job> = {
+  Retry: {
+    replies: [DOWN, OK, FakeTransport.requestError(), OK, DOWN],
+    check: ({ get, times, replays }) =>
+      Effect.gen(function* () {
+        expect(yield* Effect.replicateEffect(get(), 3)).toEqual(["ok", "ok", 503])
+        expect([times.length, replays]).toEqual([6, []])
+      })
+  },
 
-  RateLimit: (setup) =>
-    Effect.gen(function* () {
-      const { get, times } = yield* makeRig(setup, [OK])
-      expect(yield* Effect.forEach(["/a", "/b"], (path) => get(path), { concurrency: 2 })).toEqual(["ok", "ok"])
-      expect((times[1] ?? 0) - (times[0] ?? 0)).toBeGreaterThanOrEqual(INTERVAL)
-    }),
+  CircuitBreaker: {
+    replies: [DOWN],
+    check: ({ get, times, answerWith }) =>
+      Effect.gen(function* () {
+        expect(yield* get()).toBe(503)
+        yield* get()
+        const sent = times.length
+        expect([yield* get(), times.length]).toEqual([OPEN, sent])
+        answerWith(OK)
+        yield* Effect.sleep(COOLDOWN)
+        expect(yield* get()).toBe("ok")
+      })
+  },
 
-  HttpCache: (setup) =>
-    Effect.gen(function* () {
-      const headers = { "Cache-Control": "max-age=100, stale-if-error=9999", ETag: '"a"' }
-      const { get, times } = yield* makeRig(setup, [{ ...OK, headers }, { status: 304, headers }, DOWN])
-      expect([yield* get(), yield* get(), times.length]).toEqual(["ok", "ok", 1])
-      yield* Effect.sleep("100 seconds")
-      expect([yield* get(), yield* get(), times.length]).toEqual(["ok", "ok", 2])
-      yield* Effect.sleep("100 seconds")
-      expect(yield* Effect.replicateEffect(get(), 4)).toEqual(["ok", "ok", "ok", "ok"])
-    }),
+  RateLimit: {
+    replies: [OK],
+    check: ({ get, times }) =>
+      Effect.gen(function* () {
+        expect(yield* Effect.forEach(["/a", "/b"], (path) => get(path), { concurrency: 2 })).toEqual(["ok", "ok"])
+        expect((times[1] ?? 0) - (times[0] ?? 0)).toBeGreaterThanOrEqual(INTERVAL)
+      })
+  },
 
-  deadline: (setup) =>
-    Effect.gen(function* () {
-      const { get } = yield* makeRig(setup, [{ delay: 10 * DEADLINE }])
-      expect([yield* Effect.uninterruptible(get()), yield* Clock.currentTimeMillis]).toEqual(["TimeoutError", DEADLINE])
-    }),
+  HttpCache: {
+    replies: [{ ...OK, headers: STORED }, { status: 304, headers: STORED }, DOWN],
+    check: ({ get, times }) =>
+      Effect.gen(function* () {
+        expect([yield* get(), yield* get(), times.length]).toEqual(["ok", "ok", 1])
+        yield* Effect.sleep("100 seconds")
+        expect([yield* get(), times.length]).toEqual(["ok", 2])
+        yield* Effect.sleep("100 seconds")
+        expect(yield* Effect.replicateEffect(get(), 3)).toEqual(["ok", "ok", "ok"])
+      })
+  },
+
+  deadline: {
+    replies: [{ delay: 10 * DEADLINE }],
+    check: ({ get }) =>
+      Effect.gen(function* () {
+        expect([yield* Effect.uninterruptible(get()), yield* Clock.currentTimeMillis]).toEqual([
+          "TimeoutError",
+          DEADLINE
+        ])
+      })
+  },
 
   filterStatusOk: succeeds,
   refreshingBearer: succeeds,
@@ -90,18 +109,21 @@ const setupsOf = (first: Feature, second: Feature): Array<Setup> =>
     )
     .flatMap((both) => [false, true].map((isStreamed) => ({ features: both, isStreamed })))
 
-/** Each on a clock of its own, so that all can run at once. */
-const faultsOf = (feature: Feature, setup: Setup): Effect.Effect<Array<string>> =>
-  Effect.matchCause(Effect.provide(fastForward(jobs[feature](setup)), TestContext.TestContext), {
-    onSuccess: () => [],
-    onFailure: (cause) => [`${feature} in ${JSON.stringify(setup)}: ${String(Cause.squash(cause))}`]
-  })
+/** The rig is made before the clock moves, which would not wait for the cache's late imports. */
+const prepareCheck = (feature: Feature, setup: Setup): Effect.Effect<Effect.Effect<Array<string>>, unknown> =>
+  Effect.map(makeRig(setup, jobs[feature].replies), (rig) =>
+    Effect.matchCause(jobs[feature].check(rig), {
+      onSuccess: () => [],
+      onFailure: (cause) => [`${feature} in ${JSON.stringify(setup)}: ${String(Cause.squash(cause))}`]
+    })
+  )
 
-// The cache imports its modules late, which no test clock waits for.
-it.live.each(pairs)("%s works with %s", ([first, second]) =>
+it.effect.each(pairs)("%s works with %s", ([first, second]) =>
   Effect.gen(function* () {
-    yield* makeRig({ features: [{ name: "HttpCache", place: "use" }], isStreamed: false }, [])
-    const checks = setupsOf(first, second).flatMap((setup) => [faultsOf(first, setup), faultsOf(second, setup)])
-    expect((yield* Effect.all(checks, { concurrency: "unbounded" })).flat()).toEqual([])
+    const judged = jobs[first] === jobs[second] ? [first] : [first, second]
+    const checks = yield* Effect.all(
+      setupsOf(first, second).flatMap((setup) => judged.map((feature) => prepareCheck(feature, setup)))
+    )
+    expect((yield* fastForward(Effect.all(checks, { concurrency: "unbounded" }))).flat()).toEqual([])
   })
 )

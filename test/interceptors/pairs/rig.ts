@@ -41,6 +41,8 @@ export interface Rig {
   /** Digest answers that the server had seen before. */
   readonly replays: ReadonlyArray<string>
   readonly tokenFetches: () => number
+  /** Replaces the replies that are left. */
+  readonly answerWith: (reply: FakeTransport.Reply) => void
 }
 
 /** The replies are given in order, and the last repeats. */
@@ -51,6 +53,7 @@ export const makeRig = (setup: Setup, replies: ReadonlyArray<FakeTransport.Reply
     const replays: Array<string> = []
     const answers = new Set<string>()
     let fetches = 0
+    let script = replies
 
     const isLoggedIn = (received: FakeTransport.Received): boolean => {
       const header = received.headers.get("authorization") ?? ""
@@ -77,7 +80,7 @@ export const makeRig = (setup: Setup, replies: ReadonlyArray<FakeTransport.Reply
             body: "moved"
           }
         }
-        return replies[Math.min(times.push(now), replies.length) - 1] ?? {}
+        return script[Math.min(times.push(now), script.length) - 1] ?? {}
       })
     )
 
@@ -109,5 +112,5 @@ export const makeRig = (setup: Setup, replies: ReadonlyArray<FakeTransport.Reply
         transport
       )
     }
-    return { has, get, times, replays, tokenFetches: () => fetches }
+    return { has, get, times, replays, tokenFetches: () => fetches, answerWith: (reply) => void (script = [reply]) }
   })
