@@ -26,7 +26,10 @@ export const isTransientFailure = (failure: Failure): boolean => {
       if (failure.reason === "Tls") return BROKEN_HANDSHAKES.includes(failure.code ?? "")
       return failure.status === undefined || HTTP_STATUSES.includes(failure.status)
     case "RequestError":
-      if (failure.reason === "Redirect") return isHttpError(failure.cause) && isTransientFailure(failure.cause)
+      // These two wrap the failure of another request: a later hop, or the fetch of a token.
+      if (failure.reason === "Redirect" || failure.reason === "Auth") {
+        return isFailure(failure.cause) && isTransientFailure(failure.cause)
+      }
       return failure.reason === "Io" || failure.reason === "Truncated"
   }
 }
