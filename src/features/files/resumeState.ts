@@ -2,7 +2,7 @@
 // Users keep this on disk, so a change to its meaning needs a new version.
 import { createHash } from "node:crypto"
 import { isRecord } from "effect/Predicate"
-import { maskUrl } from "../../model/secrets/masking.js"
+import { urlWithoutSecrets } from "../../model/secrets/masking.js"
 import type { Request } from "../../model/request/Request.js"
 import { splitAt } from "../../protocol/url/url.js"
 
@@ -22,7 +22,7 @@ const VERSION = 1
 /** A URL may hold a secret that nobody marked, so only its digest is stored. Marked ones are left out even of that. */
 const digestOfUrl = (request: Request, url: string): string =>
   createHash("sha256")
-    .update(splitAt(maskUrl(request, url), "#")[0])
+    .update(splitAt(urlWithoutSecrets(request, url), "#")[0])
     .digest("hex")
 
 export const sourceOf = (request: Request): string => digestOfUrl(request, request.url)

@@ -1,6 +1,6 @@
 // When two responses may be joined into one file: RFC 9110 sections 8.8 (validators), 13.1.5 (If-Range), 14.4
 // (Content-Range) and 15.3.7.3. Whatever is in doubt starts again, which is slow but never wrong.
-import { maskText } from "../../model/secrets/masking.js"
+import { repeatsSecret } from "../../model/secrets/masking.js"
 import type { Request } from "../../model/request/Request.js"
 import type { ResponseHead } from "../../model/response/Response.js"
 import { tokenList } from "../../protocol/http/fields.js"
@@ -50,7 +50,7 @@ export const stateOf = (request: Request, head: ResponseHead, size: number | und
   if (isCoded(head) || !hasStrongValidator(head)) return undefined
   const [etag, lastModified] = [head.headers.get("etag"), head.headers.get("last-modified")]
   const canStore = (value: string | undefined): boolean =>
-    value === undefined || (isValidator(value) && maskText(head.request, value) === value)
+    value === undefined || (isValidator(value) && !repeatsSecret(head.request, value))
   if (!canStore(etag) || !canStore(lastModified)) return undefined
   return { source: sourceOf(request), location: locationOf(request, head.url), etag, lastModified, size }
 }

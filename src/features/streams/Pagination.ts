@@ -6,7 +6,8 @@ import { type HttpError, RequestError, type StatusError } from "../../model/erro
 import { toRequestError } from "../../model/errors/failures.js"
 import { dropHeaders } from "../../model/headers/headersValue.js"
 import type { Interceptor } from "../../model/Interceptor.js"
-import { maskUrl, secretsOf } from "../../model/secrets/masking.js"
+import { maskUrl } from "../../model/secrets/masking.js"
+import { secretsOf } from "../../model/secrets/values.js"
 import { check } from "../../model/request/prepare.js"
 import { intercept, type Request } from "../../model/request/Request.js"
 import {
