@@ -1,8 +1,9 @@
 // The head of a response whose body will not be read decides alone, on every test transport as on sockets.
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Layer, Stream, TestClock } from "effect"
-import { Client, CookieJar, FakeTransport, FaultyTransport, Request, Response } from "effect-requests"
+import { Client, CookieJar, FakeTransport, FaultyTransport, NodeTransport, Request, Response } from "effect-requests"
 import { cassetteOver } from "../support/cassettes.js"
+import { httpServer } from "../support/servers/http.js"
 import { drain } from "../support/streams.js"
 
 const request = Request.maxContentLength(Request.get("http://api.test/"), 100)
@@ -28,6 +29,18 @@ describe("a redirect is followed", () => {
       const cassette = yield* cassetteOver(redirect(reply))
       expect(yield* cassette.record(follow)).toEqual([204, 204])
       expect(yield* cassette.replay(follow)).toEqual([204, 204])
+    })
+  )
+
+  it.scopedLive("from a cassette of a server that cut its body", () =>
+    Effect.gen(function* () {
+      const { url } = yield* httpServer((incoming, response) => {
+        if (incoming.url === "/done") response.writeHead(204).end()
+        else incoming.socket.end("HTTP/1.1 302 Found\r\nLocation: /done\r\nContent-Length: 9\r\n\r\na")
+      })
+      const cassette = yield* cassetteOver(NodeTransport.layer)
+      const call = Effect.map(Client.send(Request.get(url)), ({ status }) => status)
+      expect([yield* cassette.record(call), yield* cassette.replay(call)]).toEqual([204, 204])
     })
   )
 

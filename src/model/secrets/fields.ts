@@ -26,7 +26,8 @@ interface Syntax {
 
 const PARAMETER: Syntax = {
   lead: new RegExp(String.raw`(?:^|[?&#"]|&amp;|\\u0026)(${NAME})=`, "g"),
-  value: /([^&#\s"<>\\]+)/y
+  // Punctuation at the end belongs to the text around it, as in `session=; Max-Age=0`.
+  value: /([^&#\s"<>\\]+)(?<![;,'])/y
 }
 
 /** A number of up to three digits is a flag or a count. */

@@ -158,10 +158,10 @@ const write = (path: string, content: Uint8Array): Effect.Effect<void, PlatformE
     Effect.zipRight(fs.makeDirectory(dirname(path), { recursive: true }), replaceFile(path, content))
   )
 
-/** Writes and removes a file beside the cassette, so that what would fail after the run fails before it. */
+/** Writes and removes a file beside it, with as long a name, so that what would fail after the run fails before it. */
 export const checkWritable = (path: string): Effect.Effect<void, CassetteError, FileSystem> =>
   Effect.flatMap(FileSystem, (fs) => {
-    const probe = join(dirname(path), `.${crypto.randomUUID().slice(0, 8)}.tmp`)
+    const probe = join(dirname(path), `.${crypto.randomUUID().slice(0, 8)}`.padEnd(utf8(basename(path)).length, "_"))
     return Effect.zipRight(write(probe, utf8("\n")), fs.remove(probe))
   }).pipe(
     Effect.mapError((error) => ioError(path, "written", error)),

@@ -156,16 +156,17 @@ export const playReply = (
     const length =
       stated === undefined ? bytes?.length : yield* Effect.try({ try: () => parseContentLength(stated), catch: fail })
     const limit = scope === undefined ? settings.maxBufferedLength : settings.maxStreamedLength
-    const room = wireLimit(fieldsOf(headers), limit)
+    const maxLength = wireLimit(fieldsOf(headers), limit)
 
     const firstByte = (yield* Clock.currentTimeMillis) - startedAt
     const timings = { ...NO_TIMINGS, firstByte, total: firstByte }
     const head = withHead(Response.make(request, { status, statusText, headers }), { url: target.href, timings })
     if (extrasOf(request).onHead?.(status, headers) === false) {
-      const isWhole = bytes !== undefined && length !== undefined && length <= Math.min(bytes.length, room, MAX_DRAINED)
+      const isWhole =
+        bytes !== undefined && length !== undefined && length <= Math.min(bytes.length, maxLength, MAX_DRAINED)
       return withBytes(head, isWhole ? bytes.subarray(0, length) : NO_BYTES)
     }
-    if ((length ?? 0) > room) return yield* fail(bodyTooLarge(limit))
+    if ((length ?? 0) > maxLength) return yield* fail(bodyTooLarge(limit))
     if (scope !== undefined) {
       yield* Scope.addFinalizer(
         scope,
@@ -176,8 +177,8 @@ export const playReply = (
     const body =
       bytes !== undefined && bytes.length === length
         ? bytes
-        : yield* collectBytes(framed(prepared, source, length), room)
-    if (body.length > room) return yield* fail(bodyTooLarge(limit))
+        : yield* collectBytes(framed(prepared, source, length), maxLength)
+    if (body.length > maxLength) return yield* fail(bodyTooLarge(limit))
     timings.total = (yield* Clock.currentTimeMillis) - startedAt
     return withBytes(head, body)
   })

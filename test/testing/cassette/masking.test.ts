@@ -111,6 +111,17 @@ describe("what only looks like a credential", () => {
     })
   )
 
+  it.scoped("is masked without the punctuation that follows it", () =>
+    Effect.gen(function* () {
+      const headers = { "Set-Cookie": "session=; Max-Age=0" }
+      const cassette = yield* cassetteOver({ "*": { headers, body: "<a href='/?token=hunter2'>" } })
+      yield* cassette.record(Client.send(get()))
+      const response = yield* cassette.replay(Client.send(get()))
+      expect(Object.fromEntries(response.headers)).toEqual(headers)
+      expect(Response.text(response)).toBe("<a href='/?token=<redacted>'>")
+    })
+  )
+
   it.scoped("does not answer for a request that has a recording of its own", () =>
     Effect.gen(function* () {
       const cassette = yield* cassetteOver({ "*": [{ body: "masked" }, { body: "blue" }] })

@@ -57,6 +57,7 @@ describe("a cassette that cannot be written", () => {
       const never = Effect.die("the program ran")
       for (const run of [
         recordWith(join(folder, "file", "test.json"), {}),
+        recordWith(join(folder, "a".repeat(250)), {}),
         recordWith(join(folder, "test.json"), { open: denied }),
         recordWith(join(folder, "test.json"), { rename: denied })
       ]) {
