@@ -1,5 +1,4 @@
 // @effect/platform's HttpClient over a Client. These modules are slow to load, so PlatformHttpClient imports this late.
-import * as PlatformHeaders from "@effect/platform/Headers"
 import * as HttpClient from "@effect/platform/HttpClient"
 import * as HttpClientError from "@effect/platform/HttpClientError"
 import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
@@ -20,6 +19,7 @@ import type { Settings } from "../../model/settings/settings.js"
 import { Transport } from "../../model/Transport.js"
 import { messageOf } from "../../protocol/fault.js"
 import * as Client from "../../client/Client.js"
+import { maskedInPrint, maskSpanUrl, redactedNamesOf, withMaskedHeaders, withMaskedUrl } from "./masking.js"
 import { fromPlatformRequest } from "./request.js"
 import { PlatformResponse } from "./response.js"
 
@@ -81,7 +81,9 @@ export const adapterLayer = <E, R>(
   const make = (transport: Transport): HttpClient.HttpClient =>
     HttpClient.make((request, url, signal, fiber) =>
       Effect.flatMap(Scope.make(), (scope) => {
-        const ours = fromPlatformRequest(request, url, fiber.getFiberRef(PlatformHeaders.currentRedactedNames))
+        const ours = fromPlatformRequest(request, url, redactedNamesOf(fiber))
+        const shown = maskedInPrint(request, ours)
+        maskSpanUrl(fiber, request, ours)
         const close = Scope.close(scope, Exit.void)
         return closeOnAbort(scope, signal).pipe(
           Effect.zipRight(client.open(ours)),
@@ -90,12 +92,12 @@ export const adapterLayer = <E, R>(
           Effect.provideService(Transport, transport),
           Effect.onError(() => close),
           Effect.mapBoth({
-            onFailure: (error) => toPlatformError(request, error),
+            onFailure: (error) => withMaskedUrl(toPlatformError(shown, error), ours),
             onSuccess: (head) =>
-              new PlatformResponse(request, withStream(head, Stream.ensuring(head.body, close), head.contentLength))
+              new PlatformResponse(shown, withStream(head, Stream.ensuring(head.body, close), head.contentLength))
           })
         )
       })
     )
-  return HttpClient.layerMergedContext(Effect.map(Transport, make))
+  return HttpClient.layerMergedContext(Effect.map(Transport, (transport) => withMaskedHeaders(make(transport))))
 }

@@ -15,6 +15,7 @@ import { maskedHeaders } from "../../model/secrets/masking.js"
 import type { Response } from "../../model/response/Response.js"
 import { bodyStreamOf, bufferResponse } from "../../model/response/responseValue.js"
 import { fromBytes } from "../../model/streams.js"
+import { withMaskedUrl } from "./masking.js"
 
 const decoder = new TextDecoder()
 
@@ -39,6 +40,8 @@ export class PlatformResponse extends Inspectable.Class implements ClientRespons
     this.headers = PlatformHeaders.fromInput(
       Array.from(names, (name) => [name, source.headers.get(name) ?? ""] as const)
     )
+    // These may hold credentials too.
+    Object.defineProperty(this, "headers", { enumerable: false })
   }
 
   get cookies(): Cookies.Cookies {
@@ -100,11 +103,14 @@ export class PlatformResponse extends Inspectable.Class implements ClientRespons
   }
 
   private readonly failure = (cause: unknown): ResponseError =>
-    new ResponseError({
-      request: this.request,
-      response: this,
-      reason: "Decode",
-      cause,
-      ...(isHttpError(cause) && { description: cause.description })
-    })
+    withMaskedUrl(
+      new ResponseError({
+        request: this.request,
+        response: this,
+        reason: "Decode",
+        cause,
+        ...(isHttpError(cause) && { description: cause.description })
+      }),
+      this.#source.request
+    )
 }

@@ -1,16 +1,20 @@
-// Secrets are masked by their place (a header, a query parameter) and then by their value, since servers echo them.
+// Makes text fit to print. Credentials are masked by their place, such as a header or a query parameter, and then by
+// their value, since servers echo them.
 import { percentDecode } from "../../protocol/url/url.js"
-import { isSecretParameter } from "./names.js"
+import { type FieldTest, maskFields, maskParameters } from "./fields.js"
+import { isMaskedHeader, isMaskedParameter, isSecretParameter } from "./names.js"
 import { MASK } from "./secret.js"
 import {
   headerSecrets,
+  headerValuesToMask,
   type HeadersLike,
   markedValues,
   PARAMETER,
   type RequestLike,
   secretsOf,
   SHORTEST_SEARCHED,
-  spellings
+  spellings,
+  valuesToMask
 } from "./values.js"
 
 export { headerSecrets, secretsOf, spellings }
@@ -38,28 +42,32 @@ export const maskSecrets = (text: string, secrets: ReadonlyArray<string>): strin
     .join(CUT)
 }
 
-export const maskText = (request: RequestLike, text: string): string => maskSecrets(text, secretsOf(request))
+export const maskText = (request: RequestLike, text: string): string =>
+  maskFields(maskSecrets(text, valuesToMask(request)))
 
-/** The request's URL, or one that it led to, fit to print. */
-export const maskUrl = (request: RequestLike, url: string = request.url): string => {
+const maskInUrl = (request: RequestLike, url: string, isMasked: FieldTest, values: ReadonlyArray<string>): string => {
   const marked = markedValues(request)
   const masked = url
     // Credentials stay in a URL only when it is malformed, as with no scheme or an unescaped slash in the password.
     .replace(/^([a-z][a-z\d+.-]*:\/\/)?[^:/?#@[]*:(?!\/\/|\d+(?:[/?#]|$))[^@]*@/i, `$1${MASK}@`)
     .replace(PARAMETER, (whole, name: string, value: string) =>
-      isSecretParameter(name) || marked.includes(percentDecode(value)) ? `${name}=${MASK}` : whole
+      isMasked(name, value) || marked.includes(percentDecode(value)) ? `${name}=${MASK}` : whole
     )
   const pathStart = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i.exec(masked)?.[0].length ?? 0
-  return masked.slice(0, pathStart) + maskText(request, masked.slice(pathStart))
+  return masked.slice(0, pathStart) + maskSecrets(masked.slice(pathStart), values)
 }
+
+/** The request's URL, or one that it led to, fit to print. */
+export const maskUrl = (request: RequestLike, url: string = request.url): string =>
+  maskInUrl(request, url, isMaskedParameter, valuesToMask(request))
 
 /** Header lines of a request or of its response, fit to print. */
 export const maskedLines = (request: RequestLike, headers: HeadersLike): Array<[name: string, value: string]> => {
   // A response may repeat the cookie that it sets.
-  const sought = spellings([...secretsOf(request), ...headerSecrets(headers)])
+  const sought = spellings([...valuesToMask(request), ...headerValuesToMask(headers)])
   return Array.from(headers, ([name, value]) => {
-    if (headers.isSecret(name) || request.headers.isSecret(name)) return [name, MASK]
-    return [name, sought.reduce(maskWhole, /^location$/i.test(name) ? maskUrl(request, value) : value)]
+    if (headers.isSecret(name) || request.headers.isSecret(name) || isMaskedHeader(name)) return [name, MASK]
+    return [name, sought.reduce(maskWhole, /^location$/i.test(name) ? maskUrl(request, value) : maskParameters(value))]
   })
 }
 
@@ -77,7 +85,8 @@ export const describeRequest = (request: RequestLike): string =>
   `${request.method} ${maskUrl(request)}`.replace(/[\0-\x1f\x7f]/g, encodeURIComponent)
 
 /** A URL with its secrets masked, and nothing that only looks like a credential. Stored data depends on the result. */
-export const urlWithoutSecrets = (request: RequestLike, url: string = request.url): string => maskUrl(request, url)
+export const urlWithoutSecrets = (request: RequestLike, url: string = request.url): string =>
+  maskInUrl(request, url, isSecretParameter, secretsOf(request))
 
 /** Whether a text repeats one of the request's secrets. What only looks like a credential does not count. */
 export const repeatsSecret = (request: RequestLike, text: string): boolean =>

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer"
 import { HeadersValue } from "../../model/headers/headersValue.js"
-import { headerSecrets, maskedLines, maskSecrets, maskUrl, secretsOf } from "../../model/secrets/masking.js"
+import { maskedLines, maskSecrets, maskUrl } from "../../model/secrets/masking.js"
+import { headerValuesToMask, valuesToMask } from "../../model/secrets/values.js"
 import type { Request } from "../../model/request/Request.js"
 import { type Fields, fieldValue } from "../../protocol/http/fields.js"
 import { hexDump } from "../../protocol/text/hexDump.js"
@@ -29,7 +30,7 @@ export class WireLog {
     private readonly level: number,
     private readonly emit: (message: string) => void
   ) {
-    this.secrets = secretsOf(request)
+    this.secrets = valuesToMask(request)
     this.dumps = { ">": new BodyDump(emit), "<": new BodyDump(emit) }
   }
 
@@ -58,7 +59,7 @@ export class WireLog {
 
   private head(direction: ">" | "<", startLine: string, fields: Fields): void {
     const headers = new HeadersValue(fields)
-    this.secrets.push(...headerSecrets(headers), ...proxyPassword(fields))
+    this.secrets.push(...headerValuesToMask(headers), ...proxyPassword(fields))
     const pairs = maskedLines(this.request, headers)
     // In one pass, since each cookie is one more secret to look for. No head holds a NUL.
     const texts = [startLine, ...pairs.map(([, value]) => value)].join("\0")

@@ -5,7 +5,7 @@ import { join } from "node:path"
 import { inspect } from "node:util"
 import { HttpClient } from "@effect/platform"
 import { NodeFileSystem, NodeKeyValueStore } from "@effect/platform-node"
-import { expect, it } from "@effect/vitest"
+import { afterEach, expect, it } from "@effect/vitest"
 import { Cause, Effect, Exit, Logger, Metric, Redacted, Runtime, Schema, Tracer } from "effect"
 import * as Library from "effect-requests"
 import {
@@ -58,11 +58,22 @@ const requestPrints = (request: Request.Request): Array<string> => [
 ]
 
 const expectClean = (texts: ReadonlyArray<string>): void => {
-  const leaks = texts.flatMap((text) => text.split("\n")).filter((line) => TRACES.some((t) => line.includes(t)))
+  const hasTrace = (text: string): boolean => TRACES.some((trace) => text.includes(trace))
+  const leaks = texts.filter(hasTrace).flatMap((text) => text.split("\n").filter(hasTrace))
   expect([...new Set(leaks)]).toEqual([])
 }
 
-/** Runs an effect in a span, checks its logs, spans, metrics and error, and gives the error's tag or "ok". */
+// Metrics only ever add up, so one look after a test covers all of its calls. Their text is in their keys.
+afterEach(() => {
+  const keys = Effect.runSync(Metric.snapshot).map(({ metricKey: { name, description, tags } }) => [
+    name,
+    description,
+    tags
+  ])
+  expectClean([JSON.stringify(keys)])
+})
+
+/** Runs an effect in a span, checks its logs, spans and error, and gives the error's tag or "ok". */
 const watched = <R>(effect: Effect.Effect<unknown, { readonly _tag: string }, R>) =>
   Effect.gen(function* () {
     const texts: Array<string> = []
@@ -82,12 +93,11 @@ const watched = <R>(effect: Effect.Effect<unknown, { readonly _tag: string }, R>
       const exit = status._tag === "Ended" ? status.exit : Exit.void
       if (Exit.isFailure(exit)) texts.push(...errorPrints(Cause.squash(exit.cause)))
     }
-    texts.push(inspect(yield* Metric.snapshot, { depth: 12, maxArrayLength: null }))
     expectClean([...texts, ...(result._tag === "Left" ? errorPrints(result.left) : prints(result.right))])
     return result._tag === "Left" ? result.left._tag : "ok"
   })
 
-const HEADERS = ["authorization", "proxy-authorization", "cookie", "x-key", "x-echo", "location"]
+const HEADERS = ["authorization", "proxy-authorization", "cookie", "x-key", "private-token", "x-echo", "location"]
 const loud = Client.make({ verbosity: 3, tracing: { requestHeaders: HEADERS, responseHeaders: HEADERS } }).pipe(
   Client.use(Logging.interceptor({ headers: true })),
   Client.useEachHop(Logging.interceptor({ headers: true })),
@@ -123,6 +133,9 @@ const PLACES: Record<string, Place> = {
   "a form": posting(Body.form({ key: marked })),
   JSON: posting(Body.json({ key: marked })),
   "a multipart form": posting(Body.multipart([{ name: "key", value: marked }])),
+  "a header that nobody marked": by(Request.setHeader("Private-Token", SECRET)),
+  "a parameter that nobody marked": by(Request.appendQuery({ api_key: SECRET })),
+  "a field that nobody marked": posting(Body.json({ client_secret: SECRET })),
   // The server plays the proxy too.
   "the proxy": by((r) => Request.proxy(r, Redacted.make(withCredentials(new URL(r.url).origin, `me:${SECRET}`))))
 }
@@ -286,6 +299,23 @@ test("a client's secret is in no error of @effect/platform's HttpClient", () =>
       )
     expect(yield* watched(get(url))).toBe("ResponseError")
     expect(yield* watched(get(`http://127.0.0.1:${yield* freePort}/`))).toBe("RequestError")
+  }))
+
+test("what only looks like a credential is in no span, response or error of @effect/platform's HttpClient", () =>
+  Effect.gen(function* () {
+    const { url } = yield* httpServer((request, response) => {
+      response.writeHead(request.url?.startsWith("/ok") ? 200 : 403, { "X-Auth-Token": SECRET }).end("no JSON")
+    })
+    const options = { headers: { "Private-Token": SECRET }, urlParams: { api_key: SECRET } }
+    const get = (target: string) =>
+      Effect.flatMap(HttpClient.HttpClient, (http) => HttpClient.filterStatusOk(http).get(target, options)).pipe(
+        Effect.provide(PlatformHttpClient.layer)
+      )
+    expect(yield* watched(get(`${url}/ok?token=${SECRET}`))).toBe("ok")
+    expect(yield* watched(get(url))).toBe("ResponseError")
+    expect(yield* watched(Effect.flatMap(get(`${url}/ok?token=${SECRET}`), ({ json }) => json))).toBe("ResponseError")
+    expect(yield* watched(get(`http://127.0.0.1:${yield* freePort}/?token=${SECRET}`))).toBe("RequestError")
+    expect((yield* get(`${url}/ok`)).request.headers["private-token"]).toBe(SECRET)
   }))
 
 it("every error class is tried here", () => {

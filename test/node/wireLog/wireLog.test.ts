@@ -103,6 +103,19 @@ it("stars out secrets that overlap or contain each other, however the body is sp
     runs
   ))
 
+it("stars out a field that looks like a credential, however the body is split", () =>
+  FastCheck.assert(
+    FastCheck.property(cutPlaces, (places) => {
+      const rows: Array<string> = []
+      const dump = new BodyDump((row) => rows.push(row))
+      const body = '{"access_token":"abcdef","next":"/?client_secret=abc&page=abcd"}'
+      for (const piece of cutAt(body, places)) dump.add(bytesOf(piece), ["abcde!"])
+      dump.end()
+      expect(dumped(rows.join("\n"))).toBe('{"access_token":"******","next":"/?client_secret=***&page=abcd"}')
+    }),
+    runs
+  ))
+
 it("dumps sixteen bytes a line", () => {
   expect(hexDump(bytesOf("0123456789abcdef\n"), 16).split("\n")).toEqual([
     "00010  30 31 32 33 34 35 36 37 38 39 61 62 63 64 65 66  |0123456789abcdef|",
