@@ -1,9 +1,10 @@
 // Finds the values in a request that must not be shown, and the ways in which they may be spelt.
 import type * as Redacted from "effect/Redacted"
-import { base64 } from "../../protocol/bytes.js"
 import { bytesToByteText, toByteText } from "../../protocol/text/byteText.js"
 import { parseProxyUrl } from "../../protocol/url/proxyUrl.js"
 import { encodeQueryText, percentDecode } from "../../protocol/url/url.js"
+import { authSecrets, loginSecrets } from "../settings/auth.js"
+import type { Auth } from "../settings/settings.js"
 import { decodings, type Field, findFields, findParameters } from "./fields.js"
 import { isDistinctive, isMaskedHeader, isSecretParameter } from "./names.js"
 import { reveal, type Secret } from "./secret.js"
@@ -13,20 +14,14 @@ export interface HeadersLike extends Iterable<readonly [name: string, value: str
   isSecret(name: string): boolean
 }
 
-/** Every kind of auth. A Request does not fit `RequestLike` until a new kind is here, and so in `authSecrets`. */
-type AuthLike =
-  | { readonly type: "basic" | "digest"; readonly user: string; readonly password: Secret }
-  | { readonly type: "bearer"; readonly token: Secret }
-  | { readonly type: "custom" }
-
-/** As much of a Request as masking needs. A request prints itself with this folder, which so cannot import it. */
+/** As much of a Request as masking needs. A Request prints itself with these functions, so they cannot import it. */
 export interface RequestLike {
   readonly method: string
   readonly url: string
   readonly headers: HeadersLike
   readonly body: { readonly bytes: Uint8Array | undefined }
   readonly settings: {
-    readonly auth?: AuthLike | undefined
+    readonly auth?: Auth | undefined
     readonly cookies?: Readonly<Record<string, Secret>> | undefined
     readonly proxy?: Secret | false | undefined
   }
@@ -59,27 +54,13 @@ const secretsInHeader = (name: string, value: string): Array<string> => {
 export const headerSecrets = (headers: HeadersLike): Array<string> =>
   Array.from(headers).flatMap(([name, value]) => (headers.isSecret(name) ? secretsInHeader(name, value) : []))
 
-const loginSecrets = (user: string, password: string): Array<string> => [password, base64(`${user}:${password}`)]
-
 const proxySecrets = (proxy: Secret): Array<string> => {
   try {
     const { credentials } = parseProxyUrl(reveal(proxy))
-    return credentials === undefined ? [] : loginSecrets(credentials.user, credentials.password)
+    return credentials === undefined ? [] : loginSecrets(credentials)
   } catch {
     // No such proxy is ever spoken to, so none can repeat its password.
     return []
-  }
-}
-
-const authSecrets = (auth: AuthLike): Array<string> => {
-  switch (auth.type) {
-    case "basic":
-    case "digest":
-      return loginSecrets(auth.user, reveal(auth.password))
-    case "bearer":
-      return [reveal(auth.token)]
-    case "custom":
-      return []
   }
 }
 
@@ -93,8 +74,7 @@ const ownSecrets = (request: RequestLike): Array<string> => {
   for (const [, name = "", value = ""] of request.url.matchAll(PARAMETER)) {
     if (isSecretParameter(name)) secrets.push(value, percentDecode(value))
   }
-  // Auth of no known kind is refused at the send, and that error is masked too.
-  return secrets.concat((auth && authSecrets(auth)) || [], proxy ? proxySecrets(proxy) : [])
+  return secrets.concat(authSecrets(auth), proxy ? proxySecrets(proxy) : [])
 }
 
 /** A redirect may drop a body or a URL, whose values the next server could still repeat. */

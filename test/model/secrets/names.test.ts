@@ -11,6 +11,22 @@ const withHeader = (name: string) => Request.setHeader(base, name, VALUE)
 const withParameter = (name: string) => Request.appendQuery(base, { [name]: VALUE })
 const shows = (request: Request.Request) => [inspect(request), Request.toCurl(request)].join().includes(VALUE)
 
+it.effect("a secret needs no mark to stay with its origin, and RequestSchema.plain refuses it", () =>
+  Effect.gen(function* () {
+    const headers = words("Authorization Proxy-Authorization Cookie Set-Cookie X-Api-Key")
+    const parameters = words("access_token sig Signature AWSAccessKeyId X-Amz-Credential X-Goog-Signature")
+    for (const request of [...headers.map(withHeader), ...parameters.map(withParameter)]) {
+      expect((yield* Effect.flip(Schema.encode(RequestSchema.plain)(request))).message).toContain("it has a secret in")
+    }
+    const fake = FakeTransport.make({
+      "http://a.test/": { status: 302, headers: { Location: "http://b.test/" } },
+      "*": {}
+    })
+    yield* Effect.provide(Client.send(withHeader("X-Api-Key")), fake.layer)
+    expect(fake.requests.map(({ headers }) => headers.has("x-api-key"))).toEqual([true, false])
+  })
+)
+
 describe("a name that nobody marked", () => {
   it("is masked if it looks like a credential", () => {
     const headers = words(`

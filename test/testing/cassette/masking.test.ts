@@ -89,13 +89,14 @@ describe("what only looks like a credential", () => {
   it.scoped.each<[string, Array<string>]>([
     ["another endpoint gave", ["/login", "/items?token=hunter2-0001"]],
     ["another action gave", ["/?action=login", "/?action=edit&token=hunter2-0001"]],
+    ["no response gave", ["/", "/?token=hunter2-0002"]],
     ["the server only repeats", ["/?token=hunter2-0001", "/?token=hunter2-0001&page=2"]],
     ["has a name that leaves no doubt", ["/", "/?auth_token=hunter2-0001"]]
   ])("is masked if it is a token that %s", ([, paths]) =>
     Effect.gen(function* () {
       const cassette = yield* cassetteOver({ "*": { json: { token: "hunter2-0001" } } })
       yield* cassette.record(Effect.forEach(paths, (path) => textOf(get(path))))
-      expect(cassette.text()).not.toContain("hunter2")
+      expect(cassette.text()).not.toContain(/hunter2-\d+/.exec(paths.join())?.[0])
     })
   )
 
