@@ -5,7 +5,6 @@ import { type FieldTest, maskFields, maskParameters } from "./fields.js"
 import { isMaskedHeader, isMaskedParameter, isSecretParameter } from "./names.js"
 import { MASK } from "./secret.js"
 import {
-  headerSecrets,
   headerValuesToMask,
   type HeadersLike,
   markedValues,
@@ -16,8 +15,6 @@ import {
   spellings,
   valuesToMask
 } from "./values.js"
-
-export { headerSecrets, secretsOf, spellings }
 
 /** How `quote` ends a text that it has cut short, perhaps in the middle of a secret. */
 const CUT = '…"'
