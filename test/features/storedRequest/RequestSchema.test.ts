@@ -151,6 +151,13 @@ describe("secrets", () => {
     expect(Redacted.value(arrived as Redacted.Redacted<Uint8Array>)).toEqual(key)
   })
 
+  it("a private key among the trusted certificates is refused", () => {
+    const text = `-----BEGIN PRIVATE KEY-----${SECRET}`
+    for (const ca of [text, ["/ca.pem", new TextEncoder().encode(text)]]) {
+      expect(refusal(Schema.encodeEither(plain)(Request.tls(base, { ca })))).toContain("secret in the setting tls.ca")
+    }
+  })
+
   it("one in a malformed URL is refused too", () => {
     expect(refusal(Schema.encodeEither(plain)(Request.get(`user:${SECRET}@shop.test`)))).toContain("secret in the URL")
   })
