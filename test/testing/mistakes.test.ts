@@ -55,7 +55,7 @@ describe("a wrong argument is a typed error that names it", () => {
       yield* expectRefusal(postContent(url, wrong(Promise.resolve("a"))), "InvalidRequest", "the content")
       yield* expectRefusal(postContent(url, "a", wrong({})), "InvalidRequest", "Content-Type")
       yield* expectRefusal(getContent(url, wrong("a=1")), "InvalidRequest", "parameters")
-      yield* expectRefusal(getContent(wrong(undefined)), "InvalidUrl", "undefined")
+      yield* expectRefusal(getContent(wrong(undefined)), "InvalidRequest", "the URL")
     }).pipe(Effect.provide([working, NodeFileSystem.layer]))
   )
 
