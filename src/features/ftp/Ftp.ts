@@ -69,7 +69,7 @@ const send = <E, R>(request: Request, options: Options<E, R> | undefined): Call<
     ? invalid(request, "InvalidUrl", "the Ftp module needs an ftp:// or ftps:// URL")
     : (options?.client ?? Client).send(request)
 
-const demand = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> =>
+const sendExpectingSuccess = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> =>
   Effect.flatMap(send(request, options), filterStatusOk)
 
 const valueIn =
@@ -115,23 +115,23 @@ export const list = <E = never, R = never>(target: Target, options?: Options<E, 
 
 /** The size of a file, in bytes. */
 export const size = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<number, E, R> =>
-  Effect.flatMap(demand(requestFor("SIZE", target), options), valueIn("a size", parseSize))
+  Effect.flatMap(sendExpectingSuccess(requestFor("SIZE", target), options), valueIn("a size", parseSize))
 
 /** When a file was last changed. */
 export const modifiedAt = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<Date, E, R> =>
-  Effect.flatMap(demand(requestFor("MDTM", target), options), valueIn("a time", parseTime))
+  Effect.flatMap(sendExpectingSuccess(requestFor("MDTM", target), options), valueIn("a time", parseTime))
 
 /** Deletes a file. */
 export const remove = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<void, E, R> =>
-  Effect.asVoid(demand(requestFor("DELETE", target), options))
+  Effect.asVoid(sendExpectingSuccess(requestFor("DELETE", target), options))
 
 /** Makes a directory, and any that are missing above it. If it exists, the server's refusal is a StatusError. */
 export const makeDirectory = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<void, E, R> =>
-  Effect.asVoid(demand(requestFor("MKD", target), options))
+  Effect.asVoid(sendExpectingSuccess(requestFor("MKD", target), options))
 
 /** Removes an empty directory. */
 export const removeDirectory = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<void, E, R> =>
-  Effect.asVoid(demand(requestFor("RMD", target), options))
+  Effect.asVoid(sendExpectingSuccess(requestFor("RMD", target), options))
 
 const referenceTo = (to: string): string =>
   hasScheme(to)
@@ -147,7 +147,9 @@ export const rename = <E = never, R = never>(
   to: string | URL,
   options?: Options<E, R>
 ): Call<void, E, R> =>
-  Effect.asVoid(demand(withHeaders(requestFor("MOVE", target), { Destination: referenceTo(String(to)) }), options))
+  Effect.asVoid(
+    sendExpectingSuccess(withHeaders(requestFor("MOVE", target), { Destination: referenceTo(String(to)) }), options)
+  )
 
 /**
  * Sends raw commands in the URL's directory, in order and on one connection, and gives the last reply as `status` and

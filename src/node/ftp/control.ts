@@ -1,4 +1,4 @@
-// The control connection: one command at a time, and its replies in order. A reply that nobody asked for ends it, since
+// The control connection: one command at a time, and its replies in order. An unsolicited reply ends it, since
 // it would be taken for the answer to the next command.
 import type { Buffer } from "node:buffer"
 import type { Duplex } from "node:stream"
@@ -10,20 +10,20 @@ import type { Exchange } from "../exchange/exchange.js"
 import type { WireLog } from "../wireLog/wireLog.js"
 import type { Reply } from "./reply.js"
 
-export const hungUp = (): Error => Object.assign(new Error("the server closed it"), { code: "ECONNRESET" })
+export const closedByServer = (): Error => Object.assign(new Error("the server closed it"), { code: "ECONNRESET" })
 
 export class Control {
-  /** Why no more can be said on it. */
+  /** Why the connection is unusable. */
   failure: Error | undefined
   onFailure: (() => void) | undefined
   /** Set once a data connection has been dropped unused, which some servers report as the end of a transfer. */
-  expectsStrayVerdict = false
+  expectsStrayCompletion = false
   private log: WireLog | undefined
   private limit: number
   private readonly parser: ReplyParser
   private readonly unread: Array<Reply> = []
   private reader: { resolve(reply: Reply): void; reject(error: Error): void } | undefined
-  private owed: "reply" | "verdict" | undefined = "reply"
+  private awaiting: "reply" | "completion" | undefined = "reply"
 
   constructor(
     public socket: Duplex,
@@ -36,22 +36,22 @@ export class Control {
     this.listen()
   }
 
-  /** Whether the server has said exactly what it was asked for. */
-  get isInStep(): boolean {
-    return this.failure === undefined && this.owed === undefined && this.parser.isBetweenReplies
+  /** Whether every command has had its final reply, and nothing further has arrived. */
+  get isIdle(): boolean {
+    return this.failure === undefined && this.awaiting === undefined && this.parser.isBetweenReplies
   }
 
-  /** Takes on an exchange's log and limit, or with undefined lets go of them. */
-  serve(exchange: Exchange | undefined): void {
+  /** Uses an exchange's log and limit, or with undefined releases them. */
+  attach(exchange: Exchange | undefined): void {
     this.log = exchange?.log
     this.limit = exchange?.settings.maxHeadersLength ?? this.limit
   }
 
-  /** `command` is wire text. A transfer is owed a verdict. */
-  send(command: string, owed: "reply" | "verdict" = "reply"): void {
+  /** `command` is wire text. A transfer awaits its completion reply. */
+  send(command: string, awaiting: "reply" | "completion" = "reply"): void {
     if (this.failure !== undefined) return
     this.log?.line(">", this.charset.fromWire(command).replace(/^(\s*(?:PASS|ACCT)) .*/is, `$1 ${MASK}`))
-    this.owed = owed
+    this.awaiting = awaiting
     this.parser.allow(this.limit)
     this.socket.write(`${command}\r\n`, "latin1")
   }
@@ -73,23 +73,23 @@ export class Control {
     }
   }
 
-  ask(command: string): Promise<Reply> {
+  command(command: string): Promise<Reply> {
     this.send(command)
     return this.final()
   }
 
-  /** Goes on over TLS. */
+  /** Switches to TLS. */
   async upgrade(secure: (socket: Duplex) => Promise<Duplex>): Promise<void> {
     // Anyone on the path could have written what came before the handshake.
-    if (!this.isInStep) throw this.failure ?? new Fault("Protocol", "the server sent clear text after agreeing to TLS")
+    if (!this.isIdle) throw this.failure ?? new Fault("Protocol", "the server sent clear text after agreeing to TLS")
     this.socket.off("data", this.onData).off("error", this.fail).off("end", this.onEnd).off("close", this.onEnd)
     this.socket = await secure(this.socket)
     this.listen()
   }
 
   close(): void {
-    // Nobody waits for the answer: the goodbye only keeps the server's log clean.
-    if (this.isInStep) this.send("QUIT")
+    // Nobody waits for the answer: QUIT only keeps the server's log clean.
+    if (this.isIdle) this.send("QUIT")
     this.onFailure = undefined
     this.onEnd()
   }
@@ -110,11 +110,11 @@ export class Control {
   private onReply(wire: WireReply): void {
     const { code } = wire
     if (this.log) for (const line of wire.lines) this.log.line("<", this.charset.fromWire(line))
-    if (this.expectsStrayVerdict && this.owed !== "verdict" && (code === 226 || code === 426)) return
-    if (this.owed === undefined) {
-      throw code === 421 ? hungUp() : new Fault("Protocol", `the server sent a reply (${code}) to no command`)
+    if (this.expectsStrayCompletion && this.awaiting !== "completion" && (code === 226 || code === 426)) return
+    if (this.awaiting === undefined) {
+      throw code === 421 ? closedByServer() : new Fault("Protocol", `the server sent a reply (${code}) to no command`)
     }
-    if (code >= 200) this.owed = undefined
+    if (code >= 200) this.awaiting = undefined
     const wireText = textOf(wire)
     const reply = { code, wireText, text: this.charset.fromWire(wireText) }
     const { reader } = this
@@ -124,7 +124,7 @@ export class Control {
   }
 
   private readonly onEnd = (): void => {
-    if (this.failure === undefined) this.fail(hungUp())
+    if (this.failure === undefined) this.fail(closedByServer())
   }
 
   private readonly fail = (error: Error): void => {

@@ -10,7 +10,7 @@ import { Alarm } from "../alarm.js"
 import { toConnectError } from "../connector/connectFault.js"
 import type { Dial, Endpoint } from "../connector/connector.js"
 import { readsFor } from "../socketReads.js"
-import { hungUp } from "./control.js"
+import { closedByServer } from "./control.js"
 import type { Job } from "./session.js"
 
 /** A server need not send a ticket at all. */
@@ -19,8 +19,8 @@ const TICKET_WAIT = 1000
 export interface DataEvents {
   /** The connection can be written to. */
   open?(socket: Duplex): void
-  /** A `lent` chunk will be written to again. False asks for a pause. */
-  data(chunk: Uint8Array, lent: boolean): boolean
+  /** A `borrowed` chunk is in a buffer that will be reused. False asks for a pause. */
+  data(chunk: Uint8Array, borrowed: boolean): boolean
   resumed?(): void
   /** The server has finished sending, or with an error the connection broke. An error may follow a clean end. */
   ended(error: Error | undefined): void
@@ -28,22 +28,21 @@ export interface DataEvents {
   closed(): void
 }
 
+/** It is `pending` until a transfer begins on it, and `abandoned` if it is closed before that. */
+type State = "pending" | "transferring" | "closed" | "abandoned"
+
 export class DataConnection {
-  /** Whether a transfer began on it. */
-  wasUsed = false
-  /** Whether that transfer has given the exchange its head. */
-  hasResponded = false
+  private state: State = "pending"
   private readonly controller = new AbortController()
   private readonly dial: Dial
   private awaitingTls: Duplex | undefined
   private socket: Duplex | undefined
   private events: DataEvents | undefined
-  private readonly early: Array<Uint8Array> = []
+  private readonly buffered: Array<Uint8Array> = []
   private ending: { readonly error: Error | undefined } | undefined
-  private giveUp: ((error: Error) => void) | undefined
-  private hasTicket = false
-  private lateFinish: Alarm | undefined
-  private isClosed = false
+  private rejectConnect: ((error: Error) => void) | undefined
+  private ticket: Buffer | undefined
+  private delayedFinish: Alarm | undefined
 
   constructor(private readonly job: Job) {
     const { route } = job.plan
@@ -55,17 +54,25 @@ export class DataConnection {
     this.dial = { route: { ...route, lookup, bind: { address: route.bind.address } }, signal, log: job.exchange.log }
   }
 
+  get wasUsed(): boolean {
+    return this.state === "transferring" || this.state === "closed"
+  }
+
+  private get isClosed(): boolean {
+    return this.state === "closed" || this.state === "abandoned"
+  }
+
   /** Rejects as soon as the connection is closed, even if a lookup or a socket factory is still at work. */
   connect(endpoint: Endpoint): Promise<void> {
     const { shared, login } = this.job.session
     const onread = readsFor({
-      onBytes: (input, length, lent) => this.onBytes(input.subarray(0, length), lent),
+      onBytes: (input, length, borrowed) => this.onBytes(input.subarray(0, length), borrowed),
       isStreaming: () => this.job.exchange.isStreamed
     })
     return new Promise((resolve, reject) => {
-      this.giveUp = reject
+      this.rejectConnect = reject
       shared.connector.connect(this.dial, endpoint, login.tickets ? {} : { onread }).then((socket) => {
-        this.giveUp = undefined
+        this.rejectConnect = undefined
         if (login.tickets) this.awaitingTls = socket
         else this.listen(socket)
         resolve()
@@ -82,9 +89,8 @@ export class DataConnection {
     const { tickets } = session.login
     if (tickets === undefined || this.awaitingTls === undefined) return
     const onSession = (ticket: Buffer): void => {
-      tickets.newest = ticket
-      this.hasTicket = true
-      this.lateFinish?.set(0)
+      tickets.newest = this.ticket = ticket
+      this.delayedFinish?.set(0)
     }
     const handshake = { host: exchange.target.host, session: tickets.newest, onSession }
     session.shared.connector.secure(this.dial, this.awaitingTls, handshake).then(
@@ -99,13 +105,13 @@ export class DataConnection {
 
   /** Hands over what has happened so far, and all that follows. */
   begin(events: DataEvents): void {
-    this.wasUsed = true
     if (this.isClosed) return events.closed()
+    this.state = "transferring"
     this.events = events
     if (this.socket !== undefined) events.open?.(this.socket)
-    const hasRoom = this.early.splice(0).reduce((_, chunk) => events.data(chunk, false), true)
+    const wantsMore = this.buffered.splice(0).reduce((_, chunk) => events.data(chunk, false), true)
     if (this.ending !== undefined) events.ended(this.ending.error)
-    else if (hasRoom) this.socket?.resume()
+    else if (wantsMore) this.socket?.resume()
   }
 
   resume(): void {
@@ -124,17 +130,17 @@ export class DataConnection {
    */
   finishSending(): void {
     const { socket } = this
-    const isOwedTicket = !this.hasTicket && socket instanceof TLSSocket && socket.getProtocol() === "TLSv1.3"
-    if (!isOwedTicket || this.dial.route.proxy === undefined) return this.finish()
+    const awaitsTicket = this.ticket === undefined && socket instanceof TLSSocket && socket.getProtocol() === "TLSv1.3"
+    if (!awaitsTicket || this.dial.route.proxy === undefined) return this.finish()
     socket.write("", () => {
       if (this.isClosed) return
-      this.lateFinish = new Alarm(() => this.finish())
-      this.lateFinish.set(this.hasTicket ? 0 : TICKET_WAIT)
+      this.delayedFinish = new Alarm(() => this.finish())
+      this.delayedFinish.set(this.ticket === undefined ? TICKET_WAIT : 0)
     })
   }
 
   /** Closes with a reset where it can, so that the server does not take a part of an upload for the whole. */
-  cut(): void {
+  reset(): void {
     const { socket } = this
     const isPlainTcp = socket instanceof Socket && !(socket instanceof TLSSocket) && socket.remotePort !== undefined
     if (isPlainTcp && !socket.destroyed && !socket.writableEnded) socket.resetAndDestroy()
@@ -142,12 +148,12 @@ export class DataConnection {
 
   close(): void {
     if (this.isClosed) return
-    this.isClosed = true
+    this.state = this.state === "pending" ? "abandoned" : "closed"
     const { events, socket } = this
     this.events = undefined
-    this.lateFinish?.dispose()
+    this.delayedFinish?.dispose()
     events?.closed()
-    this.giveUp?.(Object.assign(new Error("it took too long"), { code: "ETIMEDOUT" }))
+    this.rejectConnect?.(Object.assign(new Error("it took too long"), { code: "ETIMEDOUT" }))
     // Aborting builds an exception, which a finished transfer can do without.
     if (socket === undefined) this.controller.abort()
     else socket.destroy()
@@ -162,16 +168,16 @@ export class DataConnection {
       .on("data", (chunk: Buffer) => this.onBytes(chunk, false))
       .on("error", (error) => this.onEnd(error))
       .on("end", () => this.onEnd(undefined))
-      .on("close", () => this.ending ?? this.onEnd(hungUp()))
+      .on("close", () => this.ending ?? this.onEnd(closedByServer()))
       .resume()
-    if (socket.destroyed) this.onEnd(hungUp())
+    if (socket.destroyed) this.onEnd(closedByServer())
     else this.events?.open?.(socket)
   }
 
-  private onBytes(chunk: Uint8Array, lent: boolean): void {
+  private onBytes(chunk: Uint8Array, borrowed: boolean): void {
     if (this.isClosed) return
-    if (this.events === undefined) this.early.push(new Uint8Array(chunk))
-    if (!this.events?.data(asPlain(chunk), lent)) this.socket?.pause()
+    if (this.events === undefined) this.buffered.push(new Uint8Array(chunk))
+    if (!this.events?.data(asPlain(chunk), borrowed)) this.socket?.pause()
   }
 
   private onEnd(error: Error | undefined): void {

@@ -9,7 +9,7 @@ import { isCertificateRejection, tlsFault } from "../connector/tls.js"
 import type { Exchange } from "../exchange/exchange.js"
 import { Control } from "./control.js"
 import type { Plan } from "./plan.js"
-import { describeReply, isDone, Refusal, type Reply, stopAt } from "./reply.js"
+import { describeReply, isSuccess, Refusal, type Reply, unexpectedReply } from "./reply.js"
 
 /** The TLS session that the next data connection resumes. A server may accept each ticket only once. */
 export interface Tickets {
@@ -24,21 +24,21 @@ export interface Login {
   readonly tickets: Tickets | undefined
 }
 
-const insistOnTls = async (control: Control, command: string): Promise<void> => {
-  const reply = await control.ask(command)
-  if (isDone(reply)) return
+const requireTls = async (control: Control, command: string): Promise<void> => {
+  const reply = await control.command(command)
+  if (isSuccess(reply)) return
   if (reply.code === 421) throw new Refusal(reply)
   const message = `the server refused ${command} (${describeReply(reply)}), and clear text is never used in place of TLS`
   throw new ConnectFault("Tls", message)
 }
 
-const identify = async (control: Control, { user, password }: Plan): Promise<void> => {
-  let reply = await control.ask(`USER ${user}`)
-  if (reply.code === 331) reply = await control.ask(`PASS ${password}`)
-  if (!isDone(reply)) throw new Refusal(reply)
+const authenticate = async (control: Control, { user, password }: Plan): Promise<void> => {
+  let reply = await control.command(`USER ${user}`)
+  if (reply.code === 331) reply = await control.command(`PASS ${password}`)
+  if (!isSuccess(reply)) throw new Refusal(reply)
 }
 
-/** Gives the reply instead if the server turns us away. Any socket that it leaves open closes with the dial's signal. */
+/** Gives the reply instead if the server refuses. Any socket that it leaves open closes with the dial's signal. */
 export const logIn = async (
   connector: Connector,
   dial: Dial,
@@ -57,16 +57,16 @@ export const logIn = async (
   const control = new Control(isImplicit ? await secure(socket) : socket, charset, exchange)
   try {
     const greeting = await control.final()
-    if (!isDone(greeting)) throw stopAt("the connection", greeting)
+    if (!isSuccess(greeting)) throw unexpectedReply("the connection", greeting)
     if (explicitTls && !isImplicit) {
-      await insistOnTls(control, "AUTH TLS")
+      await requireTls(control, "AUTH TLS")
       await control.upgrade(secure)
     }
-    await identify(control, plan)
+    await authenticate(control, plan)
     if (explicitTls || isImplicit) {
       // Only the answer to PROT decides whether the data is protected.
-      await control.ask("PBSZ 0")
-      await insistOnTls(control, "PROT P")
+      await control.command("PBSZ 0")
+      await requireTls(control, "PROT P")
     }
     return { control, peer, tickets: explicitTls || isImplicit ? tickets : undefined }
   } catch (thrown) {

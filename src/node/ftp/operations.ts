@@ -3,10 +3,9 @@ import { isIdempotent } from "../../protocol/http/fields.js"
 import { isAscii } from "../../protocol/ftp/charset.js"
 import { type Operation, parentsOf } from "../../protocol/ftp/operation.js"
 import { parseTime } from "../../protocol/ftp/replyValues.js"
-import type { Head } from "../exchange/exchange.js"
 import { openData } from "./passive.js"
 import { list, retrieve, sizeIn } from "./receive.js"
-import { headOf, isDone, isRefused, Refusal, stopAt } from "./reply.js"
+import { type FinalHead, headOf, isSuccess, isRefused, Refusal, unexpectedReply } from "./reply.js"
 import { sendBody } from "./send.js"
 import type { Job, Session } from "./session.js"
 import { startTransfer } from "./transfer.js"
@@ -23,12 +22,12 @@ const withParents = async <A>(session: Session, path: string, create: () => Prom
     if (!(thrown instanceof Refusal) || !MAY_LACK_PARENT.includes(thrown.reply.code) || parents.length === 0)
       throw thrown
     // A refusal may only mean that the directory is there, or that another request has just made it.
-    for (const parent of parents) await session.ask(`MKD ${parent}`)
+    for (const parent of parents) await session.command(`MKD ${parent}`)
     return create()
   }
 }
 
-const store = async (job: Job, { verb, path, type }: Operation & { kind: "store" }): Promise<Head> => {
+const store = async (job: Job, { verb, path, type }: Operation & { kind: "store" }): Promise<FinalHead> => {
   await job.session.useType(type)
   const { data, first } = await withParents(job.session, path, async () => {
     const data = await openData(job)
@@ -37,36 +36,36 @@ const store = async (job: Job, { verb, path, type }: Operation & { kind: "store"
   return sendBody(job, data, first)
 }
 
-const describe = async (session: Session, path: string): Promise<Head> => {
+const stat = async (session: Session, path: string): Promise<FinalHead> => {
   await session.useType("I")
-  const sized = await session.ask(`SIZE ${path}`)
-  const dated = await session.ask(`MDTM ${path}`)
+  const sized = await session.command(`SIZE ${path}`)
+  const dated = await session.command(`MDTM ${path}`)
   const size = sizeIn(sized)
   const time = dated.code === 213 ? parseTime(dated.text) : undefined
   const fields = [
     ...(size === undefined ? [] : ["Content-Length", String(size)]),
     ...(time === undefined ? [] : ["Last-Modified", time.toUTCString()])
   ]
-  const telling = [sized, dated].find(isDone) ?? (dated.code === 550 && sized.code !== 550 ? dated : sized)
-  return headOf(telling, fields)
+  const decisive = [sized, dated].find(isSuccess) ?? (dated.code === 550 && sized.code !== 550 ? dated : sized)
+  return headOf(decisive, fields)
 }
 
-const rename = async (session: Session, from: string, to: string): Promise<Head> => {
-  const ready = await session.ask(`RNFR ${from}`)
-  if (ready.code !== 350) throw stopAt("RNFR", ready)
-  return headOf(await session.ask(`RNTO ${to}`))
+const rename = async (session: Session, from: string, to: string): Promise<FinalHead> => {
+  const ready = await session.command(`RNFR ${from}`)
+  if (ready.code !== 350) throw unexpectedReply("RNFR", ready)
+  return headOf(await session.command(`RNTO ${to}`))
 }
 
-const quote = async (session: Session, { path, commands }: Operation & { kind: "quote" }): Promise<Head> => {
-  const entered = path === "" ? undefined : await session.enter(path)
-  if (entered !== undefined && !isDone(entered)) throw stopAt("CWD", entered)
+const quote = async (session: Session, { path, commands }: Operation & { kind: "quote" }): Promise<FinalHead> => {
+  const entered = path === "" ? undefined : await session.changeDirectory(path)
+  if (entered !== undefined && !isSuccess(entered)) throw unexpectedReply("CWD", entered)
   // They may change the directory, the user or the protection, so nobody else gets this session.
-  if (commands.some((command) => command !== "NOOP")) session.mayReuse = false
+  if (commands.some((command) => command !== "NOOP")) session.closeAfterExchange()
   for (const command of commands.slice(0, -1)) {
-    const reply = await session.ask(command)
+    const reply = await session.command(command)
     if (isRefused(reply)) return headOf(reply)
   }
-  return headOf(await session.ask(commands.at(-1) as string))
+  return headOf(await session.command(commands.at(-1) as string))
 }
 
 const involvesNonAscii = (operation: Operation): boolean =>
@@ -76,15 +75,15 @@ const involvesNonAscii = (operation: Operation): boolean =>
   (operation.kind === "quote" && !operation.commands.every(isAscii))
 
 /** Gives the final head, or throws. A download has given the exchange its body by then. */
-export const perform = async (job: Job): Promise<Head> => {
+export const perform = async (job: Job): Promise<FinalHead> => {
   const { session, exchange, plan } = job
   const { operation } = plan
   const { kind, path } = operation
-  await session.goHome()
+  await session.restoreLoginDirectory()
   if (plan.options.charset.name === "utf-8" && involvesNonAscii(operation)) await session.useUtf8()
-  // If an unproven session dies, the exchange starts again, so its first command must be one that can be repeated.
+  // If a reused session turns out to be closed, the exchange starts again, so its first command must be one that can be repeated.
   const actsAtOnce = kind === "simple" || kind === "makeDirectory" || kind === "quote"
-  if (session.isUnproven && actsAtOnce && !isIdempotent(exchange.request.method)) await session.ask("NOOP")
+  if (session.state === "reused" && actsAtOnce && !isIdempotent(exchange.request.method)) await session.command("NOOP")
   switch (kind) {
     case "retrieve":
       return retrieve(job, operation)
@@ -92,16 +91,16 @@ export const perform = async (job: Job): Promise<Head> => {
       return list(job, operation)
     case "store":
       return store(job, operation)
-    case "describe":
-      return describe(session, path)
+    case "stat":
+      return stat(session, path)
     case "makeDirectory":
-      return headOf(await withParents(session, path, () => session.demand(`MKD ${path}`)))
+      return headOf(await withParents(session, path, () => session.expectSuccess(`MKD ${path}`)))
     case "rename":
       return rename(session, path, operation.to)
     case "quote":
       return quote(session, operation)
     case "simple":
       if (operation.verb === "SIZE") await session.useType("I")
-      return headOf(await session.ask(`${operation.verb} ${path}`))
+      return headOf(await session.command(`${operation.verb} ${path}`))
   }
 }

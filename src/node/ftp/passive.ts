@@ -4,7 +4,7 @@ import { Fault, messageOf } from "../../protocol/fault.js"
 import { parseEpsv, parsePasv, type PassiveAddress } from "../../protocol/ftp/replyValues.js"
 import { ConnectFault } from "../connector/connectFault.js"
 import { DataConnection } from "./dataConnection.js"
-import { Refusal, stopAt } from "./reply.js"
+import { Refusal, unexpectedReply } from "./reply.js"
 import type { Job } from "./session.js"
 
 type Verb = "EPSV" | "PASV"
@@ -40,16 +40,16 @@ const attempt = async (
   meanwhile?: () => Promise<void>
 ): Promise<DataConnection> => {
   const { session, exchange, plan } = job
-  const reply = await session.ask(verb)
+  const reply = await session.command(verb)
   const parse = verb === "EPSV" ? parseEpsv : parsePasv
   const address = reply.code === (verb === "EPSV" ? 229 : 227) ? parse(reply.text) : undefined
-  if (address === undefined) throw stopAt(verb, reply)
+  if (address === undefined) throw unexpectedReply(verb, reply)
   const data = new DataConnection(job)
-  session.adopt(data)
+  session.setDataConnection(data)
   const failure = data.connect({ host: hostFor(job, address), port: address.port }).then(() => undefined, unreachable)
   await meanwhile?.()
   const millis = Math.min(exchange.settings.timeouts.connect / 2, LONGEST_TRIAL)
-  session.watch("connect", isTrial ? { millis, onExpiry: () => data.close() } : undefined)
+  session.startTimeout("connect", isTrial ? { millis, onExpiry: () => data.close() } : undefined)
   const fault = await failure
   if (fault !== undefined) throw fault
   session.shared.passiveVerbs.set(plan.route.key, verb)
@@ -64,7 +64,7 @@ export const openData = async (job: Job, meanwhile?: () => Promise<void>): Promi
   try {
     return await attempt(job, verb, session.shared.passiveVerbs.get(plan.route.key) !== verb, meanwhile)
   } catch (first) {
-    if (exchange.isOver || !session.mayReuse || !session.control.isInStep) throw first
+    if (exchange.isOver || session.state !== "active" || !session.control.isIdle) throw first
     return attempt(job, fallback, false, meanwhile).catch((second: unknown) => {
       // That a port could not be reached says more than that the other command is unknown.
       throw second instanceof Refusal && first instanceof ConnectFault ? first : second

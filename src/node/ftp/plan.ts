@@ -7,7 +7,7 @@ import type { Route } from "../connector/route.js"
 import { digestOf } from "../connector/secureContexts.js"
 import type { Exchange } from "../exchange/exchange.js"
 
-/** All that an exchange will say, checked and encoded before anything is dialled. */
+/** All that an exchange will send, checked and encoded before anything is dialled. */
 export interface Plan {
   readonly operation: Operation
   readonly options: ResolvedFtpOptions

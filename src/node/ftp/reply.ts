@@ -10,6 +10,12 @@ export interface Reply {
   readonly wireText: string
 }
 
+/** How an operation ends. */
+export interface FinalHead extends Head {
+  /** Set if the exchange has had a preliminary head and a body before it. */
+  readonly followsBody?: true
+}
+
 /** Thrown to end an operation early. The reply becomes the response. */
 export class Refusal extends Error {
   constructor(readonly reply: Reply) {
@@ -17,7 +23,7 @@ export class Refusal extends Error {
   }
 }
 
-export const isDone = ({ code }: Reply): boolean => code >= 200 && code < 300
+export const isSuccess = ({ code }: Reply): boolean => code >= 200 && code < 300
 
 export const isRefused = ({ code }: Reply): boolean => code >= 400
 
@@ -27,7 +33,7 @@ export const headOf = ({ code, text }: Reply, fields: Fields = []): Head => ({ s
 export const describeReply = ({ code, text }: Reply): string => `${code} ${text.replace(/[\0-\x1f\x7f-\x9f]+/g, " ")}`
 
 /** What to throw for a reply after which an operation cannot go on. Only a refusal may become its status. */
-export const stopAt = (verb: string, reply: Reply): Error =>
+export const unexpectedReply = (verb: string, reply: Reply): Error =>
   isRefused(reply)
     ? new Refusal(reply)
     : new Fault("Protocol", `the server's answer to ${verb} makes no sense: ${describeReply(reply)}`)

@@ -1,12 +1,12 @@
-// Uploads. The data connection is flushed and half-closed, and then read until the verdict: closing it outright with
-// anything unread, such as a TLS ticket, would send a reset that destroys the file's tail.
+// Uploads. The data connection is flushed and half-closed, and then read until the completion reply: closing it
+// outright with anything unread, such as a TLS ticket, would send a reset that destroys the file's tail.
 import type { Duplex } from "node:stream"
 import { Fault } from "../../protocol/fault.js"
 import type { Head } from "../exchange/exchange.js"
 import type { BodySink, Upload } from "../exchange/upload.js"
-import { hungUp } from "./control.js"
+import { closedByServer } from "./control.js"
 import type { DataConnection, DataEvents } from "./dataConnection.js"
-import { describeReply, headOf, isDone, type Reply } from "./reply.js"
+import { describeReply, headOf, isSuccess, type Reply } from "./reply.js"
 import type { Job } from "./session.js"
 import { Transfer } from "./transfer.js"
 
@@ -23,7 +23,9 @@ class Sender implements BodySink, DataEvents {
     private readonly connection: DataConnection,
     first: Reply
   ) {
-    this.transfer = new Transfer(job, first, { data: "send", verdict: "headers" }, (verdict) => this.onVerdict(verdict))
+    this.transfer = new Transfer(job, first, { data: "send", completion: "headers" }, (completion) =>
+      this.onCompletion(completion)
+    )
   }
 
   open(socket: Duplex): void {
@@ -39,9 +41,9 @@ class Sender implements BodySink, DataEvents {
   write(chunk: Uint8Array): boolean {
     this.unflushed++
     this.written += chunk.length
-    const hasRoom = this.socket?.write(chunk, this.onFlushed) ?? false
+    const wantsMore = this.socket?.write(chunk, this.onFlushed) ?? false
     if (this.unflushed === 1) this.advance()
-    return hasRoom
+    return wantsMore
   }
 
   end(): void {
@@ -58,7 +60,7 @@ class Sender implements BodySink, DataEvents {
 
   closed(): void {
     this.upload?.stop()
-    if (!this.hasEnded) this.connection.cut()
+    if (!this.hasEnded) this.connection.reset()
     this.transfer.stop()
   }
 
@@ -69,16 +71,16 @@ class Sender implements BodySink, DataEvents {
   }
 
   private advance(): void {
-    this.transfer.isCallersTurn = this.unflushed === 0 && !this.hasEnded
+    this.transfer.waitsForCaller = this.unflushed === 0 && !this.hasEnded
     if (this.unflushed === 0 && this.hasEnded) this.transfer.endData("whole")
     else this.transfer.advance()
   }
 
-  private onVerdict(verdict: Reply | Error): void {
-    if (verdict instanceof Error) return this.ended(verdict)
+  private onCompletion(completion: Reply | Error): void {
+    if (completion instanceof Error) return this.ended(completion)
     // A server that counts bytes may answer before a source of known length has said that it is done.
-    if (isDone(verdict) && (this.hasEnded || this.written === this.job.exchange.prepared.length)) return
-    const message = `the server ended the upload early, after at most ${this.written} bytes, with ${describeReply(verdict)}`
+    if (isSuccess(completion) && (this.hasEnded || this.written === this.job.exchange.prepared.length)) return
+    const message = `the server ended the upload early, after at most ${this.written} bytes, with ${describeReply(completion)}`
     this.ended(new Fault("Truncated", message))
   }
 }
@@ -89,11 +91,11 @@ export const sendBody = async (job: Job, data: DataConnection, first: Reply): Pr
   const { transfer } = sender
   data.begin(sender)
   transfer.advance()
-  await transfer.over
-  const { verdict, data: outcome } = transfer
-  if (verdict instanceof Error) throw verdict
-  if (verdict !== undefined && !isDone(verdict)) job.session.mayReuse = false
+  await transfer.settled
+  const { completion, data: outcome } = transfer
+  if (completion instanceof Error) throw completion
+  if (completion !== undefined && !isSuccess(completion)) job.session.closeAfterExchange()
   else if (outcome instanceof Error) throw outcome
-  if (verdict === undefined) throw hungUp()
-  return headOf(verdict)
+  if (completion === undefined) throw closedByServer()
+  return headOf(completion)
 }

@@ -1,5 +1,5 @@
-// One logged-in control connection, carrying one exchange at a time. It goes back to the pool only if the server is in
-// step with us and has been left in a state that we know.
+// One logged-in control connection, carrying one exchange at a time. It goes back to the pool only if the server has
+// answered every command and has been left in a state that we know.
 import type { Phase } from "../../model/settings/resolve.js"
 import type { BoundedMap } from "../../protocol/boundedMap.js"
 import { Fault } from "../../protocol/fault.js"
@@ -9,13 +9,13 @@ import { Alarm } from "../alarm.js"
 import { ConnectFault, toConnectError } from "../connector/connectFault.js"
 import type { Connector } from "../connector/connector.js"
 import { holdProcess } from "../connector/sockets.js"
-import type { Exchange, Head, Worker } from "../exchange/exchange.js"
+import type { Exchange, Worker } from "../exchange/exchange.js"
 import type { Poolable, Slot } from "../pool.js"
-import { type Control, hungUp } from "./control.js"
+import { type Control, closedByServer } from "./control.js"
 import type { DataConnection } from "./dataConnection.js"
 import type { Login } from "./login.js"
 import type { Plan } from "./plan.js"
-import { headOf, isDone, Refusal, type Reply, stopAt } from "./reply.js"
+import { type FinalHead, headOf, isSuccess, Refusal, type Reply, unexpectedReply } from "./reply.js"
 
 /** What the sessions of one driver have in common. */
 export interface Shared {
@@ -31,23 +31,34 @@ export interface Job {
   readonly plan: Plan
 }
 
+/**
+ * - `active`: the server has replied during this exchange, or has just accepted the login.
+ * - `mustClose`: the same, but the exchange leaves the server in a state that no other request may inherit.
+ * - `idle`: in the pool.
+ * - `reused`: taken from the pool with no reply since, so the server may have closed it.
+ */
+type State = "active" | "mustClose" | "idle" | "reused" | "closed"
+
+/** What a session has learnt about its server. */
+interface Capabilities {
+  /** Whether the reply to RETR has been seen to give the true size, which makes SIZE needless. */
+  announcesSizes: boolean
+  /** The refusals of listing commands that the server does not have. */
+  readonly unsupported: Map<string, Reply>
+}
+
 export class Session implements Poolable, Worker {
   readonly control: Control
+  readonly capabilities: Capabilities = { announcesSizes: false, unsupported: new Map() }
+  state: State = "active"
   /** The one data connection. Whatever is here is closed when the exchange ends. */
-  data: DataConnection | undefined
-  mayReuse = true
-  /** Whether it has been idle and has not answered since, so that the server may have dropped it. */
-  isUnproven = false
-  /** Whether the server's reply to RETR has been seen to give the true size, which makes SIZE needless. */
-  announcesSizes = false
-  /** The refusals of listing commands that the server does not have. */
-  readonly unknownVerbs = new Map<string, Reply>()
+  private data: DataConnection | undefined
   private exchange: Exchange | undefined
   private type: TransferType | undefined
-  private home: string | undefined
-  private isAway = false
-  private hasAskedForUtf8 = false
-  private isClosed = false
+  private utf8Reply: Reply | undefined
+  private loginDirectory: string | undefined
+  /** Undefined in the login directory. */
+  private workingDirectory: string | undefined
   private phase: Phase = "headers"
   private onExpiry: (() => void) | undefined
   private readonly alarm = new Alarm(() => (this.onExpiry ? this.onExpiry() : this.exchange?.timeOut(this.phase)))
@@ -64,16 +75,17 @@ export class Session implements Poolable, Worker {
   }
 
   /** `resend` starts the exchange again in the same slot, after this session turned out to be dead. */
-  run(exchange: Exchange, plan: Plan, perform: (job: Job) => Promise<Head>, resend: () => void): void {
+  run(exchange: Exchange, plan: Plan, perform: (job: Job) => Promise<FinalHead>, resend: () => void): void {
+    if (this.state === "idle") this.state = "reused"
     this.exchange = exchange
     exchange.worker = this
-    this.control.serve(exchange)
+    this.control.attach(exchange)
     holdProcess(this.control.socket, true)
     perform({ session: this, exchange, plan }).then(
       (head) => this.finish(exchange, head),
       (thrown: unknown) => {
         if (exchange.isOver) return
-        if (this.isUnproven && !(thrown instanceof Fault)) {
+        if (this.state === "reused" && !(thrown instanceof Fault)) {
           this.slot.connection = undefined
           this.close()
           resend()
@@ -85,59 +97,65 @@ export class Session implements Poolable, Worker {
   }
 
   /** Sends a command and gives its final reply. */
-  async ask(command: string): Promise<Reply> {
-    this.watch("headers")
-    return this.heard(await this.control.ask(command))
+  async command(command: string): Promise<Reply> {
+    this.startTimeout("headers")
+    return this.noteReply(await this.control.command(command))
   }
 
   /** Sends a command that must succeed. */
-  async demand(command: string): Promise<Reply> {
-    const reply = await this.ask(command)
-    if (!isDone(reply)) throw stopAt(command.split(" ", 1).join(), reply)
+  async expectSuccess(command: string): Promise<Reply> {
+    const reply = await this.command(command)
+    if (!isSuccess(reply)) throw unexpectedReply(command.split(" ", 1).join(), reply)
     return reply
   }
 
   /** Notes what a reply says about the session itself. With 421 the server is leaving, whatever it was asked. */
-  heard(reply: Reply): Reply {
-    if (reply.code === 421 || reply.code === 530) this.mayReuse = false
+  noteReply(reply: Reply): Reply {
+    if (this.state === "reused" && reply.code !== 421) this.state = "active"
+    if (reply.code === 421 || reply.code === 530) this.closeAfterExchange()
     if (reply.code === 421) throw new Refusal(reply)
-    this.isUnproven = false
     return reply
   }
 
+  closeAfterExchange(): void {
+    if (this.state === "active") this.state = "mustClose"
+  }
+
   async useType(type: TransferType): Promise<void> {
-    if (this.type !== type) await this.demand(`TYPE ${type}`)
+    if (this.type !== type) await this.expectSuccess(`TYPE ${type}`)
     this.type = type
   }
 
   /** Some servers use a local code page until they are asked not to. The others refuse, which does no harm. */
   async useUtf8(): Promise<void> {
-    if (!this.hasAskedForUtf8) await this.ask("OPTS UTF8 ON")
-    this.hasAskedForUtf8 = true
+    this.utf8Reply ??= await this.command("OPTS UTF8 ON")
   }
 
   /** Changes directory until the exchange ends. */
-  async enter(path: string): Promise<Reply> {
-    if (this.home === undefined) {
-      const here = await this.ask("PWD")
-      this.home = here.code === 257 ? parseDirectory(here.wireText) : undefined
+  async changeDirectory(path: string): Promise<Reply> {
+    if (this.loginDirectory === undefined) {
+      const here = await this.command("PWD")
+      this.loginDirectory = here.code === 257 ? parseDirectory(here.wireText) : undefined
     }
-    const reply = await this.ask(`CWD ${path}`)
-    this.isAway = isDone(reply)
-    if (this.isAway && this.home === undefined) this.mayReuse = false
+    const reply = await this.command(`CWD ${path}`)
+    if (!isSuccess(reply)) return reply
+    this.workingDirectory = path
+    if (this.loginDirectory === undefined) this.closeAfterExchange()
     return reply
   }
 
-  /** Undoes the last exchange's `enter`. A session that cannot get back stays unproven, and so is replaced. */
-  async goHome(): Promise<void> {
-    if (!this.isAway) return
-    this.watch("headers")
-    if (!isDone(await this.control.ask(`CWD ${this.home}`))) throw hungUp()
-    this.isAway = this.isUnproven = false
+  /** Undoes the last exchange's `changeDirectory`. If that fails the session stays `reused`, and so is replaced. */
+  async restoreLoginDirectory(): Promise<void> {
+    if (this.workingDirectory === undefined) return
+    this.startTimeout("headers")
+    const reply = await this.control.command(`CWD ${this.loginDirectory}`)
+    if (!isSuccess(reply)) throw closedByServer()
+    this.noteReply(reply)
+    this.workingDirectory = undefined
   }
 
-  /** Times what the server owes us. By default, the exchange times out when the phase's limit has passed. */
-  watch(phase: Phase, sooner?: { readonly millis: number; readonly onExpiry: () => void }): void {
+  /** Times the wait for the server. By default, the exchange times out when the phase's limit has passed. */
+  startTimeout(phase: Phase, sooner?: { readonly millis: number; readonly onExpiry: () => void }): void {
     if (this.exchange === undefined) return
     this.phase = phase
     this.onExpiry = sooner?.onExpiry
@@ -145,17 +163,17 @@ export class Session implements Poolable, Worker {
   }
 
   /** Time that the caller takes, to read the response or to produce the request, is not the server's. */
-  stopWatching(): void {
+  clearTimeout(): void {
     this.onExpiry = undefined
     this.alarm.clear()
   }
 
   /** Makes a data connection the session's own, in place of the last. */
-  adopt(data: DataConnection | undefined): void {
-    if (this.data?.wasUsed === false) this.control.expectsStrayVerdict = true
+  setDataConnection(data: DataConnection | undefined): void {
+    if (this.data?.wasUsed === false) this.control.expectsStrayCompletion = true
     this.data?.close()
     this.data = data
-    if (this.isClosed) data?.close()
+    if (this.state === "closed") data?.close()
   }
 
   resume(): void {
@@ -172,23 +190,23 @@ export class Session implements Poolable, Worker {
   }
 
   private close(): void {
-    this.isClosed = true
+    this.state = "closed"
     this.exchange = undefined
     this.alarm.dispose()
-    this.adopt(undefined)
+    this.setDataConnection(undefined)
     this.control.close()
   }
 
-  private finish(exchange: Exchange, head: Head): void {
+  private finish(exchange: Exchange, head: FinalHead): void {
     if (exchange.isOver) return
-    if (!this.data?.hasResponded) exchange.respond("ftp", head, 0)
+    if (!head.followsBody) exchange.respond("ftp", head, 0)
     exchange.complete(head)
-    if (!this.mayReuse || !exchange.settings.keepAlive || !this.control.isInStep) return this.destroy()
+    if (this.state === "mustClose" || !exchange.settings.keepAlive || !this.control.isIdle) return this.destroy()
     this.exchange = undefined
-    this.isUnproven = true
-    this.adopt(undefined)
-    this.stopWatching()
-    this.control.serve(undefined)
+    this.state = "idle"
+    this.setDataConnection(undefined)
+    this.clearTimeout()
+    this.control.attach(undefined)
     holdProcess(this.control.socket, false)
     this.slot.recycle()
   }

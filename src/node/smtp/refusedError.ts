@@ -3,7 +3,7 @@ import * as Data from "effect/Data"
 /** A recipient that the server turned down. */
 export interface RefusedRecipient {
   readonly address: string
-  /** The SMTP reply code. A 4xx may pass if it is tried later, and a 5xx will not. */
+  /** The SMTP reply code. A 4xx is transient, and a 5xx is permanent. */
   readonly status: number
   /** The server's own words, with the code. */
   readonly reply: string
@@ -14,7 +14,7 @@ export class RefusedError extends Data.TaggedError("SmtpRefusedError")<{
   readonly message: string
   /** What was refused. `recipients` means all of them. */
   readonly stage: "connection" | "login" | "sender" | "recipients" | "message"
-  /** The SMTP reply code. A 4xx may pass if it is tried later, and a 5xx will not. */
+  /** The SMTP reply code. A 4xx is transient, and a 5xx is permanent. */
   readonly status: number
   /** The server's own words, with the code. */
   readonly reply: string

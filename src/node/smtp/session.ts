@@ -1,4 +1,4 @@
-// One connection and one mail. We dial, and keep the time and the limits; nodemailer speaks SMTP over what we dialled.
+// One connection and one mail. We dial and enforce the timeouts and limits, and nodemailer speaks SMTP.
 import { isAscii } from "node:buffer"
 import { setMaxListeners } from "node:events"
 import type { Socket } from "node:net"
@@ -49,14 +49,16 @@ const loggerFor = (log: WireLog): SMTPConnection.Options["logger"] => {
   return { trace: write, debug: write, info: write, warn: write, error: write, fatal: write }
 }
 
+/** `opening` lasts to the end of the login. From `sending` on, the server may have the mail. */
+type State = "opening" | "sending" | "delivered"
+
 export class Session {
+  private state: State = "opening"
   private readonly controller = new AbortController()
   private readonly alarm = new Alarm(() => this.timeOut())
   private phase: "connect" | "send" | "headers" = "connect"
   private connection: SMTPConnection | undefined
   private settle: ((outcome: Outcome) => void) | undefined
-  private hasBegun = false
-  private isDelivered = false
   private received = 0
 
   constructor(
@@ -75,12 +77,12 @@ export class Session {
     this.dial(connector).catch((thrown: unknown) => this.finish(toConnectError(this.server.request, thrown)))
   }
 
-  /** Says goodbye if the mail went through. Otherwise it just hangs up, which makes the server drop half a message. */
+  /** Sends QUIT if the mail went through. Otherwise it just closes, which makes the server drop half a message. */
   async close(): Promise<void> {
     const { connection } = this
     this.settle = undefined
     this.alarm.dispose()
-    if (this.isDelivered && connection?.destroyed === false) {
+    if (this.state === "delivered" && connection?.destroyed === false) {
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, QUIT_WAIT)
         connection.once("end", () => resolve(clearTimeout(timer))).quit()
@@ -88,6 +90,10 @@ export class Session {
     }
     connection?.close()
     this.controller.abort()
+  }
+
+  private get hasBegun(): boolean {
+    return this.state !== "opening"
   }
 
   private async dial(connector: Connector): Promise<void> {
@@ -99,10 +105,10 @@ export class Session {
     dial.signal.throwIfAborted()
     const plain = await connector.connect(dial, server)
     const socket = server.scheme === "smtps" ? await connector.secure(dial, plain, { host }) : plain
-    if (this.settle !== undefined) this.converse(socket, host, tls)
+    if (this.settle !== undefined) this.runDialogue(socket, host, tls)
   }
 
-  private converse(socket: Duplex, host: string, tls: ConnectionOptions | undefined): void {
+  private runDialogue(socket: Duplex, host: string, tls: ConnectionOptions | undefined): void {
     const { server, log } = this
     const isSecure = server.scheme === "smtps"
     const connection = (this.connection = new this.nodemailer.Connection({
@@ -137,12 +143,12 @@ export class Session {
   private send(connection: SMTPConnection, fail: (failure: SMTPConnection.SMTPError) => void): void {
     const { request } = this.server
     const { from, to, content, messageId } = this.mail
-    this.hasBegun = true
+    this.state = "sending"
     this.waitFor("headers")
     const envelope = { from, to: [...to], size: content.length, use8BitMime: !isAscii(content) }
     connection.send(envelope, content, (failure, info) => {
       if (failure) return fail(failure)
-      this.isDelivered = true
+      this.state = "delivered"
       const refused = refusedRecipients(request, info.rejectedErrors)
       this.finish({ accepted: info.accepted, refused, reply: printableReply(request, info.response), messageId })
     })

@@ -32,7 +32,7 @@ export class WatchedSocket extends Duplex {
     inner.resume()
   }
 
-  /** nodemailer calls this, as on a net.Socket. The watcher keeps the time instead. */
+  /** nodemailer calls this, as on a net.Socket. The watcher enforces the timeouts instead. */
   setTimeout(): this {
     return this
   }

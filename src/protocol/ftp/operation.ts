@@ -13,14 +13,14 @@ export type Operation = { readonly path: string } & (
   | { readonly kind: "retrieve"; readonly type: TransferType; readonly offset: number | undefined }
   | { readonly kind: "store"; readonly type: TransferType; readonly verb: string }
   | { readonly kind: "list"; readonly verb: string; readonly mayBeFile: boolean }
-  | { readonly kind: "describe" }
+  | { readonly kind: "stat" }
   | { readonly kind: "makeDirectory" }
   | { readonly kind: "simple"; readonly verb: string }
   | { readonly kind: "rename"; readonly to: string }
   | { readonly kind: "quote"; readonly commands: ReadonlyArray<string> }
 )
 
-export interface Asked {
+export interface RequestParts {
   readonly method: string
   readonly headers: { get(name: string): string | undefined }
   readonly body: { readonly bytes: Uint8Array | undefined }
@@ -85,7 +85,7 @@ const offsetOf = (range: string | undefined): number | undefined => {
 }
 
 /** Throws a Fault for a request that FTP cannot carry. */
-export const operationOf = ({ method, headers, body }: Asked, target: Target, charset: Charset): Operation => {
+export const operationOf = ({ method, headers, body }: RequestParts, target: Target, charset: Charset): Operation => {
   const typeCode = /;type=([aid])$/i.exec(target.path)?.[1]?.toUpperCase()
   const written = pathOf(typeCode === undefined ? target.path : target.path.slice(0, -";type=a".length), charset)
   const type = typeCode === "A" ? "A" : "I"
@@ -100,7 +100,7 @@ export const operationOf = ({ method, headers, body }: Asked, target: Target, ch
       if (isDirectory) return { kind: "list", verb: typeCode === "D" ? "NLST" : "LIST", path, mayBeFile: false }
       return { kind: "retrieve", path, type, offset: type === "I" ? offsetOf(headers.get("range")) : undefined }
     case "HEAD":
-      return isDirectory ? { kind: "quote", path, commands: ["NOOP"] } : { kind: "describe", path }
+      return isDirectory ? { kind: "quote", path, commands: ["NOOP"] } : { kind: "stat", path }
     case "PUT":
     case "POST":
     case "APPE":

@@ -125,7 +125,7 @@ describe("as plain requests", () => {
       expect(yield* caught).toBe("kept")
     }))
 
-  test("a listing is retried after a passing refusal, and a rename is not", () =>
+  test("a listing is retried after a transient refusal, and a rename is not", () =>
     Effect.gen(function* () {
       const server = yield* ftpServer({ files, on: { RNTO: "450 Busy" } })
       server.on.MLSD = (peer) => (delete server.on.MLSD, peer.reply("425 Try again"))

@@ -130,7 +130,7 @@ describe("a session that the server drops", () => {
     }))
 })
 
-describe("replies out of step", () => {
+describe("unsolicited replies", () => {
   test("an extra one is not taken for the answer to the next command", () =>
     Effect.gen(function* () {
       const { url, on, sockets } = yield* ftpServer({ files })
@@ -139,7 +139,7 @@ describe("replies out of step", () => {
       expect(sockets).toHaveLength(2)
     }))
 
-  test("a late verdict on a data connection that was never used is passed over", () =>
+  test("a late completion reply on a data connection that was never used is passed over", () =>
     Effect.gen(function* () {
       const { url, on } = yield* ftpServer({ files })
       expect(yield* statusOf(Request.get(`${url}/missing`))).toBe(550)
@@ -175,7 +175,7 @@ describe("limits", () => {
 })
 
 describe("the pool", () => {
-  it.scopedLive("gets its places back after an interrupt at any stage, and closes with its layer", () =>
+  it.scopedLive("gets its slots back after an interrupt at any stage, and closes with its layer", () =>
     Effect.gen(function* () {
       let stalls = false
       const server = yield* ftpServer({ files, cut: () => (stalls ? { after: 2, how: "stall" } : undefined) })

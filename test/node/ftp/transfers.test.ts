@@ -35,7 +35,7 @@ describe("a cut download", () => {
       expect(sameBytes(yield* getContent(`${url}/big`), big)).toBe(true)
     }))
 
-  test("has the verdict as its status, and as a stream gives what came and then fails", () =>
+  test("has the completion reply as its status, and as a stream gives what came and then fails", () =>
     Effect.gen(function* () {
       let reply = "426 Broken"
       const { url } = yield* ftpServer({ files, cut: () => ({ after: 4, reply }) })
@@ -51,13 +51,13 @@ describe("a cut download", () => {
       expect(yield* read).toMatchObject({ reason: "Ftp" })
     }))
 
-  test("fails even if every byte came, when no verdict does", () =>
+  test("fails even if every byte came, when no completion reply does", () =>
     Effect.gen(function* () {
       const { url } = yield* ftpServer({ files, cut: () => ({ after: 10, how: "drop" }) })
       expect(yield* errorOf(Request.get(`${url}/a.txt`))).toMatchObject({ reason: "Io", code: "ECONNRESET" })
     }))
 
-  test("ends after a bad verdict even if the data connection stays open", () =>
+  test("ends after a negative completion reply even if the data connection stays open", () =>
     Effect.gen(function* () {
       const { url } = yield* ftpServer({ files, on: { RETR: "150 Here\r\n451 Or not" } })
       expect(yield* statusOf(Request.get(`${url}/a.txt`).pipe(Request.timeout({ body: "1 second" })))).toBe(451)
@@ -65,7 +65,7 @@ describe("a cut download", () => {
 })
 
 describe("the order of a download's events", () => {
-  test("the verdict may come before the data, even with the control connection's end", () =>
+  test("the completion reply may come before the data, even with the control connection's end", () =>
     Effect.gen(function* () {
       const { url, on } = yield* ftpServer({ files })
       on.RETR = async (peer) => {
@@ -92,7 +92,7 @@ describe("the order of a download's events", () => {
       }
     }))
 
-  test("the verdict may wait for our side of the data connection to close", () =>
+  test("the completion reply may wait for our side of the data connection to close", () =>
     Effect.gen(function* () {
       const { url, on } = yield* ftpServer({ files })
       on.RETR = async (peer) => {

@@ -125,7 +125,7 @@ export class FtpPeer {
     throw new Error("522 The TLS session must be resumed")
   }
 
-  /** A whole download, from the 150 to the verdict. */
+  /** A whole download, from the 150 to the completion reply. */
   async send(content: string | Uint8Array, cut?: FtpCut): Promise<void> {
     const bytes = typeof content === "string" ? Buffer.from(content, "latin1") : content
     this.reply("150 Here it comes")
