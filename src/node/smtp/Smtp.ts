@@ -6,16 +6,19 @@ import type { HttpError } from "../../model/errors/errors.js"
 import { timedOut, toRequestError } from "../../model/errors/failures.js"
 import type { Secret } from "../../model/secrets/secret.js"
 import type { ConnectionSettings, PhaseTimeouts } from "../../model/settings/settings.js"
+import { withTimeLimit } from "../../model/timeLimit.js"
+import { Fault } from "../../protocol/fault.js"
 import { Connector } from "../connector/connector.js"
 import { proxiesFromEnvironment } from "../connector/proxyEnvironment.js"
 import { compose } from "./compose.js"
 import { loadNodemailer } from "./library.js"
+import type { AuthMechanism } from "./mechanisms.js"
 import { RefusedError, type RefusedRecipient } from "./refusedError.js"
 import { requestFor, serverOf } from "./server.js"
 import { Session } from "./session.js"
 import { WireLog } from "../wireLog/wireLog.js"
 
-export { RefusedError, type RefusedRecipient }
+export { type AuthMechanism, RefusedError, type RefusedRecipient }
 
 /** One address, as `user@host` or `Name <user@host>`, or an array of them. */
 export type Addresses = string | ReadonlyArray<string>
@@ -41,7 +44,7 @@ export interface Mail {
   readonly html?: string | undefined
   readonly headers?: Readonly<Record<string, string>> | undefined
   readonly attachments?: ReadonlyArray<Attachment> | undefined
-  /** A finished message, headers and all. Only `from`, `to`, `cc` and `bcc` go with it, and only to route it. */
+  /** A finished message, sent without its Bcc lines. Only `from`, `to`, `cc` and `bcc` go with it, to route it. */
   readonly raw?: string | Uint8Array | undefined
 }
 
@@ -49,6 +52,11 @@ export interface Mail {
 export interface Options extends ConnectionSettings {
   /** Default: the credentials in the URL, if any. */
   readonly auth?: { readonly user: string; readonly password: Secret } | undefined
+  /**
+   * The mechanisms to log in with, in order. The next is tried only if the server refuses one as unsupported. Default:
+   * those of PLAIN, LOGIN and CRAM-MD5 that the server offers.
+   */
+  readonly authMechanisms?: ReadonlyArray<AuthMechanism> | undefined
   /**
    * Whether an `smtp://` server must accept STARTTLS. Default true if there are credentials or `tls` is set. With
    * false, STARTTLS is used if the server offers it, and otherwise everything goes in clear text, credentials too.
@@ -84,9 +92,12 @@ export const send = (
   options: Options = {}
 ): Effect.Effect<Receipt, HttpError | RefusedError> =>
   Effect.gen(function* () {
-    const request = requestFor(url, options)
+    const request = requestFor(url, options ?? {})
     const invalid = (fault: unknown): HttpError => toRequestError(request, fault)
-    const server = yield* Effect.try({ try: () => serverOf(request, options), catch: invalid })
+    if (typeof options !== "object") {
+      return yield* invalid(new Fault("InvalidRequest", "the options of Smtp.send must be an object"))
+    }
+    const server = yield* Effect.try({ try: () => serverOf(request, options ?? {}), catch: invalid })
     const nodemailer = yield* loadNodemailer(request)
     const composed = yield* Effect.tryPromise({ try: () => compose(nodemailer, mail), catch: invalid })
     const connector = new Connector({}, yield* proxiesFromEnvironment)
@@ -103,6 +114,5 @@ export const send = (
         resume(outcome instanceof Error ? Effect.fail(outcome) : Effect.succeed(outcome))
       )
     )
-    const onTimeout = (): HttpError => timedOut(request, "total", deadline)
-    return yield* deadline === Infinity ? delivery : Effect.timeoutFail(delivery, { duration: deadline, onTimeout })
+    return yield* withTimeLimit(delivery, deadline, () => timedOut(request, "total", deadline))
   }).pipe(Effect.scoped)

@@ -4,6 +4,7 @@ import { asBuffer, utf8 } from "../../protocol/bytes.js"
 import { Fault, messageOf, quote } from "../../protocol/fault.js"
 import { isToken } from "../../protocol/http/fields.js"
 import type { Addresses, Mail } from "./Smtp.js"
+import { withoutBlindCopies } from "./blindCopies.js"
 import type { Nodemailer } from "./library.js"
 import { type Mailbox, parseMailbox } from "./mailbox.js"
 
@@ -17,6 +18,10 @@ export interface Composed {
 const CONTENT_FIELDS = ["replyTo", "subject", "text", "html", "headers", "attachments"] as const
 
 const invalid = (message: string): Fault => new Fault("InvalidRequest", message)
+
+const isObject = (value: unknown): boolean => typeof value === "object" && value !== null && !Array.isArray(value)
+
+const isArrayOfObjects = (value: unknown): boolean => Array.isArray(value) && value.every(isObject)
 
 const mailboxes = (field: string, addresses: Addresses = []): Array<Mailbox> =>
   [addresses].flat().map((address) => parseMailbox(field, address))
@@ -54,13 +59,16 @@ const contentOf = (mail: Mail): MailComposerOptions => {
     if (raw.length === 0) throw invalid("raw is empty")
     return { raw }
   }
+  const { headers, attachments } = mail
+  if (!isObject(headers ?? {})) throw invalid("headers must be an object of names and values")
+  if (!isArrayOfObjects(attachments ?? [])) throw invalid("attachments must be an array of { filename, content }")
   return {
     replyTo: mailboxes("replyTo", mail.replyTo),
     subject: line("subject", mail.subject),
     text: text("text", mail.text),
     html: text("html", mail.html),
-    headers: Object.entries(mail.headers ?? {}).map(header),
-    attachments: mail.attachments?.map((attachment) => ({
+    headers: Object.entries(headers ?? {}).map(header),
+    attachments: attachments?.map((attachment) => ({
       filename: line("an attachment's filename", attachment.filename),
       contentType: line("an attachment's contentType", attachment.contentType),
       content: content("an attachment's content", attachment.content)
@@ -70,6 +78,7 @@ const contentOf = (mail: Mail): MailComposerOptions => {
 
 /** Rejects with a Fault that names the field that is wrong. */
 export const compose = async ({ Composer }: Nodemailer, mail: Mail): Promise<Composed> => {
+  if (!isObject(mail)) throw invalid("the mail must be an object with from, a recipient and a message")
   try {
     const message = new Composer({
       ...contentOf(mail),
@@ -83,7 +92,7 @@ export const compose = async ({ Composer }: Nodemailer, mail: Mail): Promise<Com
     const { from, to } = message.getEnvelope()
     if (to.length === 0) throw invalid("the mail has no recipient; give to, cc or bcc")
     const messageId = mail.raw === undefined ? message.messageId() : undefined
-    return { from: from || "", to, content: await message.build(), messageId }
+    return { from: from || "", to, content: withoutBlindCopies(await message.build()), messageId }
   } catch (cause) {
     throw cause instanceof Fault ? cause : invalid(`the mail cannot be put together: ${messageOf(cause)}`)
   }

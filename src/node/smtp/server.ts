@@ -8,6 +8,7 @@ import { reveal } from "../../model/secrets/secret.js"
 import { base64 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
 import { hostAndPort, parseAuthority } from "../../protocol/url/url.js"
+import { type AuthMechanism, MECHANISMS } from "./mechanisms.js"
 import type { Options } from "./Smtp.js"
 
 export interface Server {
@@ -18,6 +19,7 @@ export interface Server {
   readonly port: number
   readonly origin: string
   readonly login: { readonly user: string; readonly pass: string } | undefined
+  readonly authMechanisms: ReadonlyArray<AuthMechanism> | undefined
   readonly requireTls: boolean
   readonly clientName: string | undefined
 }
@@ -27,8 +29,11 @@ const DEFAULT_PORTS = { smtp: 25, smtps: 465 }
 const loginOf = ({ settings: { auth } }: Request): Server["login"] =>
   auth?.type === "basic" ? { user: auth.user, pass: reveal(auth.password) } : undefined
 
+const areMechanisms = (given: unknown): boolean =>
+  Array.isArray(given) && given.length > 0 && given.every((name: AuthMechanism) => MECHANISMS.includes(name))
+
 export const requestFor = (url: string | URL | Redacted.Redacted<string>, options: Options): Request => {
-  const { auth, requireTls: _requireTls, clientName: _clientName, ...settings } = options
+  const { auth, authMechanisms: _mechanisms, requireTls: _requireTls, clientName: _clientName, ...settings } = options
   const request = withSettings(
     makeRequest("MAIL", url instanceof URL ? url : reveal(url)),
     concealSettings({ ...settings, auth: auth && { type: "basic", user: auth.user, password: auth.password } })
@@ -41,7 +46,7 @@ export const requestFor = (url: string | URL | Redacted.Redacted<string>, option
 }
 
 /** Throws a Fault that names what is wrong. */
-export const serverOf = (request: Request, { auth, requireTls, clientName, tls }: Options): Server => {
+export const serverOf = (request: Request, { auth, authMechanisms, requireTls, clientName, tls }: Options): Server => {
   const [, name, authority = ""] = /^(smtps?):\/\/([^/?#]*)\/?$/i.exec(request.url) ?? []
   if (name === undefined) {
     throw new Fault("InvalidUrl", "the URL must be smtp://host[:port] or smtps://host[:port], with no path or query")
@@ -49,14 +54,19 @@ export const serverOf = (request: Request, { auth, requireTls, clientName, tls }
   const scheme = name.toLowerCase() as Server["scheme"]
   const { host, port = DEFAULT_PORTS[scheme] } = parseAuthority(authority)
   const login = loginOf(request)
-  const isMissing = login !== undefined && (!login.user || !login.pass || (auth !== undefined && !auth.password))
+  const isMissing =
+    login !== undefined &&
+    (typeof login.user !== "string" || !login.user || !login.pass || (auth !== undefined && !auth.password))
   if (isMissing || `${login?.user}${login?.pass}`.includes("\0")) {
     throw new Fault("InvalidRequest", "auth needs both a user and a password, with no NUL in them")
+  }
+  if (authMechanisms !== undefined && !areMechanisms(authMechanisms)) {
+    throw new Fault("InvalidRequest", `authMechanisms must be an array with one or more of ${MECHANISMS.join(", ")}`)
   }
   if (requireTls !== undefined && typeof requireTls !== "boolean") {
     throw new Fault("InvalidRequest", "requireTls must be true or false")
   }
-  if (clientName !== undefined && !/^[\x21-\x7e]+$/.test(clientName)) {
+  if (clientName !== undefined && (typeof clientName !== "string" || !/^[\x21-\x7e]+$/.test(clientName))) {
     throw new Fault("InvalidRequest", "clientName must be a host name in ASCII, or an address in brackets")
   }
   return {
@@ -67,6 +77,7 @@ export const serverOf = (request: Request, { auth, requireTls, clientName, tls }
     port,
     origin: `${scheme}://${hostAndPort(host, port)}`,
     login,
+    authMechanisms: authMechanisms && [...new Set(authMechanisms)],
     requireTls: requireTls ?? (login !== undefined || tls !== undefined),
     clientName
   }

@@ -6,7 +6,7 @@ import type { Duplex } from "node:stream"
 import type { ConnectionOptions } from "node:tls"
 import { format } from "node:util"
 import type SMTPConnection from "nodemailer/lib/smtp-connection"
-import type { HttpError } from "../../model/errors/errors.js"
+import { ConnectError, type HttpError } from "../../model/errors/errors.js"
 import { timedOut, toRequestError } from "../../model/errors/failures.js"
 import { headersTooLarge } from "../../protocol/limits.js"
 import { Alarm } from "../alarm.js"
@@ -20,6 +20,7 @@ import type { WireLog } from "../wireLog/wireLog.js"
 import type { Composed } from "./compose.js"
 import { dialogueFailure, printableReply, refusedRecipients, socketFailure } from "./failures.js"
 import type { Nodemailer } from "./library.js"
+import { type AuthMechanism, isUnsupported, offeredIn } from "./mechanisms.js"
 import type { RefusedError } from "./refusedError.js"
 import type { Server } from "./server.js"
 import { WatchedSocket } from "./watchedSocket.js"
@@ -59,6 +60,8 @@ export class Session {
   private phase: "connect" | "send" | "headers" = "connect"
   private connection: SMTPConnection | undefined
   private settle: ((outcome: Outcome) => void) | undefined
+  /** Why the last mechanism failed, which says more than a close that follows it. */
+  private mechanismRefusal: Outcome | undefined
   private received = 0
 
   constructor(
@@ -136,7 +139,21 @@ export class Session {
     connection.connect((failure) => {
       if (failure) fail(failure)
       else if (server.login === undefined) send()
-      else connection.login({ ...server.login }, (refusal) => (refusal ? fail(refusal) : send()))
+      else this.logIn(connection, server.authMechanisms ?? offeredIn(connection.lastServerResponse || ""), send, fail)
+    })
+  }
+
+  private logIn(
+    connection: SMTPConnection,
+    [method, ...others]: ReadonlyArray<AuthMechanism>,
+    onSuccess: () => void,
+    fail: (failure: SMTPConnection.SMTPError) => void
+  ): void {
+    connection.login({ ...this.server.login, method }, (failure) => {
+      if (!failure) return onSuccess()
+      if (others.length === 0 || !isUnsupported(failure)) return fail(failure)
+      this.mechanismRefusal = dialogueFailure(this.server, failure, { hasBegun: false, isUpgrading: false })
+      this.logIn(connection, others, onSuccess, fail)
     })
   }
 
@@ -183,6 +200,6 @@ export class Session {
   private finish(outcome: Outcome): void {
     const { settle } = this
     this.settle = undefined
-    settle?.(outcome)
+    settle?.(outcome instanceof ConnectError ? (this.mechanismRefusal ?? outcome) : outcome)
   }
 }

@@ -1,7 +1,7 @@
 import { connect, type Socket } from "node:net"
 import { Duplex } from "node:stream"
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, TestClock } from "effect"
+import { Effect, Fiber, Stream, TestClock } from "effect"
 import * as Smtp from "effect-requests/Smtp"
 import { eventually, freePort } from "../../support/servers/http.js"
 import { smtpServer, type SmtpSite } from "../../support/servers/smtp.js"
@@ -52,6 +52,36 @@ describe("Smtp.send", () => {
       const raw = "Subject: raw\n\n.dot\n"
       const receipt = yield* Smtp.send(server.url, { from: mail.from, to: "to@b.test", raw })
       expect([receipt.accepted, receipt.messageId, server.messages]).toEqual([["to@b.test"], undefined, [raw]])
+    })
+  )
+
+  it.scoped.each([
+    ["Bcc: hidden@b.test\nSubject: s\n\nBcc: body\n", "Subject: s\n\nBcc: body\n"],
+    [
+      "To: a\r\n b\r\nbCC :hidden,\r\n\thidden,\r\n hidden\r\nX-Bcc: c\r\n d\r\n\r\n e\r\n",
+      "To: a\n b\nX-Bcc: c\n d\n\n e\n"
+    ],
+    ["Resent-Bcc: hidden\nBcc-Note: a\nBCC: hidden\n\nbody\n", "Bcc-Note: a\n\nbody\n"],
+    ["Subject: s\n Bcc: folded\nBcc: hidden", "Subject: s\n Bcc: folded\n"],
+    ["Subject: s\rBcc: hidden\r\rBcc: body\r", "Subject: s\n\nBcc: body\n"],
+    ["\ufeffBcc: hidden\nSubject: s\n\nbody\n", "Subject: s\n\nbody\n"]
+  ])("leaves blind copies out of the raw message %j", ([text = "", expected]) =>
+    Effect.gen(function* () {
+      const server = yield* smtpServer()
+      for (const raw of [text, new TextEncoder().encode(text)]) {
+        expect((yield* Smtp.send(server.url, { from: mail.from, bcc: "to@b.test", raw })).accepted).toEqual([
+          "to@b.test"
+        ])
+      }
+      expect(server.messages).toEqual([expected, expected])
+    })
+  )
+
+  it.scoped("leaves out a Resent-Bcc that is given as a header", () =>
+    Effect.gen(function* () {
+      const server = yield* smtpServer()
+      yield* Smtp.send(server.url, { ...mail, headers: { "Resent-Bcc": "hidden@b.test" } })
+      expect(server.messages).toEqual([expect.not.stringContaining("hidden")])
     })
   )
 
@@ -148,7 +178,7 @@ describe("Smtp.send", () => {
       ).toMatchObject({ phase: "headers" })
       const deaf: SmtpSite = { reply: (line, socket) => void (line === "DATA" && socket.pause()) }
       const large = { from: mail.from, to: mail.to, raw: `${"a".repeat(998)}\r\n`.repeat(20_000) }
-      expect(yield* failureOf(deaf, { timeout: { send: 200 } }, large)).toMatchObject({ phase: "send" })
+      expect(yield* failureOf(deaf, { timeout: { send: 100 } }, large)).toMatchObject({ phase: "send" })
     })
   )
 
@@ -161,6 +191,19 @@ describe("Smtp.send", () => {
       yield* Effect.andThen(Fiber.interrupt(unwanted), TestClock.adjust("1 minute"))
       expect(yield* Fiber.join(late)).toMatchObject({ _tag: "TimeoutError", phase: "total" })
       yield* eventually(() => server.openCount() === 0)
+    })
+  )
+
+  it.scoped("keeps its deadline and its timeout in an uninterruptible region", () =>
+    Effect.gen(function* () {
+      const server = yield* smtpServer(at("DATA", () => {}))
+      const send = (options: Smtp.Options) => Effect.uninterruptible(Effect.flip(Smtp.send(server.url, mail, options)))
+      const late = yield* Effect.fork(send({ deadline: "1 minute", timeout: "1 hour" }))
+      yield* eventually(() => server.commands.includes("DATA"))
+      yield* TestClock.adjust("1 minute")
+      yield* eventually(() => server.openCount() === 0)
+      expect(yield* Fiber.join(late)).toMatchObject({ _tag: "TimeoutError", phase: "total" })
+      expect(yield* send({ timeout: { headers: 50 } })).toMatchObject({ phase: "headers" })
     })
   )
 
@@ -201,6 +244,16 @@ describe("Smtp.send", () => {
     ["raw is the whole message", { raw: "a" }],
     ["a user and a password", {}, { auth: { user: "me", password: "" } }],
     ["a user and a password", {}, { auth: { user: "me", password: undefined as never } }],
+    ["raw must be a string or a Uint8Array", { subject: undefined, text: undefined, raw: Stream.empty as never }],
+    ["headers must be", { headers: "X-A: b" as never }],
+    ["attachments must be", { attachments: { filename: "a", content: "b" } as never }],
+    ["attachments must be", { attachments: [null as never] }],
+    ["a user and a password", {}, { auth: "me:secret" as never }],
+    ["a user and a password", {}, { auth: { user: 7 as never, password: "secret" } }],
+    ["authMechanisms", {}, { authMechanisms: ["NTLM" as never] }],
+    ["authMechanisms", {}, { authMechanisms: [] }],
+    ["the options", {}, "secure" as never],
+    ["clientName", {}, { clientName: null as never }],
     ["clientName", {}, { clientName: "a\r\nb" }],
     ["timeout must be", {}, { timeout: "soon" as never }],
     ["tls.ca", {}, { tls: { ca: "no-such-file.pem" } }]
@@ -211,6 +264,17 @@ describe("Smtp.send", () => {
       expect(error).toMatchObject({ _tag: "RequestError", reason: "InvalidRequest" })
       expect(error.message).toContain(said)
       expect(server.sockets).toEqual([])
+    })
+  )
+
+  it.effect.each([null, undefined, "Hello"])("refuses %j for a mail, and for a URL", (wrong) =>
+    Effect.gen(function* () {
+      const error = yield* Effect.flip(Smtp.send("smtp://mail.test", wrong as never, { lookup: () => [] }))
+      expect(error).toMatchObject({
+        reason: "InvalidRequest",
+        message: expect.stringContaining("the mail must be") as string
+      })
+      expect(yield* Effect.flip(Smtp.send(wrong as never, mail, null as never))).toMatchObject({ reason: "InvalidUrl" })
     })
   )
 
