@@ -2,16 +2,11 @@
 // read alone, and one that fits no format is handed back rather than dropped.
 import { asBuffer } from "../bytes.js"
 import type { Charset } from "./charset.js"
+import { parseDosLine } from "./dosLine.js"
+import { countOf, type Facts } from "./listingLine.js"
 import { segmentOf } from "./operation.js"
-import { parseTime, utcDate } from "./replyValues.js"
-
-interface Facts {
-  readonly name: string
-  readonly type: "file" | "directory" | "link" | "other"
-  readonly size: number | undefined
-  readonly modifiedAt: Date | undefined
-  readonly linkTarget: string | undefined
-}
+import { parseTime } from "./replyValues.js"
+import { parseUnixLine } from "./unixLine.js"
 
 export interface ListedEntry extends Facts {
   /** The name as the last segment of a URL. */
@@ -19,25 +14,7 @@ export interface ListedEntry extends Facts {
   readonly line: string
 }
 
-const DAY = 86_400_000
-const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-const UNIX_TYPES: Readonly<Record<string, Facts["type"]>> = { "-": "file", d: "directory", l: "link" }
-const UNIX_MODE = /^[-a-zA-Z][-rwxsStTlL]{9}/
-
-const unixLine = (before: string, month: string): RegExp => {
-  const day = `(?<month>${month}) +(?<day>\\d\\d?)|(?<dayFirst>\\d\\d?)\\.? +(?<monthLast>${month})|(?<iso>\\d{4}-\\d\\d-\\d\\d)`
-  return new RegExp(`${before} (?<size>\\d{1,15}) +(?:${day}) +(?<time>\\d\\d?:\\d\\d|\\d{4}) (?<name>.+)$`, "is")
-}
-
-/** With the usual columns a month may be in any language. Without them, only an English one shows where the date is. */
-const UNIX_LINES = [unixLine("^\\S+ +\\d+ +\\S+ +\\S+ *", "[^ \\d]{3,12}"), unixLine("", MONTHS.join("|"))]
-const DOS_LINE =
-  /^(\d\d)[-/](\d\d)[-/](\d{4}|\d\d) +(\d\d?):(\d\d) ?([AP]M)? +(?:<(DIR|JUNCTION|SYMLINKD?)>|(\d[\d,]{0,18})) +(\S.*)$/is
-
-const countOf = (digits: string | undefined): number | undefined =>
-  /^\d{1,15}$/.test(digits ?? "") ? Number(digits) : undefined
-
-const parseMlsd = (line: string): Facts | undefined => {
+const parseMlsdLine = (line: string): Facts | undefined => {
   // The facts end at the first space, but some servers put a link's target among them, spaces and all.
   const end = line.startsWith(" ") ? 0 : line.indexOf("; ") + 1
   if (line[end] !== " " || end === line.length - 1 || (end > 0 && !/^[^ =;]+=/.test(line))) return undefined
@@ -56,51 +33,6 @@ const parseMlsd = (line: string): Facts | undefined => {
   }
 }
 
-const unixDate = (columns: Readonly<Record<string, string | undefined>>, now: number): Date | undefined => {
-  const [hourOrYear = 0, minute] = (columns.time ?? "").split(":").map(Number)
-  if (columns.iso !== undefined) {
-    const [year = 0, month = 0, day = 0] = columns.iso.split("-").map(Number)
-    return utcDate(year, month, day, hourOrYear, minute)
-  }
-  const month = MONTHS.indexOf((columns.month ?? columns.monthLast ?? "").toLowerCase()) + 1
-  const day = Number(columns.day ?? columns.dayFirst)
-  if (minute === undefined) return utcDate(hourOrYear, month, day)
-  // A recent date has a time in place of its year. The server's clock may be a time zone ahead of ours.
-  const latest = now + DAY
-  const year = new Date(latest).getUTCFullYear()
-  const candidates = [year, year - 1].map((candidate) => utcDate(candidate, month, day, hourOrYear, minute))
-  return candidates.find((date) => date !== undefined && date.getTime() <= latest)
-}
-
-const parseUnix = (line: string, now: number): Facts | undefined => {
-  if (!UNIX_MODE.test(line)) return undefined
-  const columns = UNIX_LINES.reduce<RegExpExecArray | null>((found, form) => found ?? form.exec(line), null)?.groups
-  if (columns?.name === undefined) return undefined
-  const type = UNIX_TYPES[line.charAt(0)] ?? "other"
-  const arrow = type === "link" ? columns.name.indexOf(" -> ", 1) : -1
-  return {
-    name: arrow === -1 ? columns.name : columns.name.slice(0, arrow),
-    type,
-    size: type === "other" ? undefined : countOf(columns.size),
-    modifiedAt: unixDate(columns, now),
-    linkTarget: arrow === -1 ? undefined : columns.name.slice(arrow + 4)
-  }
-}
-
-const parseDos = (line: string): Facts | undefined => {
-  const [, month, day, year = "", hour, minute, half, marker, size, name] = DOS_LINE.exec(line) ?? []
-  if (name === undefined) return undefined
-  const fullYear = Number(year) + (year.length === 4 ? 0 : Number(year) < 70 ? 2000 : 1900)
-  const hours = half === undefined ? Number(hour) : (Number(hour) % 12) + (/p/i.test(half) ? 12 : 0)
-  return {
-    name,
-    type: marker === undefined ? "file" : /^dir$/i.test(marker) ? "directory" : "link",
-    size: countOf(size?.replaceAll(",", "")),
-    modifiedAt: utcDate(fullYear, Number(month), Number(day), hours, Number(minute)),
-    linkTarget: undefined
-  }
-}
-
 /** `now` gives a year to the dates that have none. The directory itself and its parent are left out. */
 export const parseListing = (
   bytes: Uint8Array,
@@ -112,7 +44,7 @@ export const parseListing = (
   const unparsed: Array<string> = []
   for (const wire of asBuffer(bytes).toString("latin1").split(/\r?\n/)) {
     if (wire === "" || /^total \d\S*$/i.test(wire)) continue
-    const facts = (verb === "MLSD" ? parseMlsd(wire) : undefined) ?? parseUnix(wire, now) ?? parseDos(wire)
+    const facts = (verb === "MLSD" ? parseMlsdLine(wire) : undefined) ?? parseUnixLine(wire, now) ?? parseDosLine(wire)
     if (facts?.name === "." || facts?.name === "..") continue
     const line = charset.fromWire(wire)
     // Such a name would lead a caller who mirrors the directory out of it.
