@@ -7,15 +7,16 @@ import { type HttpError, RequestError, type StatusError } from "../../model/erro
 import { toRequestError } from "../../model/errors/failures.js"
 import { resolveFtpOptions } from "../../model/settings/ftpOptions.js"
 import type { Request } from "../../model/request/Request.js"
-import { copyRequest, toRequest, withHeaders } from "../../model/request/requestValue.js"
+import { copyRequest, isRequest, toRequest, withHeaders, withProblem } from "../../model/request/requestValue.js"
 import { filterStatusOk, type Response } from "../../model/response/Response.js"
 import type { Transport } from "../../model/Transport.js"
 import { decodeText } from "../../protocol/text/charset.js"
 import { parseListing } from "../../protocol/ftp/listing.js"
-import { hasLineBreak } from "../../protocol/ftp/operation.js"
-import { parseSize, parseTime } from "../../protocol/ftp/replyValues.js"
+import { hasLineBreak, INCLUDE_HIDDEN } from "../../protocol/ftp/operation.js"
+import { admitsIncompleteListing, parseSize, parseTime } from "../../protocol/ftp/replyValues.js"
 import { encodeQueryText, hasScheme, isFtpUrl, splitAt, takeCredentials } from "../../protocol/url/url.js"
-import * as Client from "../../client/Client.js"
+import type * as Client from "../../client/Client.js"
+import { clientOption } from "../../client/clientOption.js"
 
 /** A URL, or a request whose URL and settings are used. */
 export type Target = string | URL | Request
@@ -54,9 +55,15 @@ export interface Listing {
 type Call<A, E, R> = Effect.Effect<A, HttpError | StatusError | E, Transport | R>
 
 const NOT_LOGGED_IN = 530
+/** The replies to a command that the server does not have. */
+const NOT_IMPLEMENTED = [500, 501, 502, 504]
+
+const isText = (value: unknown): boolean => typeof value === "string" || value instanceof URL
 
 const requestFor = (method: string, target: Target): Request =>
-  copyRequest(toRequest(method, target), { method, body: NO_BODY })
+  isText(target) || isRequest(target)
+    ? copyRequest(toRequest(method, target), { method, body: NO_BODY })
+    : withProblem(toRequest(method, ""), "the target of an Ftp call must be a URL or a Request")
 
 const invalid = (
   request: Request,
@@ -64,10 +71,18 @@ const invalid = (
   description: string
 ): Effect.Effect<never, RequestError> => Effect.fail(new RequestError({ request, reason, description }))
 
-const send = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> =>
-  hasScheme(request.url) && !isFtpUrl(request.url)
-    ? invalid(request, "InvalidUrl", "the Ftp module needs an ftp:// or ftps:// URL")
-    : (options?.client ?? Client).send(request)
+const send = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> => {
+  if (hasScheme(request.url) && !isFtpUrl(request.url)) {
+    return invalid(request, "InvalidUrl", "the Ftp module needs an ftp:// or ftps:// URL")
+  }
+  // A client in place of the options would be passed over, and its credentials and TLS with it. A number is the index
+  // that Effect.forEach passes on.
+  const isClient = typeof options === "object" && options !== null && "send" in options
+  if (isClient || typeof options === "string" || typeof options === "function") {
+    return invalid(request, "InvalidRequest", "the options of an Ftp call must be an object such as { client }")
+  }
+  return clientOption("an Ftp call", options?.client).send(request)
+}
 
 const sendExpectingSuccess = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> =>
   Effect.flatMap(send(request, options), filterStatusOk)
@@ -96,21 +111,47 @@ const listingIn = (response: Response, verb: "MLSD" | "LIST", now: number): List
   }
 }
 
-/** Lists a directory, with MLSD if the server has it and otherwise with LIST. */
-export const list = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<Listing, E, R> =>
+/** Some servers refuse to list an empty directory. */
+const saysEmpty = ({ statusText }: Response): boolean => /^no files found/i.test(statusText)
+
+const readListing = (response: Response, verb: "MLSD" | "LIST"): Effect.Effect<Listing, HttpError | StatusError> =>
   Effect.gen(function* () {
-    const given = toRequest("MLSD", target)
-    const directory = copyRequest(given, { url: asDirectory(given.url) })
-    const exact = yield* send(requestFor("MLSD", directory), options)
-    const verb = exact.status >= 500 && exact.status !== NOT_LOGGED_IN ? "LIST" : "MLSD"
-    const response = verb === "MLSD" ? exact : yield* send(requestFor(verb, directory), options)
-    // Some servers refuse to list an empty directory.
-    if (!/^no files found/i.test(response.statusText)) yield* filterStatusOk(response)
+    const { request, status, statusText } = response
+    if (!saysEmpty(response)) yield* filterStatusOk(response)
+    // NodeTransport fails such a transfer itself, but a cassette or another transport may hand it over.
+    if (admitsIncompleteListing(statusText)) {
+      return yield* invalid(request, "Ftp", `the listing is incomplete: ${status} ${JSON.stringify(statusText)}`)
+    }
     const now = yield* Clock.currentTimeMillis
     return yield* Effect.try({
       try: () => listingIn(response, verb, now),
-      catch: (fault) => toRequestError(response.request, fault)
+      catch: (fault) => toRequestError(request, fault)
     })
+  })
+
+/** Whether a listing has no line at all, not even for `.` or `..`. */
+const isBlank = ({ text }: Listing): boolean => /^(?:total \S+)?$/i.test(text.trim())
+
+/** If there is a file named `-a`, some servers answer `LIST -a` with that file alone. */
+const isOfFlagAsName = ({ entries: [entry], text }: Listing): boolean =>
+  entry?.name === "-a" && text.trim() === entry.line
+
+/**
+ * Lists a directory, dot files included, with MLSD if the server has it and otherwise with LIST. It fails if the server
+ * says that the listing is incomplete.
+ */
+export const list = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<Listing, E, R> =>
+  Effect.gen(function* () {
+    const given = requestFor("MLSD", target)
+    const directory = copyRequest(given, { url: asDirectory(given.url) })
+    const exact = yield* send(directory, options)
+    if (exact.status < 500 || exact.status === NOT_LOGGED_IN) return yield* readListing(exact, "MLSD")
+    const plain = requestFor("LIST", directory)
+    const all = yield* readListing(yield* send(withHeaders(plain, { [INCLUDE_HIDDEN]: "true" }), options), "LIST")
+    const listing = isOfFlagAsName(all) ? yield* readListing(yield* send(plain, options), "LIST") : all
+    // ProFTPD denies MLSD in a directory that it cannot read, and then answers LIST as if that were empty.
+    if (isBlank(listing) && !NOT_IMPLEMENTED.includes(exact.status) && !saysEmpty(exact)) yield* filterStatusOk(exact)
+    return listing
   })
 
 /** The size of a file, in bytes. */
@@ -146,10 +187,11 @@ export const rename = <E = never, R = never>(
   target: Target,
   to: string | URL,
   options?: Options<E, R>
-): Call<void, E, R> =>
-  Effect.asVoid(
-    sendExpectingSuccess(withHeaders(requestFor("MOVE", target), { Destination: referenceTo(String(to)) }), options)
-  )
+): Call<void, E, R> => {
+  const request = requestFor("MOVE", target)
+  if (!isText(to)) return invalid(request, "InvalidRequest", "the new name in Ftp.rename must be a path or a URL")
+  return Effect.asVoid(sendExpectingSuccess(withHeaders(request, { Destination: referenceTo(String(to)) }), options))
+}
 
 /**
  * Sends raw commands in the URL's directory, in order and on one connection, and gives the last reply as `status` and
@@ -161,7 +203,10 @@ export const command = <E = never, R = never>(
   options?: Options<E, R>
 ): Call<Response, E, R> => {
   const request = requestFor("QUOTE", target)
-  const lines = [commands].flat().map(String)
+  const lines = [commands].flat()
+  if (lines.some((line) => typeof line !== "string")) {
+    return invalid(request, "InvalidRequest", "the commands of Ftp.command must be a string or an array of strings")
+  }
   if (lines.some(hasLineBreak)) {
     return invalid(request, "InvalidRequest", "a command has a line break or a NUL in it; give several as an array")
   }

@@ -37,9 +37,9 @@ export class FtpDriver implements Driver {
         slot.connection = new Session(outcome, slot, this.shared)
         return slot.connection.run(exchange, plan, perform, resend)
       }
+      slot.discard()
       exchange.respond("ftp", headOf(outcome), 0)
       exchange.complete()
-      slot.discard()
     }
     connectFor(
       exchange,

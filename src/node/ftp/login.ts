@@ -1,12 +1,12 @@
 // From nothing to a logged-in control connection (RFC 959 section 5.4, and RFC 4217 for TLS).
 import type { Buffer } from "node:buffer"
-import { Socket } from "node:net"
 import type { Duplex } from "node:stream"
 import { Fault, messageOf } from "../../protocol/fault.js"
 import { ConnectFault } from "../connector/connectFault.js"
 import type { Connector, Dial } from "../connector/connector.js"
 import { isCertificateRejection, tlsFault } from "../connector/tls.js"
 import type { Exchange } from "../exchange/exchange.js"
+import { peerAddressOf } from "../peerAddress.js"
 import { Control } from "./control.js"
 import type { Plan } from "./plan.js"
 import { describeReply, isSuccess, Refusal, type Reply, unexpectedReply } from "./reply.js"
@@ -53,7 +53,8 @@ export const logIn = async (
     connector.secure(dial, socket, { host: target.host, onSession: (ticket) => (tickets.newest = ticket) })
 
   const socket = await connector.connect(dial, target)
-  const peer = dial.route.proxy === undefined && socket instanceof Socket ? socket.remoteAddress : undefined
+  exchange.peerAddress = peerAddressOf(socket)
+  const peer = dial.route.proxy === undefined ? exchange.peerAddress : undefined
   const control = new Control(isImplicit ? await secure(socket) : socket, charset, exchange)
   try {
     const greeting = await control.final()

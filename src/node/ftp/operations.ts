@@ -1,11 +1,11 @@
 // The dialogue for each kind of operation. Paths are sent whole, so a session stays in its login directory.
-import { isIdempotent } from "../../protocol/http/fields.js"
 import { isAscii } from "../../protocol/ftp/charset.js"
 import { type Operation, parentsOf } from "../../protocol/ftp/operation.js"
 import { parseTime } from "../../protocol/ftp/replyValues.js"
+import { list } from "./list.js"
 import { openData } from "./passive.js"
-import { list, retrieve, sizeIn } from "./receive.js"
-import { type FinalHead, headOf, isSuccess, isRefused, Refusal, unexpectedReply } from "./reply.js"
+import { type FinalHead, headOf, isSuccess, isRefused, Refusal, sizeIn, unexpectedReply } from "./reply.js"
+import { retrieve } from "./retrieve.js"
 import { sendBody } from "./send.js"
 import type { Job, Session } from "./session.js"
 import { startTransfer } from "./transfer.js"
@@ -74,16 +74,21 @@ const involvesNonAscii = (operation: Operation): boolean =>
   (operation.kind === "rename" && !isAscii(operation.to)) ||
   (operation.kind === "quote" && !operation.commands.every(isAscii))
 
+/** The others start with a command that changes nothing, such as EPSV, SIZE or RNFR. */
+const startsWithChange = (operation: Operation): boolean =>
+  operation.kind === "makeDirectory" ||
+  (operation.kind === "simple" && (operation.verb === "DELE" || operation.verb === "RMD")) ||
+  (operation.kind === "quote" && operation.commands.some((command) => command !== "NOOP"))
+
 /** Gives the final head, or throws. A download has given the exchange its body by then. */
 export const perform = async (job: Job): Promise<FinalHead> => {
-  const { session, exchange, plan } = job
+  const { session, plan } = job
   const { operation } = plan
   const { kind, path } = operation
   await session.restoreLoginDirectory()
   if (plan.options.charset.name === "utf-8" && involvesNonAscii(operation)) await session.useUtf8()
-  // If a reused session turns out to be closed, the exchange starts again, so its first command must be one that can be repeated.
-  const actsAtOnce = kind === "simple" || kind === "makeDirectory" || kind === "quote"
-  if (session.state === "reused" && actsAtOnce && !isIdempotent(exchange.request.method)) await session.command("NOOP")
+  // If a reused session turns out to be closed, the exchange starts again, so its first command must change nothing.
+  if (session.state === "reused" && startsWithChange(operation)) await session.command("NOOP")
   switch (kind) {
     case "retrieve":
       return retrieve(job, operation)

@@ -1,4 +1,5 @@
 import { Fault } from "../../protocol/fault.js"
+import { parseSize } from "../../protocol/ftp/replyValues.js"
 import type { Fields } from "../../protocol/http/fields.js"
 import type { Head } from "../exchange/exchange.js"
 
@@ -26,6 +27,8 @@ export class Refusal extends Error {
 export const isSuccess = ({ code }: Reply): boolean => code >= 200 && code < 300
 
 export const isRefused = ({ code }: Reply): boolean => code >= 400
+
+export const sizeIn = ({ code, text }: Reply): number | undefined => (code === 213 ? parseSize(text) : undefined)
 
 export const headOf = ({ code, text }: Reply, fields: Fields = []): Head => ({ status: code, statusText: text, fields })
 

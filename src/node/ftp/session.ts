@@ -1,5 +1,6 @@
 // One logged-in control connection, carrying one exchange at a time. It goes back to the pool only if the server has
 // answered every command and has been left in a state that we know.
+import { RequestError } from "../../model/errors/errors.js"
 import type { Phase } from "../../model/settings/resolve.js"
 import type { BoundedMap } from "../../protocol/boundedMap.js"
 import { Fault } from "../../protocol/fault.js"
@@ -10,6 +11,7 @@ import { ConnectFault, toConnectError } from "../connector/connectFault.js"
 import type { Connector } from "../connector/connector.js"
 import { holdProcess } from "../connector/sockets.js"
 import type { Exchange, Worker } from "../exchange/exchange.js"
+import { peerAddressOf } from "../peerAddress.js"
 import type { Poolable, Slot } from "../pool.js"
 import { type Control, closedByServer } from "./control.js"
 import type { DataConnection } from "./dataConnection.js"
@@ -47,12 +49,17 @@ interface Capabilities {
   readonly unsupported: Map<string, Reply>
 }
 
+/** What a server may have sent unasked before it closed an idle session. The OOPS is vsftpd's. */
+const isClosingNotice = ({ code, text }: Reply): boolean =>
+  code === 421 || code === 221 || (code === 500 && text.startsWith("OOPS"))
+
 export class Session implements Poolable, Worker {
   readonly control: Control
   readonly capabilities: Capabilities = { announcesSizes: false, unsupported: new Map() }
   state: State = "active"
   /** The one data connection. Whatever is here is closed when the exchange ends. */
   private data: DataConnection | undefined
+  private readonly peerAddress: string | undefined
   private exchange: Exchange | undefined
   private type: TransferType | undefined
   private utf8Reply: Reply | undefined
@@ -69,6 +76,7 @@ export class Session implements Poolable, Worker {
     readonly shared: Shared
   ) {
     this.control = login.control
+    this.peerAddress = peerAddressOf(this.control.socket)
     this.control.onFailure = () => {
       if (this.exchange === undefined) this.destroy()
     }
@@ -79,6 +87,7 @@ export class Session implements Poolable, Worker {
     if (this.state === "idle") this.state = "reused"
     this.exchange = exchange
     exchange.worker = this
+    exchange.peerAddress = this.peerAddress
     this.control.attach(exchange)
     holdProcess(this.control.socket, true)
     perform({ session: this, exchange, plan }).then(
@@ -91,6 +100,7 @@ export class Session implements Poolable, Worker {
           resend()
         } else if (thrown instanceof Refusal) this.finish(exchange, headOf(thrown.reply))
         else if (thrown instanceof ConnectFault) exchange.fail(toConnectError(exchange.request, thrown))
+        else if (thrown instanceof RequestError) exchange.fail(thrown)
         else exchange.failWith(thrown)
       }
     )
@@ -111,7 +121,10 @@ export class Session implements Poolable, Worker {
 
   /** Notes what a reply says about the session itself. With 421 the server is leaving, whatever it was asked. */
   noteReply(reply: Reply): Reply {
-    if (this.state === "reused" && reply.code !== 421) this.state = "active"
+    if (this.state === "reused") {
+      if (isClosingNotice(reply)) throw closedByServer()
+      this.state = "active"
+    }
     if (reply.code === 421 || reply.code === 530) this.closeAfterExchange()
     if (reply.code === 421) throw new Refusal(reply)
     return reply
@@ -199,9 +212,15 @@ export class Session implements Poolable, Worker {
 
   private finish(exchange: Exchange, head: FinalHead): void {
     if (exchange.isOver) return
+    exchange.worker = undefined
+    if (this.state === "mustClose" || !exchange.settings.keepAlive || !this.control.isIdle) this.destroy()
+    else this.release()
+    // Last, so that the caller's next request finds the session in the pool.
     if (!head.followsBody) exchange.respond("ftp", head, 0)
     exchange.complete(head)
-    if (this.state === "mustClose" || !exchange.settings.keepAlive || !this.control.isIdle) return this.destroy()
+  }
+
+  private release(): void {
     this.exchange = undefined
     this.state = "idle"
     this.setDataConnection(undefined)

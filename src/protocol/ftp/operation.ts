@@ -5,14 +5,15 @@ import { asBuffer } from "../bytes.js"
 import { Fault, quote } from "../fault.js"
 import { parseTarget, resolveReference, takeCredentials, type Target } from "../url/url.js"
 import { type Charset, isAscii } from "./charset.js"
+import { type ByteRange, parseRange } from "./range.js"
 
 /** Binary, or text with CRLF line ends. */
 export type TransferType = "I" | "A"
 
 export type Operation = { readonly path: string } & (
-  | { readonly kind: "retrieve"; readonly type: TransferType; readonly offset: number | undefined }
+  | { readonly kind: "retrieve"; readonly type: TransferType; readonly range: ByteRange | undefined }
   | { readonly kind: "store"; readonly type: TransferType; readonly verb: string }
-  | { readonly kind: "list"; readonly verb: string; readonly mayBeFile: boolean }
+  | { readonly kind: "list"; readonly verb: string; readonly mayBeFile: boolean; readonly includesHidden?: boolean }
   | { readonly kind: "stat" }
   | { readonly kind: "makeDirectory" }
   | { readonly kind: "simple"; readonly verb: string }
@@ -25,6 +26,9 @@ export interface RequestParts {
   readonly headers: { get(name: string): string | undefined }
   readonly body: { readonly bytes: Uint8Array | undefined }
 }
+
+/** The header with which a LIST request asks for dot files too. */
+export const INCLUDE_HIDDEN = "Include-Hidden"
 
 const METHODS = "GET, HEAD, PUT, POST, APPE, DELETE, LIST, NLST, MLSD, SIZE, MDTM, MKD, RMD, MOVE or QUOTE"
 
@@ -78,10 +82,12 @@ const commandsOf = (body: Uint8Array | undefined, charset: Charset): Array<strin
   return commands
 }
 
-/** Like an HTTP server, FTP ignores a range that it cannot serve. */
-const offsetOf = (range: string | undefined): number | undefined => {
-  const digits = /^bytes=(\d{1,15})-$/i.exec(range ?? "")?.[1]
-  return digits === undefined ? undefined : Number(digits)
+/** Text and listings have no stable offsets. An open range may be answered with the whole, but no other kind. */
+const rangeOf = (header: string | undefined, isBinaryFile: boolean): ByteRange | undefined => {
+  const range = parseRange(header)
+  if (isBinaryFile) return range
+  if (range === undefined || range.kind === "open") return undefined
+  throw invalid("FTP can serve a Range only of a file in binary mode, not of a listing or with ;type=a")
 }
 
 /** Throws a Fault for a request that FTP cannot carry. */
@@ -96,9 +102,11 @@ export const operationOf = ({ method, headers, body }: RequestParts, target: Tar
     throw new Fault("InvalidUrl", `${method} needs a URL that names a file or a directory`)
   }
   switch (method) {
-    case "GET":
+    case "GET": {
+      const range = rangeOf(headers.get("range"), !isDirectory && type === "I")
       if (isDirectory) return { kind: "list", verb: typeCode === "D" ? "NLST" : "LIST", path, mayBeFile: false }
-      return { kind: "retrieve", path, type, offset: type === "I" ? offsetOf(headers.get("range")) : undefined }
+      return { kind: "retrieve", path, type, range }
+    }
     case "HEAD":
       return isDirectory ? { kind: "quote", path, commands: ["NOOP"] } : { kind: "stat", path }
     case "PUT":
@@ -107,6 +115,13 @@ export const operationOf = ({ method, headers, body }: RequestParts, target: Tar
       if (isDirectory) throw new Fault("InvalidUrl", "an upload needs a URL that ends in the name of the file")
       return { kind: "store", verb: method === "APPE" ? method : "STOR", path, type }
     case "LIST":
+      return {
+        kind: "list",
+        verb: method,
+        path,
+        mayBeFile: !isDirectory,
+        includesHidden: headers.get(INCLUDE_HIDDEN) === "true"
+      }
     case "NLST":
     case "MLSD":
       return { kind: "list", verb: method, path, mayBeFile: !isDirectory && method !== "MLSD" }

@@ -51,3 +51,9 @@ export const parseTime = (text: string): Date | undefined => {
 /** From a reply to PWD, in which a quote inside the name is doubled. */
 export const parseDirectory = (text: string): string | undefined =>
   /"((?:[^"\r\n\0]|"")+)"/.exec(text)?.[1]?.replaceAll('""', '"')
+
+const ADMISSION =
+  /\b(?:output|list|listing) (?:is |was )?truncated|\btruncated to \d|\b(?:failed to|unable to|cannot|can't|could not) (?:open|read|list)\b|\bpermission denied/i
+
+/** Pure-FTPd and vsftpd end a listing that they cut short, or could not read, with a 226 that says so only in words. */
+export const admitsIncompleteListing = (text: string): boolean => ADMISSION.test(text)

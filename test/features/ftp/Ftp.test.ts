@@ -1,8 +1,9 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Data, Effect } from "effect"
-import { Client, FakeTransport, Ftp, Request, Retry } from "effect-requests"
+import { Client, FakeTransport, Ftp, Request, Retry, type Transport } from "effect-requests"
 import { sent, test, textFrom } from "../../node/ftp/support.js"
-import { FILE_TIME, ftpServer } from "../../support/servers/ftp.js"
+import { collect } from "../../support/data.js"
+import { FILE_TIME, type FtpHandler, ftpServer } from "../../support/servers/ftp.js"
 
 const files = { "pub/a b.txt": "twelve bytes", "pub/docs/readme": "read me" }
 
@@ -18,13 +19,13 @@ describe("list", () => {
       expect([unparsed, text]).toEqual([[], entries.map(({ line }) => `${line}\r\n`).join("")])
     }))
 
-  test("falls back to a plain LIST, and does not ask a session twice for what it lacks", () =>
+  test("falls back to LIST, and does not ask a session twice for what it lacks", () =>
     Effect.gen(function* () {
       const server = yield* ftpServer({ files, on: { MLSD: "502 Not implemented" } })
       expect((yield* Ftp.list(`${server.url}/pub/`)).entries.map(({ name }) => name)).toEqual(["docs", "a b.txt"])
       server.on.LIST = (peer) => peer.send("01-02-20  03:04PM  <DIR>  docs\r\nsomething else\r\n")
       expect(yield* Ftp.list(server.url)).toMatchObject({ entries: [{ name: "docs" }], unparsed: ["something else"] })
-      expect(sent(server, "MLSD", "LIST")).toEqual(["MLSD", "LIST", "LIST"])
+      expect(sent(server, "MLSD", "LIST")).toEqual(["MLSD", "LIST -a", "LIST -a"])
     }))
 
   test("tells an empty directory from a missing one, and tries a bad login once", () =>
@@ -37,6 +38,70 @@ describe("list", () => {
       const stranger = Request.get(server.url).pipe(Request.basicAuth("who", "what"))
       expect(yield* Effect.flip(Ftp.list(stranger))).toMatchObject({ status: 530 })
       expect(server.commands.filter((line) => line === "USER who")).toHaveLength(1)
+    }))
+
+  test("has dot files, and does without -a where that is refused or taken for a name", () =>
+    Effect.gen(function* () {
+      const withoutFlag: Array<FtpHandler> = [
+        (peer) => peer.reply("550 -a: No such file"),
+        (peer) => peer.send(""),
+        (peer) => peer.send("-rw-r--r-- 1 u g 0 Jan 02  2020 -a\r\n"),
+        (peer) => peer.send("", undefined, "450 No files found")
+      ]
+      for (const onFlag of [undefined, ...withoutFlag]) {
+        const server = yield* ftpServer({ files: { ".env": "", a: "" }, on: { MLSD: "500 No" } })
+        if (onFlag) server.on.LIST = (peer, flag, usual) => (flag ? onFlag(peer, flag, usual) : usual())
+        expect((yield* Ftp.list(server.url)).entries.map(({ name }) => name)).toEqual(onFlag ? ["a"] : [".env", "a"])
+        expect(sent(server, "LIST")).toEqual(onFlag ? ["LIST -a", "LIST"] : ["LIST -a"])
+        expect(yield* textFrom(Request.get(server.url))).not.toContain(".env")
+      }
+    }))
+
+  test("does not give up dot files because of a transient refusal", () =>
+    Effect.gen(function* () {
+      const server = yield* ftpServer({ files, on: { MLSD: "500 No" } })
+      server.on.LIST = (peer, flag, usual) => (flag ? peer.reply("425 No data connection") : usual())
+      expect(yield* Effect.flip(Ftp.list(server.url))).toMatchObject({ status: 425 })
+    }))
+
+  test("fails if a positive reply admits that the listing is incomplete, and so does a raw listing", () =>
+    Effect.gen(function* () {
+      const { url, on } = yield* ftpServer({ files })
+      for (const [lines, reply] of [
+        ["type=file; a\r\n", "226-Options: -a -l \r\n226 Output truncated to 1 matches"],
+        ["", "226 Transfer done (but failed to open directory)."],
+        ["", "226-Sorry, we were unable to read [.]\r\n226 0 matches total"]
+      ] as const) {
+        on.MLSD = on.LIST = on.NLST = (peer) => peer.send(lines, undefined, reply)
+        const errors = [
+          yield* Effect.flip(Ftp.list(url)),
+          yield* Effect.flip(Client.send(Request.make("NLST", url))),
+          yield* Effect.flip(collect(Client.stream(Request.get(url))))
+        ]
+        on.MLSD = "500 No"
+        errors.push(yield* Effect.flip(Ftp.list(Request.basicAuth(Request.get(url), "other", "password"))))
+        for (const error of errors) {
+          expect(error).toMatchObject({ reason: "Ftp", message: expect.stringContaining(reply.slice(-12)) as string })
+        }
+      }
+    }))
+
+  test("trusts LIST after a denied MLSD only if it shows something", () =>
+    Effect.gen(function* () {
+      const { url, on } = yield* ftpServer({ files, on: { MLSD: "550 Permission denied" } })
+      expect((yield* Ftp.list(url)).entries).toHaveLength(1)
+      on.LIST = (peer) => peer.send("drwxr-xr-x 2 u g 0 Jan 02  2020 .\r\n")
+      expect((yield* Ftp.list(url)).entries).toEqual([])
+      for (const LIST of [
+        (peer) => peer.send(""),
+        (peer) => peer.send("total 0\r\n"),
+        "450 No files found"
+      ] satisfies Array<FtpHandler | string>) {
+        on.LIST = LIST
+        expect(yield* Effect.flip(Ftp.list(url))).toMatchObject({ _tag: "StatusError", status: 550 })
+      }
+      on.MLSD = "550 No files found"
+      expect((yield* Ftp.list(url)).entries).toEqual([])
     }))
 
   test("gives names that can be fetched, in any encoding", () =>
@@ -95,7 +160,38 @@ describe("command", () => {
     }))
 })
 
+describe("a wrong argument", () => {
+  const url = "ftp://files.test/a"
+  it.effect.each<[string, () => Effect.Effect<unknown, Error, Transport>]>([
+    ["the target", () => Ftp.list(undefined as never)],
+    ["the target", () => Ftp.size(null as never)],
+    ["the target", () => Ftp.remove({ url } as never)],
+    ["the new name", () => Ftp.rename(url, undefined as never)],
+    ["the new name", () => Ftp.rename(url, { client: Client.make() } as never)],
+    ["commands", () => Ftp.command(url, undefined as never)],
+    ["commands", () => Ftp.command(url, ["NOOP", null] as never)],
+    ["the client", () => Ftp.modifiedAt(url, { client: Client.make as never })],
+    ["the options", () => Ftp.makeDirectory(url, "client" as never)],
+    ["the options", () => Ftp.removeDirectory(url, Client.make() as never)]
+  ])("is named, and nothing is sent: %s", ([words, call]) =>
+    Effect.gen(function* () {
+      const fake = FakeTransport.make({})
+      const error = yield* Effect.flip(Effect.provide(call(), fake.layer))
+      expect(error).toMatchObject({ reason: "InvalidRequest", message: expect.stringContaining(words) as string })
+      expect(fake.requests).toEqual([])
+    })
+  )
+})
+
 describe("as plain requests", () => {
+  it.effect("an incomplete listing fails on the fake too", () =>
+    Effect.gen(function* () {
+      const fake = FakeTransport.make({ "MLSD /": { status: 226, statusText: "Output truncated to 2 matches" } })
+      const error = yield* Effect.flip(Effect.provide(Ftp.list("ftp://files.test"), fake.layer))
+      expect(error).toMatchObject({ reason: "Ftp" })
+    })
+  )
+
   it.effect("the calls run on the fake", () =>
     Effect.gen(function* () {
       const fake = FakeTransport.make({

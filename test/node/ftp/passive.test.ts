@@ -81,10 +81,10 @@ describe("EPSV", () => {
       const { url } = yield* ftpServer({ files, on: { EPSV: "229 ok (|||1|)" } })
       const request = Request.get(`${url}/f`).pipe(
         Request.socketFactory(({ port }) => (port === 1 ? new Promise(() => {}) : undefined)),
-        Request.timeout({ connect: "3 seconds" })
+        Request.timeout({ connect: 600 })
       )
       expect(yield* textFrom(request)).toBe("content")
-      const forced = request.pipe(Request.ftp({ passive: "epsv" }), Request.timeout({ connect: "200 millis" }))
+      const forced = request.pipe(Request.ftp({ passive: "epsv" }), Request.timeout({ connect: 100 }))
       expect(yield* errorOf(forced)).toMatchObject({ _tag: "TimeoutError", phase: "connect" })
     }))
 

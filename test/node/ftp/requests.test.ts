@@ -97,36 +97,6 @@ describe("downloads", () => {
     }))
 })
 
-describe("ranges", () => {
-  const fetchRange = (url: string, range: string) =>
-    Effect.gen(function* () {
-      const response = yield* Client.open(Request.get(url).pipe(Request.setHeader("Range", range)))
-      return [response.headers.get("content-range"), response.contentLength, yield* collectText(response.body)]
-    })
-
-  test("Content-Range is there only if the server accepted the offset", () =>
-    Effect.gen(function* () {
-      const { url, on } = yield* ftpServer({ files })
-      const file = `${url}/a.txt`
-      expect(yield* fetchRange(file, "bytes=4-")).toEqual(["bytes 4-9/10", 6, "456789"])
-      expect(yield* fetchRange(file, "bytes=10-")).toEqual(["bytes 10-/10", 0, ""])
-      for (const ignored of ["bytes=11-", "bytes=2-5", "bytes=-3", "nonsense"]) {
-        expect(yield* fetchRange(file, ignored)).toEqual([undefined, 10, "0123456789"])
-      }
-      on.SIZE = "502 No"
-      expect(yield* fetchRange(file, "bytes=4-")).toEqual(["bytes 4-/*", undefined, "456789"])
-      on.REST = "502 No"
-      expect(yield* fetchRange(file, "bytes=4-")).toEqual([undefined, undefined, "0123456789"])
-    }))
-
-  test("the offset of a refused download does not cut the next one", () =>
-    Effect.gen(function* () {
-      const { url } = yield* ftpServer({ files, on: { SIZE: "502 No" } })
-      expect(yield* statusOf(Request.get(`${url}/missing`).pipe(Request.setHeader("Range", "bytes=4-")))).toBe(550)
-      expect(yield* textFrom(Request.get(`${url}/a.txt`))).toBe("0123456789")
-    }))
-})
-
 describe("HEAD", () => {
   test("gives what the server knows of the size and the time", () =>
     Effect.gen(function* () {

@@ -3,7 +3,6 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
 import { Client, Ftp, getContent, NodeTransport, putContent, Request, type Transport } from "effect-requests"
 import { bytesOf, textOf } from "../../support/data.js"
-import { runScript } from "../../support/examples.js"
 import { type FtpHandler, ftpServer } from "../../support/servers/ftp.js"
 import { withLogs } from "../../support/logs.js"
 import { eventually } from "../../support/servers/http.js"
@@ -107,6 +106,8 @@ describe("a session that the server drops", () => {
       const server = yield* ftpServer({ files })
       const { url } = server
       const calls = {
+        DELE: Ftp.remove(`${url}/f`),
+        RMD: Ftp.removeDirectory(`${url}/d`),
         SITE: Ftp.command(url, "SITE CHARGE"),
         MKD: Ftp.makeDirectory(`${url}/d`),
         RNTO: Ftp.rename(`${url}/f`, "g"),
@@ -117,6 +118,45 @@ describe("a session that the server drops", () => {
         server.on[verb] = (peer) => peer.socket.end()
         expect(yield* Effect.flip(call)).toMatchObject({ reason: "Io" })
         expect(sent(server, verb)).toHaveLength(1)
+      }
+    }))
+
+  test("before a command that changes something is found out with NOOP, whatever its last words", () =>
+    Effect.gen(function* () {
+      const server = yield* ftpServer({ files })
+      yield* getContent(`${server.url}/f`)
+      for (const goodbye of ["", "421 Timeout\r\n", "221 Goodbye\r\n", "500 OOPS: child died\r\n"]) {
+        server.files.set("old", bytesOf("old"))
+        server.on.NOOP = (peer) => peer.socket.end(goodbye)
+        yield* Ftp.remove(`${server.url}/old`)
+      }
+      expect([server.sockets.length, sent(server, "DELE").length]).toEqual([5, 4])
+    }))
+
+  test("before the client has noticed is replaced, and the command arrives once", () =>
+    Effect.gen(function* () {
+      const server = yield* ftpServer({ files })
+      yield* getContent(`${server.url}/f`)
+      server.sockets[0]?.destroy()
+      expect(yield* statusOf(Request.make("APPE", `${server.url}/f`).pipe(Request.bodyText("!")))).toBe(226)
+      server.sockets[1]?.destroy()
+      yield* Ftp.rename(`${server.url}/f`, "g")
+      expect([textOf(server.files.get("g")!), sent(server, "APPE", "RNTO")]).toEqual(["content!", ["APPE f", "RNTO g"]])
+    }))
+
+  test("after it has received the request is no ConnectError, even if it then refuses connections", () =>
+    Effect.gen(function* () {
+      for (const [verb, method] of [
+        ["DELE", "DELETE"],
+        ["RMD", "RMD"]
+      ] as const) {
+        const server = yield* ftpServer({ files })
+        yield* getContent(`${server.url}/f`)
+        server.on[verb] = server.on.greeting = (peer) => peer.socket.end()
+        expect(yield* errorOf(Request.make(method, `${server.url}/f`))).toMatchObject({
+          _tag: "RequestError",
+          reason: "Io"
+        })
       }
     }))
 
@@ -162,16 +202,6 @@ describe("limits", () => {
       expect(yield* statusOf(Request.maxHeadersLength(request, 400_000))).toBe(250)
       expect(yield* errorOf(request)).toMatchObject({ reason: "HeadersTooLarge" })
     }))
-
-  it.live("endless replies are refused under a small heap, and an idle session lets the process end", () =>
-    Effect.gen(function* () {
-      const output = yield* runScript("test/node/ftp/endlessReplies.ts", [], ["--max-old-space-size=256"])
-      const lines = output.trim().split("\n")
-      expect(lines).toHaveLength(7)
-      for (const line of lines.slice(0, 6)) expect(line).toMatch(/^HeadersTooLarge .*raise maxHeadersLength/)
-      expect(lines[6]).toBe("idle")
-    })
-  )
 })
 
 describe("the pool", () => {

@@ -60,7 +60,7 @@ describe("a cut download", () => {
   test("ends after a negative completion reply even if the data connection stays open", () =>
     Effect.gen(function* () {
       const { url } = yield* ftpServer({ files, on: { RETR: "150 Here\r\n451 Or not" } })
-      expect(yield* statusOf(Request.get(`${url}/a.txt`).pipe(Request.timeout({ body: "1 second" })))).toBe(451)
+      expect(yield* statusOf(Request.get(`${url}/a.txt`).pipe(Request.timeout({ body: 200 })))).toBe(451)
     }))
 })
 
@@ -111,11 +111,11 @@ describe("timeouts", () => {
       on.RETR = async (peer) => {
         peer.reply("150 Here")
         const data = await peer.data()
-        for (let count = 0; count < 30; count++) data.write(await sleep(100, "x"))
+        for (let count = 0; count < 30; count++) data.write(await sleep(15, "x"))
         data.end()
         peer.reply("226 Sent")
       }
-      const request = Request.get(`${url}/slow`).pipe(Request.timeout({ headers: "2 seconds", body: "2 seconds" }))
+      const request = Request.get(`${url}/slow`).pipe(Request.timeout({ headers: 300, body: 300 }))
       expect(yield* textFrom(request)).toHaveLength(30)
     }))
 
@@ -124,8 +124,8 @@ describe("timeouts", () => {
       const { url, on } = yield* ftpServer({ files: { huge } })
       let isSent = false
       on.RETR = (_peer, _path, usual) => usual().then(() => (isSent = true))
-      const response = yield* Client.open(Request.get(`${url}/huge`).pipe(Request.timeout({ body: "1500 millis" })))
-      yield* Effect.sleep("2500 millis")
+      const response = yield* Client.open(Request.get(`${url}/huge`).pipe(Request.timeout({ body: 200 })))
+      yield* Effect.sleep(300)
       expect(isSent).toBe(false)
       expect(yield* Stream.runFold(response.body, 0, (sum, chunk) => sum + chunk.length)).toBe(huge.length)
     }))
@@ -133,9 +133,9 @@ describe("timeouts", () => {
   test("a source that pauses does not count either", () =>
     Effect.gen(function* () {
       const { url, files } = yield* ftpServer()
-      const late = Stream.fromEffect(Effect.delay(Effect.succeed(bytesOf("late")), "2 seconds"))
+      const late = Stream.fromEffect(Effect.delay(Effect.succeed(bytesOf("late")), 200))
       const request = upload(`${url}/f`, Stream.concat(Stream.make(bytesOf("early ")), late))
-      expect(yield* statusOf(Request.timeout(request, { send: "1 second" }))).toBe(226)
+      expect(yield* statusOf(Request.timeout(request, { send: 100 }))).toBe(226)
       expect(textOf(files.get("f")!)).toBe("early late")
     }))
 
@@ -144,7 +144,7 @@ describe("timeouts", () => {
       const { url, on } = yield* ftpServer({ files, cut: () => ({ after: 4, how: "stall" }) })
       const [get, put] = [Request.get(`${url}/a.txt`), Request.put(`${url}/f`)]
       const stalls = (request: Request.Request, phase: keyof Request.PhaseTimeouts) =>
-        Effect.map(errorOf(Request.timeout(request, { [phase]: "200 millis" })), (error) =>
+        Effect.map(errorOf(Request.timeout(request, { [phase]: 100 })), (error) =>
           expect(error).toMatchObject({ _tag: "TimeoutError", phase })
         )
       yield* stalls(get, "body")

@@ -126,14 +126,14 @@ export class FtpPeer {
   }
 
   /** A whole download, from the 150 to the completion reply. */
-  async send(content: string | Uint8Array, cut?: FtpCut): Promise<void> {
+  async send(content: string | Uint8Array, cut?: FtpCut, completion = "226 Sent"): Promise<void> {
     const bytes = typeof content === "string" ? Buffer.from(content, "latin1") : content
     this.reply("150 Here it comes")
     const data = (await this.data()).resume()
     await new Promise((resolve) => data.write(bytes.subarray(0, cut?.after), resolve))
     if (cut !== undefined) return this.break(data, cut)
     data.end()
-    this.reply("226 Sent")
+    this.reply(completion)
   }
 
   private async store(verb: string, path: string, cut: FtpCut | undefined): Promise<void> {
@@ -240,7 +240,8 @@ export class FtpPeer {
 
   private async fileCommand(verb: string, argument: string): Promise<string | void> {
     const { files, directories, modified, options } = this.state
-    const path = posix.resolve(`/${this.directory}`, argument).slice(1)
+    const listsAll = verb === "LIST" && argument === "-a"
+    const path = posix.resolve(`/${this.directory}`, listsAll ? "" : argument).slice(1)
     const file = files.get(path)
     const { offset } = this
     const missing = "550 No such file or directory"
@@ -265,9 +266,12 @@ export class FtpPeer {
         return this.store(verb, path, options.cut?.({ verb, path, offset }))
       case "LIST":
       case "NLST":
-      case "MLSD":
+      case "MLSD": {
         if (file === undefined && !directories.has(path)) return missing
-        return this.send((file ? [path] : childrenOf(path)).map((entry) => this.lineFor(verb, entry)).join(""))
+        const isShown = (child: string): boolean => listsAll || verb === "MLSD" || posix.basename(child)[0] !== "."
+        const shown = file ? [path] : childrenOf(path).filter(isShown)
+        return this.send(shown.map((entry) => this.lineFor(verb, entry)).join(""))
+      }
       case "DELE":
         modified.delete(path)
         return files.delete(path) ? "250 Deleted" : missing
