@@ -1,8 +1,19 @@
 import { type ChildProcess, spawn } from "node:child_process"
 import { once } from "node:events"
 import { connect } from "node:net"
+import { userInfo } from "node:os"
 import { setTimeout as sleep } from "node:timers/promises"
 import { Effect, type Scope } from "effect"
+
+export const isRoot: boolean = userInfo().uid === 0
+
+export interface Account {
+  readonly uid: number
+  readonly gid: number
+}
+
+/** An account that file permissions hold for: our own, or `nobody` in place of root. */
+export const unprivileged: Account = isRoot ? { uid: 65534, gid: 65534 } : { uid: userInfo().uid, gid: userInfo().gid }
 
 const accepts = (port: number): Promise<boolean> =>
   new Promise((resolve) => {
@@ -25,14 +36,15 @@ const stop = async (child: ChildProcess): Promise<void> => {
 export const serverProcess = (
   command: string,
   args: ReadonlyArray<string>,
-  port: number
+  port: number,
+  account?: Account
 ): Effect.Effect<ChildProcess, never, Scope.Scope> =>
   Effect.gen(function* () {
     let output = ""
     const note = (text: unknown): void => void (output = (output + String(text)).slice(-4000))
     const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` }
     const child = yield* Effect.acquireRelease(
-      Effect.sync(() => spawn(command, args, { env, stdio: ["ignore", "pipe", "pipe"] }).on("error", note)),
+      Effect.sync(() => spawn(command, args, { ...account, env, stdio: ["ignore", "pipe", "pipe"] }).on("error", note)),
       (child) => Effect.promise(() => stop(child))
     )
     child.stdout.on("data", note)

@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto"
-import { mkdirSync, writeFileSync } from "node:fs"
+import { chownSync, mkdirSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { Effect, type Scope } from "effect"
 import { certificates } from "../../support/servers/certificates.js"
 import { tempDirectory } from "../../support/files.js"
 import { freePort } from "../../support/servers/http.js"
-import { serverProcess } from "./processes.js"
+import { type Account, serverProcess } from "./processes.js"
 
 export interface Vsftpd {
   /** With the credentials of a user who may read and write. It is `ftps://` for implicit TLS. */
@@ -20,6 +20,8 @@ export interface Vsftpd {
 export interface VsftpdOptions {
   /** With either kind, clear text is refused and data connections must resume the control connection's session. */
   readonly tls?: "explicit" | "implicit" | undefined
+  /** Who runs it. Default: whoever runs the tests. */
+  readonly account?: Account | undefined
   /** Further lines of its configuration. */
   readonly config?: Readonly<Record<string, string>> | undefined
 }
@@ -31,7 +33,7 @@ const switchedOn = (names: string): Record<string, string> =>
   Object.fromEntries(names.split(" ").map((name) => [name, "YES"]))
 
 /** It runs as whoever starts it, so it needs no account and no root. */
-export const startVsftpd = ({ tls, config }: VsftpdOptions = {}): Effect.Effect<Vsftpd, never, Scope.Scope> =>
+export const startVsftpd = ({ tls, account, config }: VsftpdOptions = {}): Effect.Effect<Vsftpd, never, Scope.Scope> =>
   Effect.gen(function* () {
     const directory = yield* tempDirectory
     const root = join(directory, "files")
@@ -66,6 +68,7 @@ export const startVsftpd = ({ tls, config }: VsftpdOptions = {}): Effect.Effect<
         .map(([name, value]) => `${name}=${value}\n`)
         .join("")
     )
-    yield* serverProcess("vsftpd", [path], port)
+    if (account) for (const owned of [directory, root, path]) chownSync(owned, account.uid, account.gid)
+    yield* serverProcess("vsftpd", [path], port, account)
     return { url: `${tls === "implicit" ? "ftps" : "ftp"}://anonymous:${password}@127.0.0.1:${port}`, port, root, ca }
   })
