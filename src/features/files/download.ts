@@ -9,7 +9,7 @@ import { onlyOptions } from "../../model/settings/resolve.js"
 import type { ResponseHead } from "../../model/response/Response.js"
 import type { Transport } from "../../model/Transport.js"
 import type * as Client from "../../client/Client.js"
-import type { DownloadChecksum } from "./checksum.js"
+import type { DownloadChecksum } from "./download/checksum.js"
 import type { TransferProgress } from "./progress.js"
 
 export type { DownloadChecksum, TransferProgress }
@@ -51,6 +51,6 @@ export const download = <E = never, R = never>(
       try: () => onlyOptions("download", options, ["client", "onProgress", "checksum", "skipUnchanged", "retries"]),
       catch: (fault) => toRequestError(toRequest("GET", source), fault)
     })
-    const { runDownload } = yield* Effect.promise(() => import("./runDownload.js"))
+    const { runDownload } = yield* Effect.promise(() => import("./download/runDownload.js"))
     return yield* runDownload(source, path, options)
   })

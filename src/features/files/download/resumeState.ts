@@ -2,9 +2,9 @@
 // Users keep this on disk, so a change to its meaning needs a new version.
 import { createHash } from "node:crypto"
 import { isRecord } from "effect/Predicate"
-import { urlWithoutSecrets } from "../../model/secrets/masking.js"
-import type { Request } from "../../model/request/Request.js"
-import { splitAt } from "../../protocol/url/url.js"
+import { urlWithoutSecrets } from "../../../model/secrets/masking.js"
+import type { Request } from "../../../model/request/Request.js"
+import { splitAt } from "../../../protocol/url/url.js"
 
 export interface ResumeState {
   /** The digest of the URL that was asked for. */

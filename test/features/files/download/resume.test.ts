@@ -3,7 +3,7 @@ import { gzipSync } from "node:zlib"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { download, Request } from "effect-requests"
-import { expectOnly, killedDownload, namesBeside, tempPath } from "../../support/downloads.js"
+import { expectOnly, killedDownload, namesBeside, tempPath } from "../../../support/downloads.js"
 import {
   fileServer,
   type FileSite,
@@ -11,7 +11,7 @@ import {
   seededBytes,
   seededOffsets,
   sha256
-} from "../../support/servers/files.js"
+} from "../../../support/servers/files.js"
 
 const SIZE = 300_000
 const content = seededBytes(SIZE)

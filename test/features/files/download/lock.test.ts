@@ -3,10 +3,10 @@ import { hostname } from "node:os"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { download, Request } from "effect-requests"
-import { expectOnly, namesBeside, tempPath } from "../../support/downloads.js"
-import { runScript } from "../../support/examples.js"
-import { fileServer, realWorld, seededBytes } from "../../support/servers/files.js"
-import { eventually } from "../../support/servers/http.js"
+import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
+import { runScript } from "../../../support/examples.js"
+import { fileServer, realWorld, seededBytes } from "../../../support/servers/files.js"
+import { eventually } from "../../../support/servers/http.js"
 
 const first = seededBytes(2_000_000, 1)
 const second = seededBytes(1_000_000, 2)

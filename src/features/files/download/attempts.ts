@@ -1,5 +1,5 @@
-import { isHttpError } from "../../model/errors/failures.js"
-import { StatusError } from "../../model/errors/errors.js"
+import { isHttpError } from "../../../model/errors/failures.js"
+import { StatusError } from "../../../model/errors/errors.js"
 
 const FIRST_PAUSE = 250
 const LONGEST_PAUSE = 10_000

@@ -9,7 +9,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
-import { codeOf } from "../../protocol/fault.js"
+import { codeOf } from "../../../protocol/fault.js"
 import { infoOf, unlessMissing } from "./destination.js"
 
 export interface Lock {

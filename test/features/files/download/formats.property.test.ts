@@ -1,8 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
 import { FastCheck as fc } from "effect"
-import { decodeState, encodeState } from "../../../src/features/files/resumeState.js"
-import { parseContentRange } from "../../../src/features/files/validators.js"
-import { mutated, runs } from "../../support/property.js"
+import { decodeState, encodeState } from "../../../../src/features/files/download/resumeState.js"
+import { parseContentRange } from "../../../../src/features/files/download/validators.js"
+import { mutated, runs } from "../../../support/property.js"
 
 const count = fc.integer({ min: 0, max: 10 ** 14 })
 const states = fc.record({

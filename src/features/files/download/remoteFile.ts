@@ -2,17 +2,17 @@
 // the file's size and time are asked for first, and compared here.
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
-import * as Request from "../../model/request/Request.js"
-import { leavesHeader } from "../../model/request/requestValue.js"
-import { filterStatusOk, type OpenResponse, type ResponseHead } from "../../model/response/Response.js"
-import { isOk } from "../../model/response/responseValue.js"
-import type { Transport } from "../../model/Transport.js"
-import type { Client } from "../../client/Client.js"
+import { type HttpError, RequestError, type StatusError } from "../../../model/errors/errors.js"
+import * as Request from "../../../model/request/Request.js"
+import { leavesHeader } from "../../../model/request/requestValue.js"
+import { filterStatusOk, type OpenResponse, type ResponseHead } from "../../../model/response/Response.js"
+import { isOk } from "../../../model/response/responseValue.js"
+import type { Transport } from "../../../model/Transport.js"
+import type { Client } from "../../../client/Client.js"
 import type { ResumePoint } from "./partialFile.js"
 import type { ResumeState } from "./resumeState.js"
 import { isSameFile, lastModifiedOf, parseContentRange, statedSizeOf, stateOf } from "./validators.js"
-import { isFtpUrl } from "../../protocol/url/url.js"
+import { isFtpUrl } from "../../../protocol/url/url.js"
 
 export interface Question {
   readonly request: Request.Request

@@ -1,9 +1,9 @@
 // When two responses may be joined into one file: RFC 9110 sections 8.8 (validators), 13.1.5 (If-Range), 14.4
 // (Content-Range) and 15.3.7.3. Whatever is in doubt starts again, which is slow but never wrong.
-import { repeatsSecret } from "../../model/secrets/masking.js"
-import type { Request } from "../../model/request/Request.js"
-import type { ResponseHead } from "../../model/response/Response.js"
-import { tokenList } from "../../protocol/http/fields.js"
+import { repeatsSecret } from "../../../model/secrets/masking.js"
+import type { Request } from "../../../model/request/Request.js"
+import type { ResponseHead } from "../../../model/response/Response.js"
+import { tokenList } from "../../../protocol/http/fields.js"
 import { isValidator, locationOf, type ResumeState, sourceOf } from "./resumeState.js"
 
 export interface ContentRange {

@@ -3,7 +3,7 @@ import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { Fault } from "../../protocol/fault.js"
+import { Fault } from "../../../protocol/fault.js"
 
 /** The digest that a downloaded file must have. */
 export interface DownloadChecksum {

@@ -4,7 +4,7 @@ import { NodeFileSystem } from "@effect/platform-node"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Redacted, Stream } from "effect"
 import { download, FakeTransport, Request } from "effect-requests"
-import { expectOnly, namesBeside, tempPath } from "../../support/downloads.js"
+import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
 
 const URL_OF_FIXTURE = "https://files.test/greeting.txt"
 const whole = Buffer.from("hello there\n")
@@ -15,7 +15,7 @@ const broken = (etag = headers.ETag): FakeTransport.Reply => ({
   body: Stream.concat(Stream.make("hello "), Stream.fail("reset"))
 })
 
-const fixture = (suffix: string) => new URL(`fixtures/version1${suffix}`, import.meta.url)
+const fixture = (suffix: string) => new URL(`../fixtures/version1${suffix}`, import.meta.url)
 
 const withFixture = Effect.tap(tempPath, (path) => {
   for (const suffix of [".part", ".part.json"]) copyFileSync(fixture(suffix), path + suffix)
