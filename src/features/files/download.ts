@@ -23,7 +23,7 @@ export interface DownloadOptions<E = never, R = never> {
   readonly checksum?: DownloadChecksum | undefined
   /** Keeps an existing file if the server's is no newer, and gives a new file the server's time. Default false. */
   readonly skipUnchanged?: boolean | undefined
-  /** How often in a row to try again without getting further, and how often to start again. Default 5. */
+  /** How often in a row to retry without progress, and how often to restart from the first byte. Default 5. */
   readonly retries?: number | undefined
 }
 
@@ -33,12 +33,12 @@ export interface DownloadResult {
   readonly skipped: boolean
   /** Of the file, in bytes. */
   readonly size: number
-  /** The last answer, which after a resume describes only the rest of the file. */
+  /** The last response, which after a resume describes only the rest of the file. */
   readonly response: ResponseHead
 }
 
 /**
- * Saves an HTTP or FTP file at `path`, which changes only once the file is whole. It carries on after a broken
+ * Saves an HTTP or FTP file at `path`, which changes only once the file is whole. It resumes after a broken
  * connection, and from what an earlier call or process left in `path.part`. A refusal is a StatusError.
  */
 export const download = <E = never, R = never>(

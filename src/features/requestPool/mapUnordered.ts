@@ -9,15 +9,15 @@ import * as Stream from "effect/Stream"
 import { fromPull, fromScoped, toPull } from "../../model/streams.js"
 
 type Source<A, E, R> = Iterable<A> | Stream.Stream<A, E, R>
-type Take<A, E = never, R = never> = Effect.Effect<IteratorResult<A, unknown>, E, R>
+type Next<A, E = never, R = never> = Effect.Effect<IteratorResult<A, unknown>, E, R>
 
-const NO_MORE: Take<never> = Effect.succeed({ done: true, value: undefined })
+const DONE: Next<never> = Effect.succeed({ done: true, value: undefined })
 
 const isStream = <A, E, R>(source: Source<A, E, R>): source is Stream.Stream<A, E, R> =>
   hasProperty(source, Stream.StreamTypeId)
 
 /** One item at a time: `Stream.fromIterable` would run a generator thousands of items ahead. */
-const takerOfIterable = <A>(items: Iterable<A>): Effect.Effect<Take<A>, never, Scope.Scope> =>
+const iterate = <A>(items: Iterable<A>): Effect.Effect<Next<A>, never, Scope.Scope> =>
   Effect.map(
     Effect.acquireRelease(
       Effect.sync(() => items[Symbol.iterator]()),
@@ -26,31 +26,31 @@ const takerOfIterable = <A>(items: Iterable<A>): Effect.Effect<Take<A>, never, S
     (iterator) => Effect.sync(() => iterator.next())
   )
 
-const takerOfStream = <A, E, R>(items: Stream.Stream<A, E, R>): Effect.Effect<Take<A, E, R>, never, R | Scope.Scope> =>
+const iterateStream = <A, E, R>(items: Stream.Stream<A, E, R>): Effect.Effect<Next<A, E, R>, never, R | Scope.Scope> =>
   Effect.map(toPull(items), (pull) => {
     const lock = Effect.unsafeMakeSemaphore(1)
     let batch: Iterator<A, unknown> = [].values()
-    let isOver = false
-    const refilled: Take<A, E, R> = Effect.suspend(() => {
+    let hasEnded = false
+    const refilled: Next<A, E, R> = Effect.suspend(() => {
       const item = batch.next()
-      if (!item.done || isOver) return Effect.succeed(item)
+      if (!item.done || hasEnded) return Effect.succeed(item)
       // Set beforehand, so that a stream that has failed is not pulled again.
-      isOver = true
+      hasEnded = true
       return Effect.flatMap(pull, (pulled) => {
-        isOver = pulled === undefined
+        hasEnded = pulled === undefined
         batch = (pulled ?? []).values()
         return refilled
       })
     })
-    const inTurn = lock.withPermits(1)(refilled)
+    const refillOnce = lock.withPermits(1)(refilled)
     return Effect.suspend(() => {
       const item = batch.next()
-      return item.done ? inTurn : Effect.succeed(item)
+      return item.done ? refillOnce : Effect.succeed(item)
     })
   })
 
 /** Where workers leave results. Each waits until its own has been taken, so a slow consumer holds the work back. */
-class Results<B, E> {
+class ResultQueue<B, E> {
   private items: Array<B> = []
   private waiting: Array<(resume: Effect.Effect<void>) => void> = []
   private end: Effect.Effect<undefined, E> | undefined
@@ -95,36 +95,36 @@ export const mapUnordered = <A, E, R, B, R2>(
 ): Stream.Stream<B, E, R | R2> =>
   fromScoped(
     Effect.gen(function* () {
-      const taker: Take<A, E, R> = yield* isStream(source) ? takerOfStream(source) : takerOfIterable(source)
+      const next: Next<A, E, R> = yield* isStream(source) ? iterateStream(source) : iterate(source)
       const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.parallel)
       // Finalizers run last first, so no worker takes another item while the others are being interrupted.
       let isStopped = false
       yield* Effect.addFinalizer(() => Effect.sync(() => (isStopped = true)))
-      const results = new Results<B, E>()
+      const results = new ResultQueue<B, E>()
       let sourceFailure: Cause.Cause<E> | undefined
       let workers = 0
       let busy = 0
 
-      const take = Effect.catchAllCause(taker, (cause) => {
+      const take = Effect.catchAllCause(next, (cause) => {
         sourceFailure ??= cause
-        return NO_MORE
+        return DONE
       })
 
-      const retire = Effect.sync(() => {
+      const stopWorker = Effect.sync(() => {
         isStopped = true
         if (--workers === 0) results.close(sourceFailure)
       })
 
-      const crash = (cause: Cause.Cause<never>): Effect.Effect<void> =>
+      const failAll = (cause: Cause.Cause<never>): Effect.Effect<void> =>
         Effect.sync(() => {
           isStopped = true
           results.close(cause)
         })
 
       const worker: Effect.Effect<void, never, R | R2> = Effect.flatMap(
-        Effect.suspend(() => (isStopped ? NO_MORE : take)),
+        Effect.suspend(() => (isStopped ? DONE : take)),
         (item) => {
-          if (item.done) return retire
+          if (item.done) return stopWorker
           const handled = Effect.flatMap(work(item.value), (result) => results.put(result))
           // Another is started only when all are busy, so a high limit costs nothing until it is needed.
           const step = ++busy === workers && workers < concurrency ? Effect.zipRight(addWorker(), handled) : handled
@@ -137,7 +137,7 @@ export const mapUnordered = <A, E, R, B, R2>(
 
       const addWorker = (): Effect.Effect<unknown, never, R | R2> => {
         workers++
-        return Effect.forkIn(Effect.interruptible(Effect.catchAllCause(worker, crash)), scope)
+        return Effect.forkIn(Effect.interruptible(Effect.catchAllCause(worker, failAll)), scope)
       }
 
       yield* addWorker()

@@ -58,10 +58,10 @@ const originOf = (request: Request): string | undefined => {
  * innermost interceptor, so it also takes those that a client's defaults or interceptors add.
  */
 const keepCredentialsAt = (origin: string | undefined): Interceptor => {
-  let hasLeft = false
+  let isCrossOrigin = false
   return (request, next) => {
-    hasLeft ||= originOf(request) !== origin
-    return next(hasLeft ? withoutCredentials(request, secretsOf(request)) : request)
+    isCrossOrigin ||= originOf(request) !== origin
+    return next(isCrossOrigin ? withoutCredentials(request, secretsOf(request)) : request)
   }
 }
 

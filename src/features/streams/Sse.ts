@@ -2,8 +2,9 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Stream from "effect/Stream"
-import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
-import { isHttpError, toRequestError } from "../../model/errors/failures.js"
+import { type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
+import { isOutage } from "../../model/errors/transient.js"
 import { isPerPhase } from "../../model/settings/kinds.js"
 import { removeHeader, type Request } from "../../model/request/Request.js"
 import {
@@ -52,8 +53,8 @@ export interface Options<E = never, R = never> {
   readonly maxEventLength?: number | undefined
 }
 
-/** The least wait after a connection that gave no event, so that `retry: 0` cannot cause a busy loop. */
-const LEAST_IDLE_DELAY = 100
+/** The shortest wait after a connection that gave no event, so that `retry: 0` cannot cause a busy loop. */
+const MIN_IDLE_DELAY = 100
 
 const resolveOptions = (request: Request, options: Options<unknown, unknown>) => {
   onlyOptions("Sse.events", options, ["client", "reconnect", "lastEventId", "maxEventLength"])
@@ -71,7 +72,7 @@ const resolveOptions = (request: Request, options: Options<unknown, unknown>) =>
 }
 
 const asEventRequest = (request: Request, lastEventId: string | undefined): Request => {
-  const asking = withHeaders(request, {
+  const withDefaults = withHeaders(request, {
     Accept: leavesHeader(request, "accept") ? "text/event-stream" : undefined,
     "Cache-Control": leavesHeader(request, "cache-control") ? "no-cache" : undefined,
     // An id is sent as UTF-8, and a character of a header stands for one byte.
@@ -79,8 +80,8 @@ const asEventRequest = (request: Request, lastEventId: string | undefined): Requ
   })
   // Silence between events is normal, so only a limit on the request itself applies to it.
   const { timeout } = request.settings
-  const limitsSilence = isPerPhase(timeout) ? timeout.body !== undefined : timeout !== undefined
-  return limitsSilence ? asking : withSettings(asking, { timeout: { body: Duration.infinity } })
+  const hasBodyTimeout = isPerPhase(timeout) ? timeout.body !== undefined : timeout !== undefined
+  return hasBodyTimeout ? withDefaults : withSettings(withDefaults, { timeout: { body: Duration.infinity } })
 }
 
 const eventsOf = (response: OpenResponse, parser: EventStreamParser): Stream.Stream<Event, HttpError> => {
@@ -100,14 +101,6 @@ const eventsOf = (response: OpenResponse, parser: EventStreamParser): Stream.Str
   }))
 }
 
-/** Whether it is what a lost connection or a restarting server causes. */
-const mayPass = (error: unknown): boolean => {
-  if (error instanceof StatusError) return error.status >= 502 && error.status <= 504
-  if (!isHttpError(error)) return false
-  if (error._tag === "TimeoutError") return error.phase !== "total"
-  return error._tag === "ConnectError" ? error.reason !== "Tls" : error.reason === "Io" || error.reason === "Truncated"
-}
-
 type Events<E, R> = Stream.Stream<Event, HttpError | StatusError | E, Transport | R>
 
 const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
@@ -125,7 +118,7 @@ const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
     let { delay } = initial
     let attempts = 0
     let gaveEvent = false
-    let isOver = false
+    let isClosed = false
 
     const connection: Events<E, R> = fromScoped(
       Effect.gen(function* () {
@@ -134,25 +127,25 @@ const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
         parser = new EventStreamParser(maxEventLength, parser.lastEventId)
         const response = yield* Effect.flatMap(open(asEventRequest(base, parser.lastEventId)), filterStatusOk)
         attempts = 0
-        isOver = response.status === 204
-        return isOver ? Stream.empty : eventsOf(response, parser)
+        isClosed = response.status === 204
+        return isClosed ? Stream.empty : eventsOf(response, parser)
       })
     )
     if (!reconnects) return connection
 
-    const tolerant = connection.pipe(
+    const untilOutage = connection.pipe(
       Stream.map((event) => {
         gaveEvent = true
         return event
       }),
-      Stream.catchAll((error) => (mayPass(error) && attempts < maxAttempts ? Stream.empty : Stream.fail(error)))
+      Stream.catchAll((error) => (isOutage(error) && attempts < maxAttempts ? Stream.empty : Stream.fail(error)))
     )
-    const another = Effect.suspend(() => {
-      if (isOver) return Effect.succeed(undefined)
+    const reconnection = Effect.suspend(() => {
+      if (isClosed) return Effect.succeed(undefined)
       delay = parser.retry ?? delay
-      return Effect.as(Effect.sleep(gaveEvent ? delay : Math.max(delay, LEAST_IDLE_DELAY)), [tolerant])
+      return Effect.as(Effect.sleep(gaveEvent ? delay : Math.max(delay, MIN_IDLE_DELAY)), [untilOutage])
     })
-    return Stream.concat(tolerant, Stream.flatten(fromPull(another)))
+    return Stream.concat(untilOutage, Stream.flatten(fromPull(reconnection)))
   }).pipe(Stream.unwrap)
 
 /** Sends a request, with any method, and gives its server-sent events. A status other than 2xx is a StatusError. */

@@ -64,7 +64,7 @@ describe("download", () => {
     })
   )
 
-  it.scopedLive("keeps the old file when interrupted, and carries on later", () =>
+  it.scopedLive("keeps the old file when interrupted, and resumes later", () =>
     Effect.gen(function* () {
       const server = yield* fileServer(content, { cuts: [5000], stalls: true })
       const path = yield* oldFile
@@ -81,7 +81,7 @@ describe("download", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive("reports a full disk without trying again, and carries on once there is room", () =>
+  it.scopedLive("reports a full disk without trying again, and resumes once there is room", () =>
     Effect.gen(function* () {
       const server = yield* fileServer(content)
       const path = yield* oldFile

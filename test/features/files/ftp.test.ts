@@ -35,7 +35,7 @@ const interrupted = (on: FtpServerOptions["on"] = {}, suffix = "") =>
   })
 
 describe("download over FTP", () => {
-  it.scopedLive.each([1, 2, 3])("carries on from cuts at the offsets of seed %i", (seed) =>
+  it.scopedLive.each([1, 2, 3])("resumes from cuts at the offsets of seed %i", (seed) =>
     Effect.gen(function* () {
       const cuts = seededOffsets(SIZE, 8, seed)
       const server = yield* ftpServer(cuttingAt(cuts))
@@ -46,7 +46,7 @@ describe("download over FTP", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive.each(["reset", "drop"] as const)("carries on after a %s", (how) =>
+  it.scopedLive.each(["reset", "drop"] as const)("resumes after a %s", (how) =>
     Effect.gen(function* () {
       const server = yield* ftpServer(cuttingAt(seededOffsets(SIZE, 3, 4), how))
       const path = yield* tempPath
@@ -56,7 +56,7 @@ describe("download over FTP", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive("carries on after its process was killed", () =>
+  it.scopedLive("resumes after its process was killed", () =>
     Effect.gen(function* () {
       const large = seededBytes(8_000_000)
       const server = yield* ftpServer({ files: { file: large } })
@@ -90,7 +90,7 @@ describe("download over FTP", () => {
     [{ MDTM: "502 No" }],
     [{ MDTM: "502 No", SIZE: "502 No" }],
     [{}, ";type=a"]
-  ])("starts again where it cannot safely carry on: %j", ([on, suffix]) =>
+  ])("starts again where it cannot safely resume: %j", ([on, suffix]) =>
     Effect.gen(function* () {
       const { server, url, path } = yield* interrupted(on, suffix)
       server.files.set("file", changed)

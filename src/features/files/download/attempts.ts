@@ -1,45 +1,37 @@
-import { isHttpError } from "../../../model/errors/failures.js"
-import { StatusError } from "../../../model/errors/errors.js"
+import { isConnectionLost, isOutage } from "../../../model/errors/transient.js"
 
-const FIRST_PAUSE = 250
-const LONGEST_PAUSE = 10_000
+const FIRST_BACKOFF = 250
+const MAX_BACKOFF = 10_000
 
-/** Until the server has sent something, only a broken connection is tried again: a wrong address should fail at once. */
-const mayPass = (error: unknown, hasBegun: boolean): boolean => {
-  if (error instanceof StatusError) {
-    const { status, protocol } = error.response
-    return hasBegun && (protocol === "ftp" ? status >= 400 && status < 500 : status >= 502 && status <= 504)
-  }
-  if (!isHttpError(error)) return false
-  if (error._tag === "RequestError") return error.reason === "Io" || error.reason === "Truncated"
-  return hasBegun && (error._tag === "TimeoutError" ? error.phase !== "total" : error.reason !== "Tls")
-}
-
-/** Decides whether a download carries on after a failure. An attempt that gets further is free. */
+/** Decides whether a download is retried after a failure. An attempt that makes progress does not count as a retry. */
 export class Attempts {
-  private starts = 0
+  private startsFromZero = 0
   private furthest = 0
   private hasBegun = false
-  private fruitless = 0
+  private retriesWithoutProgress = 0
 
   constructor(private readonly retries: number) {}
 
   began(offset: number): void {
     this.hasBegun = true
     if (offset > 0) return
-    this.starts++
+    this.startsFromZero++
     this.furthest = 0
   }
 
   reached(position: number): void {
     if (position <= this.furthest) return
     this.furthest = position
-    this.fruitless = 0
+    this.retriesWithoutProgress = 0
   }
 
   /** The milliseconds to wait before the next attempt, or undefined to give up. */
-  pauseAfter(error: unknown): number | undefined {
-    if (!mayPass(error, this.hasBegun) || this.fruitless >= this.retries || this.starts > this.retries) return undefined
-    return this.fruitless++ === 0 ? 0 : Math.min(FIRST_PAUSE * 2 ** (this.fruitless - 2), LONGEST_PAUSE)
+  backoffAfter(error: unknown): number | undefined {
+    // Until the transfer has begun only a lost connection is retried, since a wrong address should fail at once.
+    const isRetried = this.hasBegun ? isOutage(error) : isConnectionLost(error)
+    if (!isRetried || this.retriesWithoutProgress >= this.retries || this.startsFromZero > this.retries)
+      return undefined
+    const earlier = this.retriesWithoutProgress++
+    return earlier === 0 ? 0 : Math.min(FIRST_BACKOFF * 2 ** (earlier - 1), MAX_BACKOFF)
   }
 }

@@ -14,7 +14,7 @@ export interface Destination {
 }
 
 /** Leaves room for the suffixes within the usual limit of 255 bytes. */
-const LONGEST_STEM = 230
+const MAX_STEM_LENGTH = 230
 
 export const unlessMissing = <A>(
   effect: Effect.Effect<A, PlatformError>
@@ -33,7 +33,7 @@ export const destinationOf = (fs: FileSystem, path: string): Effect.Effect<Desti
   Effect.gen(function* () {
     const target = (yield* unlessMissing(fs.realPath(path))) ?? join(yield* fs.realPath(dirname(path)), basename(path))
     const name = basename(target)
-    const stem = Buffer.byteLength(name) <= LONGEST_STEM ? name : createHash("sha256").update(name).digest("hex")
+    const stem = Buffer.byteLength(name) <= MAX_STEM_LENGTH ? name : createHash("sha256").update(name).digest("hex")
     const partial = join(dirname(target), `${stem}.part`)
     return { target, partial, state: `${partial}.json`, lock: `${partial}.lock` }
   })

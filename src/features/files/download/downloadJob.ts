@@ -14,7 +14,7 @@ import { type Destination, infoOf } from "./destination.js"
 import type { PartialFile } from "./partialFile.js"
 import { startProgress } from "../progress.js"
 import { receive } from "./receive.js"
-import { ask, type Content, isPlainGet, isStillSame, type Question } from "./remoteFile.js"
+import { fetchFile, type Content, isPlainGet, isUnchangedAfterTransfer, type FileRequest } from "./remoteFile.js"
 
 interface Plan<E, R> extends DownloadOptions<E, R> {
   readonly client: Client<E, R>
@@ -27,37 +27,37 @@ interface Plan<E, R> extends DownloadOptions<E, R> {
 
 type Step<A, E, R> = Effect.Effect<A, HttpError | StatusError | PlatformError | E, Transport | R>
 
-/** One download, from taking up what an earlier one left to the rename. It runs under the file's lock. */
+/** One download, from resuming what an earlier one left to the rename. It runs under the file's lock. */
 export class DownloadJob<E, R> {
   private readonly attempts: Attempts
-  private readonly mayRepeat: boolean
+  private readonly isResumable: boolean
   private hasFailedChecksum = false
 
   constructor(private readonly plan: Plan<E, R>) {
-    this.mayRepeat = isPlainGet(plan.request)
-    this.attempts = new Attempts(this.mayRepeat ? plan.retries : 0)
+    this.isResumable = isPlainGet(plan.request)
+    this.attempts = new Attempts(this.isResumable ? plan.retries : 0)
   }
 
   run(): Step<DownloadResult, E, R> {
     return Effect.gen(this, function* () {
       const current = yield* this.currentFile()
       const attempt = Effect.catchAll(Effect.scoped(this.attempt(current)), (error) => {
-        const pause = this.attempts.pauseAfter(error)
-        if (pause === undefined) return Effect.fail(error)
-        return Effect.as(pause === 0 ? Effect.void : Effect.sleep(pause), undefined)
+        const backoff = this.attempts.backoffAfter(error)
+        if (backoff === undefined) return Effect.fail(error)
+        return Effect.as(backoff === 0 ? Effect.void : Effect.sleep(backoff), undefined)
       })
       for (;;) {
         const result = yield* attempt
         if (result !== undefined) return result
       }
-    }).pipe(Effect.onError(() => this.plan.partial.tidy()))
+    }).pipe(Effect.onError(() => this.plan.partial.removeIfUnresumable()))
   }
 
   /** The file that is there, if it may be kept. One that fails the checksum may not, however new it is. */
-  private currentFile(): Effect.Effect<Question["current"], PlatformError> {
+  private currentFile(): Effect.Effect<FileRequest["current"], PlatformError> {
     return Effect.gen(this, function* () {
       const { fs, paths, checksum, skipUnchanged } = this.plan
-      const info = skipUnchanged && this.mayRepeat ? yield* infoOf(fs, paths.target) : undefined
+      const info = skipUnchanged && this.isResumable ? yield* infoOf(fs, paths.target) : undefined
       if (info === undefined || Option.isNone(info.mtime)) return undefined
       if (checksum && (yield* digestOfFile(fs, paths.target, checksum.algorithm)) !== checksum.hex) return undefined
       return { modified: info.mtime.value.getTime(), size: Number(info.size) }
@@ -65,26 +65,26 @@ export class DownloadJob<E, R> {
   }
 
   /** Gives undefined if there is more to ask for. */
-  private attempt(current: Question["current"]): Step<DownloadResult | undefined, E, R | Scope.Scope> {
+  private attempt(current: FileRequest["current"]): Step<DownloadResult | undefined, E, R | Scope.Scope> {
     return Effect.gen(this, function* () {
       const { client, request, partial } = this.plan
       const stored = yield* partial.resumePoint(request)
-      const resume = this.mayRepeat ? stored : undefined
-      const answer = yield* ask(client, { request, current, resume, distrustsCaches: this.hasFailedChecksum })
-      if (answer.kind === "unusable") return yield* this.startAgain()
-      const { response } = answer
-      if (answer.kind === "unchanged") {
+      const resume = this.isResumable ? stored : undefined
+      const fetched = yield* fetchFile(client, { request, current, resume, bypassesCaches: this.hasFailedChecksum })
+      if (fetched.kind === "unusable") return yield* this.restart()
+      const { response } = fetched
+      if (fetched.kind === "unchanged") {
         if (stored !== undefined) yield* partial.discard()
         return { skipped: true, size: current?.size ?? 0, response }
       }
 
-      const size = yield* Effect.scoped(this.save(answer))
+      const size = yield* Effect.scoped(this.save(fetched))
       // A server may give less than the range that was asked for.
-      if (size < (answer.total ?? 0)) return undefined
-      if (!(yield* isStillSame(client, request, answer)) || !(yield* this.verify(answer))) {
-        return yield* this.startAgain()
+      if (size < (fetched.total ?? 0)) return undefined
+      if (!(yield* isUnchangedAfterTransfer(client, request, fetched)) || !(yield* this.verify(fetched))) {
+        return yield* this.restart()
       }
-      yield* partial.commit(this.plan.skipUnchanged ? answer.modified : undefined)
+      yield* partial.commit(this.plan.skipUnchanged ? fetched.modified : undefined)
       return { skipped: false, size, response }
     })
   }
@@ -113,8 +113,8 @@ export class DownloadJob<E, R> {
       if (checksum === undefined) return true
       const found = yield* digestOfFile(fs, paths.partial, checksum.algorithm)
       if (found === checksum.hex) return true
-      const mayBeOld = start > 0 || (this.mayRepeat && response.headers.has("age"))
-      if (mayBeOld && !this.hasFailedChecksum) {
+      const mayBeStale = start > 0 || (this.isResumable && response.headers.has("age"))
+      if (mayBeStale && !this.hasFailedChecksum) {
         this.hasFailedChecksum = true
         return false
       }
@@ -124,7 +124,7 @@ export class DownloadJob<E, R> {
     })
   }
 
-  private startAgain(): Effect.Effect<undefined, PlatformError> {
+  private restart(): Effect.Effect<undefined, PlatformError> {
     return Effect.as(this.plan.partial.discard(), undefined)
   }
 }

@@ -17,20 +17,21 @@ export interface Lock {
   readonly assertHeld: Effect.Effect<void, PlatformError>
 }
 
-const TOUCH_EVERY = 2000
-const ABANDONED_AFTER = 20_000
-const LOOK_EVERY = 200
+const HEARTBEAT_INTERVAL = 2000
+const STALE_AFTER = 20_000
+const POLL_INTERVAL = 200
 
-const turns = new Map<string, Deferred.Deferred<void>>()
+const holders = new Map<string, Deferred.Deferred<void>>()
 
-const takeTurn = (path: string): Effect.Effect<void, never, Scope.Scope> =>
+const acquireInProcess = (path: string): Effect.Effect<void, never, Scope.Scope> =>
   Effect.uninterruptibleMask((restore) =>
     Effect.gen(function* () {
       const done = yield* Deferred.make<void>()
-      for (let ahead = turns.get(path); ahead !== undefined; ahead = turns.get(path)) yield* restore(ahead)
-      turns.set(path, done)
+      for (let holder = holders.get(path); holder !== undefined; holder = holders.get(path))
+        yield* restore(Deferred.await(holder))
+      holders.set(path, done)
       yield* Effect.addFinalizer(() => {
-        turns.delete(path)
+        holders.delete(path)
         return Deferred.succeed(done, undefined)
       })
     })
@@ -54,14 +55,14 @@ const isAbandoned = (fs: FileSystem, path: string): Effect.Effect<boolean, Platf
     const info = yield* infoOf(fs, path)
     if (owner === undefined || info === undefined) return false
     // File times follow the real clock, whatever Clock the program has.
-    const isStale = Option.exists(info.mtime, (touched) => Math.abs(Date.now() - touched.getTime()) > ABANDONED_AFTER)
+    const isStale = Option.exists(info.mtime, (touched) => Math.abs(Date.now() - touched.getTime()) > STALE_AFTER)
     return isStale || hasExited(owner)
   })
 
 /** Waits for the lock, and holds it until the scope closes. */
 export const acquireLock = (fs: FileSystem, path: string): Effect.Effect<Lock, PlatformError, Scope.Scope> =>
   Effect.gen(function* () {
-    yield* takeTurn(path)
+    yield* acquireInProcess(path)
     const owner = `${process.pid} ${hostname()} ${randomUUID()}\n`
     const isHeld = Effect.map(unlessMissing(fs.readFileString(path)), (found) => found === owner)
     const release = fs.remove(path, { force: true })
@@ -80,9 +81,9 @@ export const acquireLock = (fs: FileSystem, path: string): Effect.Effect<Lock, P
     )
 
     yield* Effect.addFinalizer(() => Effect.ignore(Effect.whenEffect(release, isHeld)))
-    while (!(yield* create)) yield* (yield* isAbandoned(fs, path)) ? release : Effect.sleep(LOOK_EVERY)
+    while (!(yield* create)) yield* (yield* isAbandoned(fs, path)) ? release : Effect.sleep(POLL_INTERVAL)
     const touch = Effect.ignore(Effect.suspend(() => fs.utimes(path, new Date(), new Date())))
-    yield* Effect.forkScoped(Effect.interruptible(Effect.forever(Effect.delay(touch, TOUCH_EVERY))))
+    yield* Effect.forkScoped(Effect.interruptible(Effect.forever(Effect.delay(touch, HEARTBEAT_INTERVAL))))
 
     const lost = (): PlatformError =>
       new SystemError({

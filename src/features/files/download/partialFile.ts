@@ -28,7 +28,7 @@ export class PartialFile {
     private readonly lock: Lock
   ) {}
 
-  /** Where this request may carry on from, if anywhere. */
+  /** Where this request may resume from, if anywhere. */
   resumePoint(request: Request): Effect.Effect<ResumePoint | undefined, PlatformError | RequestError> {
     return Effect.gen(this, function* () {
       const { fs, paths } = this
@@ -42,7 +42,7 @@ export class PartialFile {
       if (state === "damaged") return yield* Effect.as(fs.rename(paths.state, `${paths.state}.damaged`), undefined)
       const length = Number((yield* infoOf(fs, paths.partial))?.size ?? 0)
       if (state.source !== sourceOf(request) || length > (state.size ?? Infinity)) return undefined
-      // A file that is already whole asks for its last byte again, so that the server still vouches for it.
+      // A file that is already whole asks for its last byte again, so that the server still validates it.
       const offset = length === state.size ? length - 1 : length
       return offset > 0 ? { state, offset } : undefined
     })
@@ -77,7 +77,7 @@ export class PartialFile {
   }
 
   /** Removes what this download wrote, if no later one could use it. */
-  tidy(): Effect.Effect<void> {
+  removeIfUnresumable(): Effect.Effect<void> {
     if (!this.hasCreated) return Effect.void
     return Effect.ignore(Effect.unlessEffect(this.discard(), this.fs.exists(this.paths.state)))
   }

@@ -20,7 +20,7 @@ export const receive = (
   Effect.gen(function* () {
     const refuse = (fault: Fault): HttpError => toRequestError(response.request, fault)
     const limit = settingsOf(response).maxStreamedLength
-    // FTP's size is no frame, and a file such as a log may grow while it is sent.
+    // FTP's SIZE does not delimit the transfer, and a file such as a log may grow while it is sent.
     const mayGrow = response.protocol === "ftp" && start === 0
     const pull = yield* toPull(response.body)
     let position = start

@@ -11,15 +11,15 @@ import type { Transport } from "../../../model/Transport.js"
 import type { Client } from "../../../client/Client.js"
 import type { ResumePoint } from "./partialFile.js"
 import type { ResumeState } from "./resumeState.js"
-import { isSameFile, lastModifiedOf, parseContentRange, statedSizeOf, stateOf } from "./validators.js"
+import { isSameFile, lastModifiedOf, parseContentRange, statedSizeOf, stateOf, timeOf } from "./validators.js"
 import { isFtpUrl } from "../../../protocol/url/url.js"
 
-export interface Question {
+export interface FileRequest {
   readonly request: Request.Request
   readonly resume: ResumePoint | undefined
   /** The file that is already there, if it is to be kept when the server's is no newer. */
   readonly current: { readonly modified: number; readonly size: number } | undefined
-  readonly distrustsCaches: boolean
+  readonly bypassesCaches: boolean
 }
 
 export interface Content {
@@ -33,15 +33,15 @@ export interface Content {
   readonly modified: number | undefined
 }
 
-export type Answer =
+export type FileResponse =
   | Content
   | { readonly kind: "unchanged"; readonly response: ResponseHead }
-  /** The partial file is of no use, and the answer does not hold the whole file either. */
+  /** The partial file is of no use, and the response does not hold the whole file either. */
   | { readonly kind: "unusable" }
 
-type Asking<A, E, R> = Effect.Effect<A, HttpError | StatusError | E, Transport | Scope.Scope | R>
+type Fetching<A, E, R> = Effect.Effect<A, HttpError | StatusError | E, Transport | Scope.Scope | R>
 
-const UNUSABLE: Answer = { kind: "unusable" }
+const UNUSABLE: FileResponse = { kind: "unusable" }
 const FTP_NOT_LOGGED_IN = 530
 
 /** Anything else is sent once and as it is. */
@@ -53,14 +53,14 @@ const wholeFile = (request: Request.Request, response: OpenResponse, head: Respo
   return { kind: "content", response, start: 0, end: total, total, state, modified: lastModifiedOf(head) }
 }
 
-const askHttp = <E, R>(client: Client<E, R>, question: Question): Asking<Answer, E, R> =>
+const fetchHttp = <E, R>(client: Client<E, R>, wanted: FileRequest): Fetching<FileResponse, E, R> =>
   Effect.gen(function* () {
-    const { request, resume, current, distrustsCaches } = question
+    const { request, resume, current, bypassesCaches } = wanted
     const response = yield* client.open(
       Request.setHeaders(request, {
         // A compressed body has no known size and cannot be resumed.
         ...(leavesHeader(request, "accept-encoding") && { "Accept-Encoding": "identity" }),
-        ...(distrustsCaches && leavesHeader(request, "cache-control") && { "Cache-Control": "no-cache" }),
+        ...(bypassesCaches && leavesHeader(request, "cache-control") && { "Cache-Control": "no-cache" }),
         ...(current && { "If-Modified-Since": new Date(current.modified).toUTCString() }),
         ...(resume && { Range: `bytes=${resume.offset}-`, "If-Range": resume.state.etag ?? resume.state.lastModified })
       })
@@ -83,26 +83,29 @@ const askHttp = <E, R>(client: Client<E, R>, question: Question): Asking<Answer,
     const total = range?.total ?? state.size
     const fits = range?.start === offset && range.end !== undefined && total !== undefined && range.end <= total
     if (!fits || !isSameFile(request, state, response, total)) return UNUSABLE
-    const modified = lastModifiedOf(response) ?? (Date.parse(state.lastModified ?? "") || undefined)
+    const modified = lastModifiedOf(response) ?? timeOf(state.lastModified)
     return { kind: "content", response, start: offset, end: range.end, total, state, modified }
   })
 
 /**
- * A server may refuse to describe a file and still send it, so most refusals pass. But a refused login is not tried
- * twice, and a passing fault must not cost the bytes that are already here.
+ * A server may refuse to describe a file and still send it, so most refusals are ignored. But a refused login is not tried
+ * twice, and a transient failure must not cost the bytes that are already here.
  */
-const describe = <E, R>(
+const statFtp = <E, R>(
   client: Client<E, R>,
   request: Request.Request,
   isResuming: boolean
-): Asking<ResponseHead, E, R> =>
+): Fetching<ResponseHead, E, R> =>
   Effect.tap(client.send(Request.setMethod(request, "HEAD")), (head) =>
     head.status === FTP_NOT_LOGGED_IN || (isResuming && head.status < 500) ? filterStatusOk(head) : Effect.void
   )
 
-const askFtp = <E, R>(client: Client<E, R>, { request, resume, current }: Question): Asking<Answer, E, R> =>
+const fetchFtp = <E, R>(
+  client: Client<E, R>,
+  { request, resume, current }: FileRequest
+): Fetching<FileResponse, E, R> =>
   Effect.gen(function* () {
-    const head = yield* describe(client, request, resume !== undefined)
+    const head = yield* statFtp(client, request, resume !== undefined)
     const [size, modified] = isOk(head) ? [statedSizeOf(head), lastModifiedOf(head)] : []
     if (current && modified !== undefined && modified <= current.modified && (size ?? current.size) === current.size) {
       return { kind: "unchanged", response: head }
@@ -122,15 +125,15 @@ const askFtp = <E, R>(client: Client<E, R>, { request, resume, current }: Questi
     return { kind: "content", response, start: from.offset, end: total, total, state: from.state, modified }
   })
 
-export const ask = <E, R>(client: Client<E, R>, question: Question): Asking<Answer, E, R> =>
-  isFtpUrl(question.request.url) && isPlainGet(question.request) ? askFtp(client, question) : askHttp(client, question)
+export const fetchFile = <E, R>(client: Client<E, R>, wanted: FileRequest): Fetching<FileResponse, E, R> =>
+  isFtpUrl(wanted.request.url) && isPlainGet(wanted.request) ? fetchFtp(client, wanted) : fetchHttp(client, wanted)
 
-/** Over FTP the file may have been replaced between the question about it and the transfer. */
-export const isStillSame = <E, R>(
+/** Over FTP the file may have been replaced between its SIZE and MDTM and the transfer. */
+export const isUnchangedAfterTransfer = <E, R>(
   client: Client<E, R>,
   request: Request.Request,
   { response, start, state }: Content
-): Asking<boolean, E, R> =>
+): Fetching<boolean, E, R> =>
   response.protocol !== "ftp" || start === 0 || state === undefined
     ? Effect.succeed(true)
-    : Effect.map(describe(client, request, true), (head) => isSameFile(request, state, head, statedSizeOf(head)))
+    : Effect.map(statFtp(client, request, true), (head) => isSameFile(request, state, head, statedSizeOf(head)))

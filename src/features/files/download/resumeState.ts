@@ -51,12 +51,12 @@ export const decodeState = (text: string): ResumeState | "newer" | "damaged" => 
   if (!isRecord(stored)) return "damaged"
   const { version, source, location, etag, lastModified, size } = stored
   if (version !== VERSION) return typeof version === "number" && version > VERSION ? "newer" : "damaged"
-  const isSound =
+  const isValid =
     typeof source === "string" &&
     typeof location === "string" &&
     (etag === undefined || isValidator(etag)) &&
     (lastModified === undefined || isValidator(lastModified)) &&
     (etag ?? lastModified) !== undefined &&
     (size === undefined || isSize(size))
-  return isSound ? { source, location, etag, lastModified, size } : "damaged"
+  return isValid ? { source, location, etag, lastModified, size } : "damaged"
 }

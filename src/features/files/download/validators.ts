@@ -4,6 +4,7 @@ import { repeatsSecret } from "../../../model/secrets/masking.js"
 import type { Request } from "../../../model/request/Request.js"
 import type { ResponseHead } from "../../../model/response/Response.js"
 import { tokenList } from "../../../protocol/http/fields.js"
+import { parseDateLeniently } from "../../../protocol/http/httpDate.js"
 import { isValidator, locationOf, type ResumeState, sourceOf } from "./resumeState.js"
 
 export interface ContentRange {
@@ -23,11 +24,10 @@ export const parseContentRange = (value = ""): ContentRange | undefined => {
   return last >= start && last < (total ?? Infinity) ? { start, end: last + 1, total } : undefined
 }
 
-/** In milliseconds, or undefined if the server gave no date that can be read. */
-export const lastModifiedOf = ({ headers }: ResponseHead): number | undefined => {
-  const time = Date.parse(headers.get("last-modified") ?? "")
-  return Number.isNaN(time) ? undefined : time
-}
+/** In milliseconds, or undefined if it is no date that can be read. */
+export const timeOf = (date: string | undefined): number | undefined => parseDateLeniently(date, Date.now())
+
+export const lastModifiedOf = ({ headers }: ResponseHead): number | undefined => timeOf(headers.get("last-modified"))
 
 /** The size that the answer to a HEAD states. */
 export const statedSizeOf = ({ headers }: ResponseHead): number | undefined =>
@@ -42,7 +42,7 @@ const hasStrongValidator = (head: ResponseHead): boolean => {
   if (etag !== undefined) return !/^W\//i.test(etag)
   const modified = lastModifiedOf(head)
   // A file that was served in the second of its last change may have changed again within that second.
-  return modified !== undefined && !(Date.parse(head.headers.get("date") ?? "") - modified < 1000)
+  return modified !== undefined && !((timeOf(head.headers.get("date")) ?? NaN) - modified < 1000)
 }
 
 /** What identifies the file that `head` describes, or undefined if nothing does. */

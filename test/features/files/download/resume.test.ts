@@ -28,7 +28,7 @@ const interrupted = (site: Partial<FileSite> = {}) =>
   })
 
 describe("a broken download", () => {
-  it.scopedLive.each([1, 2, 3, 4, 5])("carries on from cuts at the offsets of seed %i", (seed) =>
+  it.scopedLive.each([1, 2, 3, 4, 5])("resumes from cuts at the offsets of seed %i", (seed) =>
     Effect.gen(function* () {
       const cuts = seededOffsets(SIZE, 12, seed)
       const server = yield* fileServer(content, { cuts: [...cuts] })
@@ -40,7 +40,7 @@ describe("a broken download", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive("carries on after its process was killed, and the old file stays until then", () =>
+  it.scopedLive("resumes after its process was killed, and the old file stays until then", () =>
     Effect.gen(function* () {
       const large = seededBytes(8_000_000)
       const server = yield* fileServer(large)
@@ -58,7 +58,7 @@ describe("a broken download", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive("carries on after a stall", () =>
+  it.scopedLive("resumes after a stall", () =>
     Effect.gen(function* () {
       const server = yield* fileServer(content, { cuts: [1000], stalls: true })
       const path = yield* tempPath
@@ -68,7 +68,7 @@ describe("a broken download", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive("carries on by date where there is no tag", () =>
+  it.scopedLive("resumes by date where there is no tag", () =>
     Effect.gen(function* () {
       const { url, path, requests } = yield* interrupted({ headers: { "Last-Modified": LONG_AGO } })
       yield* download(url, path)
@@ -185,7 +185,7 @@ describe("a broken download", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive("does not take up another URL's partial file", () =>
+  it.scopedLive("does not resume another URL's partial file", () =>
     Effect.gen(function* () {
       const { url, path, site, ranges } = yield* interrupted()
       site.content = changed
@@ -195,7 +195,7 @@ describe("a broken download", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive("carries on through a signed redirect, but not when it leads to another file", () =>
+  it.scopedLive("resumes through a signed redirect, but not when it leads to another file", () =>
     Effect.gen(function* () {
       let name = "a"
       const redirect: FileSite["before"] = ({ url }, response, index) =>
@@ -213,7 +213,7 @@ describe("a broken download", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive("starts again once if a pieced file fails its checksum", () =>
+  it.scopedLive("starts again once if a resumed file fails its checksum", () =>
     Effect.gen(function* () {
       const { url, path, ranges } = yield* interrupted()
       writeFileSync(`${path}.part`, Buffer.alloc(1000))
@@ -223,7 +223,7 @@ describe("a broken download", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive.each(["honoured", "ignored"] as const)("gives up when it gets no further, with ranges %s", (ranges) =>
+  it.scopedLive.each(["honoured", "ignored"] as const)("gives up when it makes no progress, with ranges %s", (ranges) =>
     Effect.gen(function* () {
       const server = yield* fileServer(content, { ranges, cuts: Array.from({ length: 20 }, () => 1000) })
       const error = yield* Effect.flip(download(server.url, yield* tempPath, { retries: 2 }))
