@@ -72,6 +72,7 @@ describe("reading and presetting", () => {
     ["a.test", "a=1", "no scheme"],
     ["ftp://a.test", "a=1", "only http"],
     ["http://a.test", "a=1; Domain=b.test", "a.test is not within it"],
+    ["http://bucket.s3.amazonaws.com", "a=1; Domain=amazonaws.com", "public suffix"],
     ["http://a.test", "a=1; Secure", "not https"]
   ] as const)("says why %s cannot set %s", ([url, text, flaw]) =>
     Effect.gen(function* () {

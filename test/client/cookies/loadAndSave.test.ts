@@ -182,6 +182,25 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
     })
   )
 
+  it.scoped("are not written if the skipped lines would make them too many to load", () =>
+    Effect.gen(function* () {
+      const withJunk = (mark: string) => TEXT + Array.from({ length: 50_001 }, (_, n) => `${mark}${n}\n`).join("")
+      const [jar, path] = [yield* loaded(yield* fileWith(withJunk("a"))), yield* fileWith(withJunk("b"))]
+      expect((yield* Effect.flip(CookieJar.save(jar, path))).message).toContain("too large to load")
+      expect(Fs.readFileSync(path, "utf8")).toBe(withJunk("b"))
+    })
+  )
+
+  it.scoped("have a skipped line above a newer cookie of its name, so that curl takes the newer", () =>
+    Effect.gen(function* () {
+      const path = yield* fileWith("a.test\tFALSE\t/\tFALSE\t0\tn\told;er\n")
+      const jar = yield* loaded(path)
+      yield* CookieJar.set(jar, "http://a.test", "n=new")
+      yield* CookieJar.save(jar, path)
+      expect(linesOf(path).flatMap((line) => line.split("\t")[6] ?? [])).toEqual(["old;er", "new"])
+    })
+  )
+
   const manyCookies = (length: number, domainOf: (n: number) => string = () => "a.test") =>
     fileWith(Array.from({ length }, (_, n) => `${domainOf(n)}\tFALSE\t/\tFALSE\t0\tc${n}\told\n`).join(""))
 

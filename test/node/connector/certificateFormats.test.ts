@@ -10,6 +10,7 @@ import { pkcs12 } from "../../support/pkcs12.js"
 import { mutated, runs } from "../../support/property.js"
 import { certificates, forgedUnder } from "../../support/servers/certificates.js"
 import { ftpServer } from "../../support/servers/ftp.js"
+import { httpProxy } from "../../support/servers/proxies.js"
 import { smtpServer } from "../../support/servers/smtp.js"
 import { test } from "../../support/transportTest.js"
 import { failure, fileWith, secureOrigin, visit } from "./support.js"
@@ -52,6 +53,14 @@ describe("tls.ca", () => {
         { ca: pkcs12({ certificates: [ca] }), passphrase: "that of some key" }
       ]
       for (const form of forms) expect((yield* visit(url, { tls: form })).path).toBe("/")
+    }))
+
+  test("in PKCS#12 verifies an https proxy too", () =>
+    Effect.gen(function* () {
+      const { ca, server } = yield* certificates
+      const [{ url }, proxy] = [yield* secureOrigin(), yield* httpProxy({ tls: server })]
+      yield* visit(url, { proxy: proxy.url, tls: { ca: pkcs12({ certificates: [ca], passphrase }), passphrase } })
+      expect(proxy.visits).toHaveLength(1)
     }))
 
   test("is parsed once for each content, whatever holds it and whoever connects", () =>
