@@ -1,16 +1,13 @@
 import * as Fs from "node:fs"
 import { join } from "node:path"
-import { fileURLToPath } from "node:url"
 import { FileSystem } from "@effect/platform"
 import { NodeFileSystem } from "@effect/platform-node"
 import { expect, layer } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { CookieJar } from "effect-requests"
-import { tempDirectory } from "../../support/files.js"
 import { withLogs } from "../../support/logs.js"
+import { fileWith, FIXTURE, linesOf, loaded, manyCookies, quietly, TEXT } from "./support.js"
 
-const FIXTURE = fileURLToPath(new URL("../../fixtures/cookies-v1.txt", import.meta.url))
-const TEXT = Fs.readFileSync(FIXTURE, "utf8")
 const LATER = new Date("2100-01-01T00:00:00Z")
 const ROWS = [
   ["session", "s3cr3t-value", "site.test", false, "/", true, true, undefined],
@@ -33,15 +30,6 @@ const rowsOf = (jar: CookieJar.CookieJar) =>
     ])
   )
 
-const fileWith = (content: string | Uint8Array) =>
-  Effect.tap(
-    Effect.map(tempDirectory, (directory) => join(directory, "cookies.txt")),
-    (path) => Fs.writeFileSync(path, content, { mode: 0o644 })
-  )
-
-const loaded = (path: string) => quietly(Effect.tap(CookieJar.make(), CookieJar.load(path)))
-const quietly = <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.map(withLogs(effect), ([result]) => result)
-const linesOf = (path: string) => Fs.readFileSync(path, "utf8").split("\n")
 const siblings = (path: string) => Fs.readdirSync(join(path, ".."))
 const utf16 = (text: string) => Buffer.from(`\ufeff${text}`, "utf16le")
 
@@ -172,25 +160,6 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
     })
   )
 
-  it.scoped("log the first hundred skipped lines, and are refused with more than a hundred thousand", () =>
-    Effect.gen(function* () {
-      const jar = yield* CookieJar.make()
-      const [{ skipped }, logs] = yield* withLogs(CookieJar.load(jar, yield* fileWith(TEXT + "x\n".repeat(150))))
-      expect([skipped.length, logs.length]).toEqual([150, 101])
-      expect(logs.at(-1)).toContain("50 more")
-      expect((yield* Effect.flip(loaded(yield* fileWith(TEXT + "x\n".repeat(100_001))))).message).toContain("100000")
-    })
-  )
-
-  it.scoped("are not written if the skipped lines would make them too many to load", () =>
-    Effect.gen(function* () {
-      const withJunk = (mark: string) => TEXT + Array.from({ length: 50_001 }, (_, n) => `${mark}${n}\n`).join("")
-      const [jar, path] = [yield* loaded(yield* fileWith(withJunk("a"))), yield* fileWith(withJunk("b"))]
-      expect((yield* Effect.flip(CookieJar.save(jar, path))).message).toContain("too large to load")
-      expect(Fs.readFileSync(path, "utf8")).toBe(withJunk("b"))
-    })
-  )
-
   it.scoped("have a skipped line above a newer cookie of its name, so that curl takes the newer", () =>
     Effect.gen(function* () {
       const path = yield* fileWith("a.test\tFALSE\t/\tFALSE\t0\tn\told;er\n")
@@ -198,24 +167,6 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
       yield* CookieJar.set(jar, "http://a.test", "n=new")
       yield* CookieJar.save(jar, path)
       expect(linesOf(path).flatMap((line) => line.split("\t")[6] ?? [])).toEqual(["old;er", "new"])
-    })
-  )
-
-  const manyCookies = (length: number, domainOf: (n: number) => string = () => "a.test") =>
-    fileWith(Array.from({ length }, (_, n) => `${domainOf(n)}\tFALSE\t/\tFALSE\t0\tc${n}\told\n`).join(""))
-
-  it.scoped.each([
-    [201, () => "a.test", "200 cookies for a.test"],
-    [10_001, (n: number) => `s${n % 100}.test`, "10000 cookies"]
-  ] as const)("with %d cookies load those that fit, and lose none when saved", ([length, domainOf, flaw]) =>
-    Effect.gen(function* () {
-      const path = yield* manyCookies(length, domainOf)
-      const jar = yield* CookieJar.make()
-      const { skipped } = yield* quietly(CookieJar.load(jar, path))
-      expect(skipped).toEqual([{ line: length, reason: expect.stringContaining(flaw) as string }])
-      expect(yield* CookieJar.all(jar)).toHaveLength(length - 1)
-      yield* CookieJar.save(jar, path)
-      expect(linesOf(path).filter((line) => line.endsWith("\told"))).toHaveLength(length)
     })
   )
 
@@ -259,17 +210,6 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
       const asPromise = (): Promise<void> => Effect.runPromise(loading)
       yield* Effect.zipRight(asEffect, Effect.promise(asPromise))
       expect(yield* rowsOf(jar)).toEqual(ROWS)
-    })
-  )
-
-  it.scoped("that are missing, huge or a directory give typed errors", () =>
-    Effect.gen(function* () {
-      const path = yield* fileWith("")
-      expect(yield* Effect.flip(loaded(`${path}.not`))).toMatchObject({ _tag: "SystemError", reason: "NotFound" })
-      Fs.truncateSync(path, 65 * 1024 * 1024)
-      expect((yield* Effect.flip(loaded(path))).message).toContain("over 64 MiB")
-      const error = yield* Effect.flip(CookieJar.save(yield* CookieJar.make(), join(path, "..")))
-      expect(error.message).toContain("not a regular file")
     })
   )
 
