@@ -11,7 +11,7 @@ import { bodySourceFailed, toRequestError } from "../errors/failures.js"
 import { fieldsOf, mergeHeaders } from "../headers/headersValue.js"
 import { withBoundary } from "./contentType.js"
 import { type Checked, extrasOf, type Prepared, type Request, type RequestValue } from "./requestValue.js"
-import { type ResolvedSettings, resolveSettings } from "../settings/resolve.js"
+import { resolveSettings } from "../settings/resolve.js"
 
 export type { Prepared }
 

@@ -94,7 +94,7 @@ describe("a plain request", () => {
         "body",
         "settings"
       ])
-      expect(inspect(request.headers)).not.toContain(SECRET)
+      expect(inspect([request, request.headers]) + Request.toCurl(request)).not.toContain(SECRET)
     })
   )
 
