@@ -14,6 +14,7 @@ const mayImport = {
   features: ["client", "model", "protocol", "effect"],
   interceptors: ["model", "protocol", "effect"],
   node: ["model", "protocol", "effect"],
+  fetch: ["model", "protocol", "effect"],
   testing: ["model", "protocol", "effect"]
 }
 

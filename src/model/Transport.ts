@@ -1,6 +1,7 @@
-import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { makeService, type Service } from "../effect/runtime.js"
+import { makeExchange, type Send, type TransportOptions } from "./customTransport/makeTransport.js"
 import type { HttpError } from "./errors/errors.js"
 import type { Request } from "./request/requestValue.js"
 import type { Response } from "./response/responseValue.js"
@@ -14,5 +15,16 @@ export interface Transport {
   readonly exchange: (request: Request, scope?: Scope.Scope) => Effect.Effect<Response, HttpError>
 }
 
-/** The service that every call needs. `NodeTransport` and `FakeTransport` provide it. */
-export const Transport: Context.Tag<Transport, Transport> = Context.GenericTag<Transport>("effect-requests/Transport")
+interface Constructor {
+  /**
+   * A Transport from a function that sends one HTTP request. The function is given the checked request with its final
+   * headers. Timeouts, limits, typed errors and both ways of reading the body are dealt with here.
+   */
+  readonly make: (send: Send, options?: TransportOptions) => Transport
+}
+
+/** The service that every call needs. `NodeTransport`, `FetchTransport` and `FakeTransport` provide it. */
+export const Transport: Service<Transport, Transport> & Constructor = Object.assign(
+  makeService<Transport, Transport>("effect-requests/Transport"),
+  { make: (send: Send, options?: TransportOptions): Transport => ({ exchange: makeExchange(send, options) }) }
+)

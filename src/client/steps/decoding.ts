@@ -5,6 +5,7 @@ import { appendHeader, fieldsOf } from "../../model/headers/headersValue.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, leavesHeader } from "../../model/request/requestValue.js"
+import { DecompressedHeaders, withHeadersAsSent } from "../../model/response/decompressedHeaders.js"
 import { isBodyDiscarded } from "../../model/response/discardedBody.js"
 import type { Response } from "../../model/response/Response.js"
 import {
@@ -103,4 +104,8 @@ const decode = (request: Request, response: Response): Effect.Effect<Response, H
 
 /** Asks for compression, undoes it, and holds the decoded body to `maxContentLength`. */
 export const decodeBody: Interceptor = (request, next) =>
-  Effect.flatMap(next(withAcceptEncoding(request)), (response) => decode(request, response))
+  Effect.flatMap(next(withAcceptEncoding(request)), (response) =>
+    response.headers instanceof DecompressedHeaders
+      ? Effect.map(decode(request, response), withHeadersAsSent)
+      : decode(request, response)
+  )

@@ -15,7 +15,7 @@ import type { Next } from "../../model/Interceptor.js"
 import { maskedLines, maskUrl } from "../../model/secrets/masking.js"
 import { check } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
-import { leavesHeader, withHeaders } from "../../model/request/requestValue.js"
+import { leavesHeader, withExtras, withHeaders } from "../../model/request/requestValue.js"
 import type { Response } from "../../model/response/Response.js"
 import { withBytes, wrapStream } from "../../model/response/responseValue.js"
 import { errorTypeOf, knownMethod, OTHER } from "../../model/semanticConventions.js"
@@ -65,7 +65,8 @@ const withTraceparent = (request: Request, target: Target, { traceId, spanId, sa
   }
   // Zipkin's trace ids may be half as long. Any other form has no traceparent.
   const traceparent = `00-${traceId.padStart(32, "0")}-${spanId}-${sampled ? "01" : "00"}`.toLowerCase()
-  return /^00-[\da-f]{32}-[\da-f]{16}-0[01]$/.test(traceparent) ? withHeaders(request, { traceparent }) : request
+  if (!/^00-[\da-f]{32}-[\da-f]{16}-0[01]$/.test(traceparent)) return request
+  return withExtras(withHeaders(request, { traceparent }), { addedTraceparent: traceparent })
 }
 
 class HopSpan {

@@ -13,7 +13,7 @@ import { RequestError } from "../../model/errors/errors.js"
 import { isHttpError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { mergeSettings } from "../../model/settings/merge.js"
-import { copyRequest } from "../../model/request/requestValue.js"
+import { copyRequest, extrasOf } from "../../model/request/requestValue.js"
 import { withStream } from "../../model/response/responseValue.js"
 import type { Settings } from "../../model/settings/settings.js"
 import { Transport } from "../../model/Transport.js"
@@ -31,7 +31,12 @@ const PLATFORM_DEFAULTS: Settings = {
 
 /** An interceptor, so that it comes after the client's defaults and gives way to them. */
 const withPlatformDefaults: Interceptor = (request, next) =>
-  next(copyRequest(request, { settings: mergeSettings(PLATFORM_DEFAULTS, request.settings) }))
+  next(
+    copyRequest(request, {
+      settings: mergeSettings(PLATFORM_DEFAULTS, request.settings),
+      extras: { ...extrasOf(request), browserMayRedirect: request.settings.maxRedirects === undefined }
+    })
+  )
 
 const REASONS: Partial<Record<RequestError["reason"], HttpClientError.RequestError["reason"]>> = {
   InvalidUrl: "InvalidUrl",

@@ -47,6 +47,10 @@ export interface Extras {
   readonly onSent?: () => void
   /** Our transports call it when a final head has come, before the body is read. False means that nobody will read it. */
   readonly onHead?: ((status: number, headers: Headers) => boolean) | undefined
+  /** The traceparent header, if it is tracing that added it. A browser leaves it out where it would force a preflight. */
+  readonly addedTraceparent?: string
+  /** Its `maxRedirects(0)` is only a default, which a browser may pass over since it cannot return a redirect. */
+  readonly browserMayRedirect?: boolean
   /** Why it cannot be sent. Building never throws, so this waits for the send. */
   readonly problem: string | undefined
 }

@@ -1,8 +1,7 @@
 // Lets a step decide from a response's head that its body is not needed, so that a body that is endless, broken or too
 // large cannot fail the call. The transport then hands over the body only if all of it came at once.
 import type { Headers } from "../headers/Headers.js"
-import type { Request } from "../request/Request.js"
-import { extrasOf, withExtras } from "../request/requestValue.js"
+import { extrasOf, type Request, withExtras } from "../request/requestValue.js"
 
 type HeadTest = (status: number, headers: Headers) => boolean
 

@@ -121,6 +121,12 @@ export const timeouts = (fallback: number): Kind<Given<"timeout">, Readonly<Reco
   }
 }
 
+/** Whether `pool` or `connect` was given a limit of its own. One limit for all, once merged, fills in every phase. */
+export const limitsConnecting = (timeout: Given<"timeout">): boolean => {
+  if (!isPerPhase(timeout) || (timeout.pool === undefined && timeout.connect === undefined)) return false
+  return timeout.pool !== timeout.connect || Object.keys(timeout).length < PHASES.length
+}
+
 export const proxy: Kind<Given<"proxy">> = {
   resolve: must("a URL, or false for none", (value) => !value || isText(unwrap(value)) || unwrap(value) instanceof URL),
   conceal: (value) => value && conceal(value),

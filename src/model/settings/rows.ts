@@ -9,12 +9,20 @@ import type { Settings } from "./settings.js"
 /** Gives an object a name that no other process has, for what cannot be compared across processes. */
 export type LocalName = (value: object) => string
 
+/**
+ * What a transport must have to honour a setting: control of the connection, the body as it was sent, or no browser,
+ * which keeps redirects and cookies to itself.
+ */
+export type Need = "nothing" | "connection" | "raw body" | "no browser"
+
 export interface Row<A> {
   /** How its value is checked, merged, concealed and written as JSON. */
   readonly kind: Kind<A, unknown>
   /** A setting that has one is in `ResolvedSettings`, under `resolvedAs` or else its own name. */
   readonly default?: A
   readonly resolvedAs?: string
+  /** A transport that lacks it refuses the setting. The default value needs nothing, unless a function says otherwise. */
+  readonly needs: Need | ((value: A) => Need)
   readonly stored: Stored | ((value: A) => Stored)
   /** Whether it is for one origin only, so that neither a redirect nor a client takes it to another. */
   readonly originBound: boolean

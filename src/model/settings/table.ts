@@ -1,6 +1,6 @@
 // Every setting. A new one needs its type in `Settings`, its row here, its combinator in the Request module and the code
-// that uses it. Client defaults, the keys of the pool and the cache, stored requests and `toCurl` all follow the row.
-// A stored request lists its settings in this order.
+// that uses it. Client defaults, the keys of the pool and the cache, stored requests, `toCurl` and what a transport
+// refuses all follow the row. A stored request lists its settings in this order.
 import { constants } from "node:buffer"
 import { textWord } from "../../protocol/text/shell.js"
 import { reveal } from "../secrets/secret.js"
@@ -21,6 +21,7 @@ import type {
 const KIB = 1024
 const MIB = 1024 * KIB
 const TIMEOUT = 30_000
+const REDIRECTS = 10
 
 const V1 = { since: 1 }
 const V2 = { since: 2 }
@@ -36,6 +37,7 @@ const tls = group<TlsOptions>({
   ca: {
     kind: Kind.certificates,
     default: [],
+    needs: "connection",
     stored: V1,
     originBound: false,
     cacheKey: (ca) => [ca].flat().map(Kind.pemText),
@@ -43,6 +45,7 @@ const tls = group<TlsOptions>({
   },
   cert: {
     kind: Kind.privatePem,
+    needs: "connection",
     stored: V1,
     originBound: false,
     cacheKey: (cert, localName) => {
@@ -58,16 +61,24 @@ const tls = group<TlsOptions>({
   },
   key: {
     kind: Kind.privatePem,
+    needs: "connection",
     stored: V1,
     originBound: false,
     cacheKey: (key) => (key ? Kind.pemText(key) : null),
     // What was taken for a path may be a mangled key.
     curl: (key, show) => [...pemWords("--key", "key", key, show), ...formatWords("--key-type", key)]
   },
-  passphrase: { ...NEUTRAL, kind: Kind.secret, stored: V1, curl: (phrase, show) => ["--pass", textWord(show(phrase))] },
+  passphrase: {
+    ...NEUTRAL,
+    kind: Kind.secret,
+    needs: "connection",
+    stored: V1,
+    curl: (phrase, show) => ["--pass", textWord(show(phrase))]
+  },
   verifyPeer: {
     kind: Kind.flag,
     default: true,
+    needs: "connection",
     stored: V1,
     originBound: false,
     cacheKey: asIs,
@@ -76,17 +87,24 @@ const tls = group<TlsOptions>({
 })
 
 const ftp = group<FtpOptions>({
-  explicitTls: { ...NEUTRAL, kind: Kind.flag, default: false, stored: V1, curl: "in context" },
-  passive: { ...NEUTRAL, kind: Kind.choice("auto", "epsv", "pasv"), default: "auto", stored: V1, curl: "in context" },
-  trustPasvAddress: { ...NEUTRAL, kind: Kind.flag, default: false, stored: V1, curl: "none" },
-  encoding: { ...NEUTRAL, kind: Kind.text, default: "utf-8", stored: V1, curl: "none" }
+  explicitTls: { ...NEUTRAL, kind: Kind.flag, default: false, needs: "nothing", stored: V1, curl: "in context" },
+  passive: {
+    ...NEUTRAL,
+    kind: Kind.choice("auto", "epsv", "pasv"),
+    default: "auto",
+    needs: "nothing",
+    stored: V1,
+    curl: "in context"
+  },
+  trustPasvAddress: { ...NEUTRAL, kind: Kind.flag, default: false, needs: "nothing", stored: V1, curl: "none" },
+  encoding: { ...NEUTRAL, kind: Kind.text, default: "utf-8", needs: "nothing", stored: V1, curl: "none" }
 })
 
 const tracing = group<TracingOptions>({
-  enabled: { ...NEUTRAL, kind: Kind.flag, stored: V1, curl: "none" },
-  propagate: { ...NEUTRAL, kind: Kind.flag, stored: V1, curl: "none" },
-  requestHeaders: { ...NEUTRAL, kind: Kind.headerNames, stored: V1, curl: "none" },
-  responseHeaders: { ...NEUTRAL, kind: Kind.headerNames, stored: V1, curl: "none" }
+  enabled: { ...NEUTRAL, kind: Kind.flag, needs: "nothing", stored: V1, curl: "none" },
+  propagate: { ...NEUTRAL, kind: Kind.flag, needs: "nothing", stored: V1, curl: "none" },
+  requestHeaders: { ...NEUTRAL, kind: Kind.headerNames, needs: "nothing", stored: V1, curl: "none" },
+  responseHeaders: { ...NEUTRAL, kind: Kind.headerNames, needs: "nothing", stored: V1, curl: "none" }
 })
 
 type Entry<A> = Row<A> | Group<A>
@@ -103,6 +121,7 @@ export const SETTINGS = {
     kind: timeouts,
     default: TIMEOUT,
     resolvedAs: "timeouts" as const,
+    needs: (timeout) => (Kind.limitsConnecting(timeout) ? "connection" : "nothing"),
     stored: V1,
     curl: (timeout) => secondsWords("--connect-timeout", timeouts.resolve(timeout, "timeout").connect)
   },
@@ -110,17 +129,26 @@ export const SETTINGS = {
     ...NEUTRAL,
     kind: Kind.duration,
     default: Infinity,
+    needs: "nothing",
     stored: V1,
     curl: (deadline) => secondsWords("--max-time", Kind.duration.resolve(deadline, "deadline"))
   },
-  maxRedirects: { ...NEUTRAL, kind: Kind.count(0), default: 10, stored: V1, curl: "in context" },
-  rememberRedirects: { ...NEUTRAL, kind: Kind.flag, default: false, stored: V2, curl: "none" },
-  maxHeadersLength: { ...NEUTRAL, kind: Kind.count(1), default: 32 * KIB, stored: V1, curl: "none" },
+  maxRedirects: {
+    ...NEUTRAL,
+    kind: Kind.count(0),
+    default: REDIRECTS,
+    needs: (count) => (count === 0 || count === REDIRECTS ? "nothing" : "no browser"),
+    stored: V1,
+    curl: "in context"
+  },
+  rememberRedirects: { ...NEUTRAL, kind: Kind.flag, default: false, needs: "no browser", stored: V2, curl: "none" },
+  maxHeadersLength: { ...NEUTRAL, kind: Kind.count(1), default: 32 * KIB, needs: "nothing", stored: V1, curl: "none" },
   maxContentLength: {
     ...NEUTRAL,
     kind: Kind.count(0, constants.MAX_LENGTH),
     default: 128 * MIB,
     resolvedAs: "maxBufferedLength" as const,
+    needs: "nothing",
     stored: V1,
     curl: "none"
   },
@@ -128,23 +156,34 @@ export const SETTINGS = {
     ...NEUTRAL,
     kind: Kind.count(1, constants.MAX_STRING_LENGTH / 2),
     default: 8 * MIB,
+    needs: "nothing",
     stored: V1,
     curl: "none"
   },
-  keepAlive: { ...NEUTRAL, kind: Kind.flag, default: true, stored: V1, curl: "in context" },
-  bufferSize: { ...NEUTRAL, kind: Kind.count(1), default: 256 * KIB, stored: V1, curl: "none" },
-  decompress: { kind: Kind.flag, default: true, stored: V1, originBound: false, cacheKey: asIs, curl: "in context" },
-  expectContinue: { ...NEUTRAL, kind: Kind.flag, default: false, stored: V1, curl: "in context" },
-  verbosity: { ...NEUTRAL, kind: Kind.choice(0, 1, 2, 3), default: 0, stored: V1, curl: "none" },
+  keepAlive: { ...NEUTRAL, kind: Kind.flag, default: true, needs: "connection", stored: V1, curl: "in context" },
+  bufferSize: { ...NEUTRAL, kind: Kind.count(1), default: 256 * KIB, needs: "nothing", stored: V1, curl: "none" },
+  decompress: {
+    kind: Kind.flag,
+    default: true,
+    needs: "raw body",
+    stored: V1,
+    originBound: false,
+    cacheKey: asIs,
+    curl: "in context"
+  },
+  expectContinue: { ...NEUTRAL, kind: Kind.flag, default: false, needs: "connection", stored: V1, curl: "in context" },
+  verbosity: { ...NEUTRAL, kind: Kind.choice(0, 1, 2, 3), default: 0, needs: "connection", stored: V1, curl: "none" },
   httpVersion: {
     ...NEUTRAL,
     kind: Kind.choice("1.1", "2", "2-prior-knowledge"),
     default: "1.1",
+    needs: () => "connection",
     stored: V1,
     curl: "in context"
   },
   proxy: {
     kind: Kind.proxy,
+    needs: "connection",
     stored: V1,
     originBound: false,
     keysPool: true,
@@ -154,6 +193,7 @@ export const SETTINGS = {
   tls: { ...tls, keysPool: true },
   bind: {
     kind: Kind.localAddress,
+    needs: "connection",
     stored: V1,
     originBound: false,
     keysPool: true,
@@ -162,15 +202,23 @@ export const SETTINGS = {
   },
   unixSocket: {
     kind: Kind.path,
+    needs: "connection",
     stored: V1,
     originBound: true,
     keysPool: true,
     cacheKey: asIs,
     curl: (path, show) => [...proxyWords(false, show), "--unix-socket", textWord(path)]
   },
-  cookieJar: { ...NEUTRAL, kind: Kind.cookieJar, stored: { refusedAs: "a cookieJar" }, curl: "none" },
+  cookieJar: {
+    ...NEUTRAL,
+    kind: Kind.cookieJar,
+    needs: "no browser",
+    stored: { refusedAs: "a cookieJar" },
+    curl: "none"
+  },
   lookup: {
     kind: Kind.callback<Lookup>(),
+    needs: "connection",
     stored: { refusedAs: "a lookup" },
     originBound: false,
     keysPool: true,
@@ -179,6 +227,7 @@ export const SETTINGS = {
   },
   socketFactory: {
     kind: Kind.callback<SocketFactory>(),
+    needs: "connection",
     stored: { refusedAs: "a socketFactory" },
     originBound: false,
     keysPool: true,
@@ -187,13 +236,21 @@ export const SETTINGS = {
   },
   auth: {
     kind: anyAuth,
+    needs: "nothing",
     stored: (auth) => authRowOf(auth).stored,
     originBound: true,
     cacheKey: (auth) => authRowOf(auth).cacheKey(auth),
     curl: "in context"
   },
   // These and the jar's cookies reach the cache's key in the Cookie header.
-  cookies: { kind: Kind.cookies, stored: V1, originBound: true, cacheKey: false, curl: "in context" },
+  cookies: {
+    kind: Kind.cookies,
+    needs: "no browser",
+    stored: V1,
+    originBound: true,
+    cacheKey: false,
+    curl: "in context"
+  },
   ftp,
   tracing
 } satisfies Table
