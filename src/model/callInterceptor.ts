@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import { messageOf } from "../protocol/fault.js"
 import { type HttpError, RequestError } from "./errors/errors.js"
 import { packError } from "./errors/foreignErrors.js"
+import { inheritFinalSteps } from "./request/finalSteps.js"
 import { isRequest, type Request } from "./request/requestValue.js"
 import { isResponse } from "./response/isResponse.js"
 import type { Response } from "./response/responseValue.js"
@@ -40,7 +41,9 @@ export const callInterceptor = (
     let result: unknown
     try {
       result = interceptor(request, (passed) =>
-        isRequest(passed) ? next(passed) : refuse(`gave next ${kindOf(passed)} in place of a Request`)
+        isRequest(passed)
+          ? next(inheritFinalSteps(passed, request))
+          : refuse(`gave next ${kindOf(passed)} in place of a Request`)
       )
     } catch (cause) {
       const description = `${role} threw: ${messageOf(cause)}`

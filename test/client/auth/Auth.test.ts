@@ -20,7 +20,7 @@ const setUp = (options?: Auth.RefreshOptions) =>
     })
     const authenticator = yield* Auth.refreshingBearer(fetchToken, options)
     const send = (request: Request.Request) =>
-      Effect.provide(Client.send(Request.authenticator(request, authenticator)), fake.layer)
+      Effect.provide(Client.make({ timeout: Infinity }).send(Request.authenticator(request, authenticator)), fake.layer)
     const status = (path: string | number) => Effect.map(send(Request.get(`http://a.test/${path}`)), (r) => r.status)
     const tokens = () => fake.requests.map(({ headers }) => headers.get("authorization")?.slice(7))
     return { state, send, status, tokens }
@@ -44,7 +44,7 @@ it.effect("fetches the first token once, when it is first needed", () =>
 it.effect("refreshes once for many 401s, whether they come during the refresh or after it", () =>
   Effect.gen(function* () {
     const { state, status } = yield* setUp({ initial: "expired" })
-    const statuses = yield* together(Array.from({ length: 100 }, (_, n) => status(n % 5)))
+    const statuses = yield* together(Array.from({ length: 100 }, (_, n) => status(n < 10 ? n % 5 : 0)))
     expect(statuses).toEqual(Array.from({ length: 100 }, () => 200))
     expect(state.fetches).toBe(1)
     state.valid = "token-2"

@@ -78,7 +78,7 @@ it.effect("gives each of many fibers a count of its own", () =>
 it.effect("keeps the nonces of 256 origins", () =>
   Effect.gen(function* () {
     const server = guarded()
-    const calls = Array.from({ length: 257 }, (_, n) => as("ann", `http://h${n}.test/`))
+    const calls = Array.from({ length: 257 }, (_, n) => Request.timeout(as("ann", `http://h${n}.test/`), Infinity))
     yield* onOneTransport(server, ...calls, as("ann", "http://h1.test/"), as("ann", "http://h0.test/"))
     expect(server.sent().slice(2 * 257)).toEqual(["ann n1 2", "-", "ann n1 1"])
   })

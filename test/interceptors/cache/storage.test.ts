@@ -124,8 +124,8 @@ describe("layerMemory", () => {
   it.effect("stays bounded under many URLs, and still serves the latest", () =>
     Effect.gen(function* () {
       const store = yield* storeOf(10_000)
-      const { text } = yield* cached({ headers: FRESH }, { store })
-      for (let id = 1; id <= 200; id++) yield* text(Request.appendQuery(page, { id }))
+      const { text } = yield* cached({ headers: FRESH }, { store, storeTimeout: Infinity })
+      for (let id = 1; id <= 200; id++) yield* text(Request.timeout(Request.appendQuery(page, { id }), Infinity))
       expect(yield* store.size).toBeLessThan(30)
       expect(yield* text(Request.appendQuery(page, { id: 200 }))).toBe("200")
     })

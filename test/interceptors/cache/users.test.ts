@@ -1,7 +1,9 @@
+import { readFileSync } from "node:fs"
 import { KeyValueStore } from "@effect/platform"
 import { describe, expect, it } from "@effect/vitest"
 import { Context, Effect, Option } from "effect"
 import { Auth, Client, CookieJar, FakeTransport, HttpCache, Interceptor, Request, Response } from "effect-requests"
+import { Transport } from "effect-requests"
 import { cached, FRESH, page, storeOn, textsOf } from "./harness.js"
 
 type Place = (cache: Interceptor.Interceptor, inner: Interceptor.Interceptor) => Client.Client["send"]
@@ -26,7 +28,7 @@ const jarWith = (cookie: string) => Effect.tap(CookieJar.make(), (jar) => Cookie
 
 const logins: Record<string, (who: string) => Effect.Effect<(request: Request.Request) => Request.Request, unknown>> = {
   "a jar": (who) => Effect.map(jarWith(`id=${who}`), (jar) => Request.cookieJar(jar)),
-  cookies: (who) => Effect.succeed(Request.cookies({ id: who })),
+  cookies: (who) => Effect.succeed(Request.cookies({ id: who, by: "hand" })),
   Basic: (who) => Effect.succeed(Request.basicAuth(who, "password")),
   Bearer: (who) => Effect.succeed(Request.bearerToken(who)),
   Digest: (who) => Effect.succeed(Request.digestAuth(who, "password")),
@@ -94,6 +96,25 @@ describe.each(Object.entries(places))("a cache added with %s", (_, place) => {
     })
   )
 
+  it.effect("finds what version 1 stored for each kind of login, but gives no jar another's first page", () =>
+    Effect.gen(function* () {
+      const fixture = readFileSync(new URL("../../fixtures/cache-v1-users.json", import.meta.url), "utf8")
+      const store = storeOn(new Map(Object.entries(JSON.parse(fixture) as Record<string, string>)))
+      const send = place(
+        yield* Effect.provideService(HttpCache.make(), KeyValueStore.KeyValueStore, store),
+        logInCurrentUser
+      )
+      const fake = FakeTransport.make(() => ({ body: "from the server" }))
+      const text = (request: Request.Request) => Effect.provide(Effect.map(send(request), Response.text), fake.layer)
+      for (const [name, login] of Object.entries(logins)) {
+        expect(yield* text((yield* login("user-one"))(page))).toBe(`stored for ${name}`)
+      }
+      const withEmptyJar = Request.cookieJar(yield* CookieJar.make())
+      expect(yield* text(withEmptyJar(page))).toBe("stored for a guest")
+      expect(yield* text(withEmptyJar(Request.get("https://shop.test/welcome")))).toBe("from the server")
+    })
+  )
+
   it.effect("stores each hop under its own URL, and invalidates where a redirected POST ends", () =>
     Effect.gen(function* () {
       const moved = { status: 307, headers: { Location: "https://new.test/page" } }
@@ -152,6 +173,17 @@ it.effect("a cookie that is only renewed, or set for a token's holder, does not 
     const headers = { "Cache-Control": "private, max-age=100", "Set-Cookie": "id=ann; Max-Age=60" }
     const [byJar, byToken] = [Request.cookieJar(page, yield* jarWith("id=ann")), Request.bearerToken(page, "token")]
     expect(yield* textsOf(yield* cached({ headers }), byJar, byToken, byJar, byToken)).toBe("1 2 1 2")
+  })
+)
+
+it.effect("a response is not stored if the transport added credentials", () =>
+  Effect.gen(function* () {
+    const { client, fake, items } = yield* cached({ headers: FRESH })
+    const inner = yield* Effect.provide(Transport, fake.layer)
+    yield* Effect.provideService(client.send(page), Transport, {
+      exchange: (request, scope) => inner.exchange(Request.setHeader(request, "Authorization", "Bearer late"), scope)
+    })
+    expect(items.size).toBe(0)
   })
 )
 

@@ -27,6 +27,7 @@ describe("a token endpoint that fails", () => {
     ["refuses the connection of a GET's token", get, connectError(), "POST/token POST/token GET/data"],
     ["refuses the connection of a POST's token", post, connectError(), "POST/token POST/token POST/data"],
     ["may have spent the refresh token", get, requestError(), "POST/token"],
+    ["may have spent the refresh token of a POST", post, requestError(), "POST/token"],
     ["rejects the client", get, { status: 400 }, "POST/token"]
   ] as const)("and %s", ([, request, failure, lines]) => {
     const fake = FakeTransport.make({ "/token": [failure, { body: "token" }], "/data": {} })
@@ -55,6 +56,20 @@ describe("a token endpoint that fails", () => {
       expect(Retry.isTransient(yield* Effect.flip((yield* bearing({ initial: "old" })).send(post)))).toBe(false)
     }).pipe(Effect.provide(fake.layer))
   })
+
+  it.effect(
+    "does not repeat a POST that arrived, when it is an inner interceptor's own call that gets no token",
+    () => {
+      const fake = FakeTransport.make({ "/token": connectError(), "/data": {} })
+      return Effect.gen(function* () {
+        const audit = (yield* bearing()).send(Request.post("https://api.test/audit"))
+        yield* Effect.flip(
+          Client.use(retrying(Client.make()), (request, next) => Effect.zipLeft(next(request), audit)).send(post)
+        )
+        expect(linesOf(fake)).toBe("POST/data POST/token")
+      }).pipe(Effect.provide(fake.layer))
+    }
+  )
 
   it.effect("does not open the circuit of the API", () =>
     Effect.gen(function* () {
@@ -136,6 +151,18 @@ it.effect("Digest counts each time that an interceptor of the user's own sends t
     yield* Client.useEachHop(yield* logins.Digest, twice).send(get)
     const counts = fake.requests.map(({ headers }) => /nc=0*(\d+)/.exec(headers.get("authorization") ?? "")?.[1])
     expect(counts).toEqual([undefined, undefined, "1", "2"])
+  }).pipe(Effect.provide(fake.layer))
+})
+
+it.effect("Digest does not sign a request from which an inner interceptor has taken its answer", () => {
+  const fake = FakeTransport.make({ "/data": [{ status: 401, headers: CHALLENGE }, {}], "/mirror": {} })
+  const mirrored = (request: Request.Request) =>
+    request.pipe(Request.setUrl("https://other.test/mirror"), Request.removeHeader("Authorization"))
+  return Effect.gen(function* () {
+    yield* Client.useEachHop(yield* logins.Digest, (request, next) =>
+      Effect.zipLeft(next(request), next(mirrored(request)))
+    ).send(get)
+    expect(fake.requests.map(({ headers }) => headers.has("authorization"))).toEqual([false, false, true, false])
   }).pipe(Effect.provide(fake.layer))
 })
 

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Clock, Effect, Fiber, Schedule, TestClock } from "effect"
-import { Client, HttpCache, Logging, Request, Response, Retry } from "effect-requests"
+import { Client, HttpCache, Logging, RateLimit, Request, Response, Retry } from "effect-requests"
 import { withLogs } from "../../support/logs.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 import { cached, FRESH, page, storeOn } from "../cache/harness.js"
@@ -68,6 +68,19 @@ describe.each(["use", "useEachHop"] as const)("with %s", (place) => {
     })
   )
 
+  it.effect("the cache and a rate limit inside it hold for a request that an interceptor builds anew", () =>
+    Effect.gen(function* () {
+      const client = Client.make().pipe(
+        Client[place](yield* makeCache),
+        Client[place](yield* RateLimit.make({ limit: 1 })),
+        Client[place]((request, next) => next(Request.get(request.url)))
+      )
+      const fake = timedFake({}, { headers: FRESH })
+      yield* fastForward(Effect.provide(Effect.replicateEffect(client.send(page), 3), fake.layer))
+      expect(fake.times).toEqual([0, 1000])
+    })
+  )
+
   it.effect("Logging inside the cache logs only what the server answers", () =>
     Effect.gen(function* () {
       const client = Client.make().pipe(Client[place](yield* makeCache), Client[place](Logging.interceptor()))
@@ -126,6 +139,14 @@ describe("a store that stalls", () => {
     })
   )
 })
+
+it.effect("a response's request can be sent again without the cache that it passed", () =>
+  Effect.gen(function* () {
+    const { send, fake } = yield* cached({ headers: FRESH })
+    const { request } = yield* send()
+    expect(Response.text(yield* Effect.provide(Client.send(request), fake.layer))).toBe("2")
+  })
+)
 
 it.effect("a redirect whose body was dropped is no hit for a caller who wants that body", () =>
   Effect.gen(function* () {

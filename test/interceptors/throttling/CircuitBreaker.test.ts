@@ -103,6 +103,19 @@ it.effect.each([
   })
 )
 
+it.effect.each([
+  ["within the origin leaves the count", "/next", OPEN],
+  ["to another origin resets the count", "http://b.test/", 503]
+] as const)("a redirect %s", ([, Location, last]) =>
+  Effect.gen(function* () {
+    const toOther = Location !== "/next"
+    const replies = [DOWN, { status: 302, headers: { Location } }, ...(toOther ? [{}] : []), DOWN]
+    const { outcome, outcomes } = yield* setUp({ threshold: 2 }, ...replies)
+    yield* outcomes(toOther ? 3 : 2)
+    expect(yield* outcome()).toBe(last)
+  })
+)
+
 it.effect("counts what `isFailure` chooses", () =>
   Effect.gen(function* () {
     const isFailure = (failure: Retry.Failure) => failure._tag === "StatusError" && failure.status === 429
