@@ -12,7 +12,7 @@ import { prepare, type Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import { withHeaders } from "../../model/request/requestValue.js"
 import { discardBody } from "../../model/response/bodyScope.js"
-import { isBodyDiscarded } from "../../model/response/discardedBody.js"
+import { discardingBodyIf, isBodyDiscarded } from "../../model/response/discardedBody.js"
 import * as Response from "../../model/response/Response.js"
 import { withBytes, withHead } from "../../model/response/responseValue.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
@@ -76,13 +76,18 @@ const isOutage = (error: HttpError): boolean =>
 const revalidate = (lookup: Lookup, entry: Entry, directives: Directives, next: Next): Outcome =>
   Effect.gen(function* () {
     const { cache, prepared } = lookup
-    const result = yield* Effect.either(fetch(withHeaders(prepared.request, conditionalHeaders(entry)), next))
+    const allowsStale = (now: number): boolean => cache.rules.allowsStaleIfError(entry, directives, now)
+    // Decided before the request, so that the body of a server error need not be read.
+    const hidesServerError = allowsStale(yield* Clock.currentTimeMillis)
+    const isHidden = (status: number): boolean => hidesServerError && SERVER_ERRORS.includes(status)
+    const conditional = discardingBodyIf(withHeaders(prepared.request, conditionalHeaders(entry)), isHidden)
+    const result = yield* Effect.either(fetch(conditional, next))
     const now = yield* Clock.currentTimeMillis
-    const hasFailed = Either.match(result, {
-      onLeft: isOutage,
-      onRight: ({ response }) => SERVER_ERRORS.includes(response.status)
+    const servesStale = Either.match(result, {
+      onLeft: (error) => isOutage(error) && allowsStale(now),
+      onRight: ({ response }) => isHidden(response.status)
     })
-    if (hasFailed && cache.rules.allowsStaleIfError(entry, directives, now)) {
+    if (servesStale) {
       if (Either.isRight(result)) yield* discardBody(result.right.response)
       const failure = Either.isLeft(result)
         ? result.left

@@ -11,7 +11,8 @@ import { DecodeError, type HttpError, StatusError } from "../../model/errors/err
 import { toRequestError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
-import type { Response } from "../../model/response/Response.js"
+import { withHeadListener } from "../../model/response/discardedBody.js"
+import { type Init, make as makeResponse, type Response } from "../../model/response/Response.js"
 import { timeLeft } from "../../model/timeLimit.js"
 import { retryAfterMillis } from "../../protocol/http/retryAfter.js"
 import { cacheOutcomeOf, isInsideCache } from "../besideCache.js"
@@ -69,9 +70,15 @@ interface Failed {
   readonly isStale?: boolean
 }
 
-/** An interceptor further in may have turned the response into an error with `filterStatusOk`. */
-const failureOf = (error: HttpError): Failure => {
-  const response = carriedResponse(error)
+const UNREADABLE_BODY: ReadonlyArray<string> = ["BodyTooLarge", "ContentEncoding"]
+
+/**
+ * The status behind an error, if there is one from 400 up. An interceptor further in may have called `filterStatusOk`,
+ * or the body of an error page may have failed. `head` is the last that came.
+ */
+const failureOf = (error: HttpError, head: Init | undefined): Failure => {
+  const isUnreadable = head !== undefined && error._tag === "RequestError" && UNREADABLE_BODY.includes(error.reason)
+  const response = isUnreadable ? makeResponse(error.request, head) : carriedResponse(error)
   return response === undefined || response.status < 400 ? error : new StatusError({ response })
 }
 
@@ -87,7 +94,12 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
       response.status < 400 || (shouldRetry === isTransientFailure && !hasTransientStatus(response))
 
     return (given, next) => {
-      const { request, isSafeToRetry } = trackSending(given)
+      let head: Init | undefined
+      const listened = withHeadListener(given, (status, headers) => {
+        head = status < 400 ? undefined : { status, headers }
+        return true
+      })
+      const { request, isSafeToRetry } = trackSending(listened)
 
       const onResponse = (response: Response, state: unknown): Effect.Effect<Response, HttpError, R> => {
         const outcome = Effect.succeed(response)
@@ -99,7 +111,7 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
 
       const attempt = (state: unknown): Effect.Effect<Response, HttpError, R> =>
         Effect.matchEffect(next(request), {
-          onFailure: (error) => recover({ failure: failureOf(error), outcome: Effect.fail(error) }, state),
+          onFailure: (error) => recover({ failure: failureOf(error, head), outcome: Effect.fail(error) }, state),
           onSuccess: (response) => onResponse(response, state)
         })
 

@@ -5,6 +5,7 @@ import * as Metric from "effect/Metric"
 import * as MetricBoundaries from "effect/MetricBoundaries"
 import * as MetricLabel from "effect/MetricLabel"
 import * as Stream from "effect/Stream"
+import { responseOf } from "../../model/errors/carriedResponse.js"
 import type { HttpError } from "../../model/errors/errors.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { check } from "../../model/request/prepare.js"
@@ -45,9 +46,9 @@ const update = <Type, Out>(
 }
 
 const outcomeLabels = (exit: Exit.Exit<Response, HttpError>): Labels => {
-  if (Exit.isFailure(exit)) return { "error.type": errorTypeOf(exit.cause) }
-  const { status } = exit.value
-  return { "http.response.status_code": status, "error.type": status >= 400 ? status : undefined }
+  const status = responseOf(exit)?.status
+  const ownType = Exit.isFailure(exit) ? errorTypeOf(exit.cause) : undefined
+  return { "http.response.status_code": status, "error.type": status !== undefined && status >= 400 ? status : ownType }
 }
 
 /** Records the count, duration and errors of requests as Effect Metrics. No label holds a path, query or header. */

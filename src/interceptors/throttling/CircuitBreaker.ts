@@ -2,6 +2,7 @@ import * as Data from "effect/Data"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
+import { responseOf } from "../../model/errors/carriedResponse.js"
 import type { HttpError } from "../../model/errors/errors.js"
 import type { Failure } from "../../model/errors/transient.js"
 import type { Interceptor } from "../../model/Interceptor.js"
@@ -15,7 +16,7 @@ import { BoundedMap } from "../../protocol/boundedMap.js"
 import { cacheOutcomeOf, onCacheMiss, stayingBeneathCache } from "../besideCache.js"
 import { orRefusing, periodOf, wrongOption } from "../options.js"
 import { MAX_ORIGINS, originKeyOf } from "../perOrigin.js"
-import { healthOf, isOutage, responseOf } from "./originHealth.js"
+import { healthOf, isOutage } from "./originHealth.js"
 
 /** When a circuit opens, and for how long. */
 export interface Options {

@@ -2,7 +2,7 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
-import { carriedResponse } from "../../model/errors/carriedResponse.js"
+import { responseOf } from "../../model/errors/carriedResponse.js"
 import { type HttpError, StatusError } from "../../model/errors/errors.js"
 import { type Failure, isTransientFailure } from "../../model/errors/transient.js"
 import type { Response } from "../../model/response/Response.js"
@@ -36,12 +36,6 @@ const leadsToSameOrigin = ({ request, status, headers }: Response): boolean => {
     return false
   }
 }
-
-/** The response, also if an interceptor further in has turned it into an error. */
-export const responseOf = (exit: Exit.Exit<Response, HttpError>): Response | undefined =>
-  Exit.isSuccess(exit)
-    ? exit.value
-    : Option.getOrUndefined(Option.map(Cause.failureOption(exit.cause), carriedResponse))
 
 export const healthOf = (exit: Exit.Exit<Response, HttpError>, isFailure: IsFailure): Health => {
   const response = responseOf(exit)

@@ -1,5 +1,8 @@
 // An interceptor that calls `filterStatusOk` turns a response into an error. The steps around it still need the response.
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
 import type { Request } from "../request/Request.js"
 import type { Response } from "../response/Response.js"
 import { type HttpError, StatusError } from "./errors.js"
@@ -12,6 +15,12 @@ export const carriedResponse = (error: HttpError): Response | undefined => {
   const carried = unpackError(error)
   return carried instanceof StatusError ? carried.response : undefined
 }
+
+/** The response that came, as a success or inside an error. */
+export const responseOf = (exit: Exit.Exit<Response, HttpError>): Response | undefined =>
+  Exit.isSuccess(exit)
+    ? exit.value
+    : Option.getOrUndefined(Option.map(Cause.failureOption(exit.cause), carriedResponse))
 
 /**
  * Like `flatMap`, but `handle` also gets the response to `request` if it came as a StatusError. `unchanged` passes it on

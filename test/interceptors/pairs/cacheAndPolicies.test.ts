@@ -148,6 +148,13 @@ it.effect("a response's request can be sent again without the cache that it pass
   })
 )
 
+it.effect("a stale response is served for a 503 whose body cannot be read", () =>
+  Effect.gen(function* () {
+    const { text } = yield* cached([STALE, { ...DOWN, headers: { "Content-Encoding": "gzip" }, body: "not gzip" }])
+    expect([yield* text(), yield* text()]).toEqual(["stale", "stale"])
+  })
+)
+
 it.effect("a redirect whose body was dropped is no hit for a caller who wants that body", () =>
   Effect.gen(function* () {
     const moved = { status: 301, headers: { ...FRESH, Location: "/b" }, body: "moved" }

@@ -303,6 +303,26 @@ describe("timeouts", () => {
   )
 })
 
+describe.each([
+  ["too large", { body: "x".repeat(200) }, "BodyTooLarge"],
+  ["falsely called gzip", { headers: { "Content-Encoding": "gzip" }, body: "abc" }, "ContentEncoding"]
+] as const)("a body that is %s", (_, reply, reason) => {
+  const limited = Request.maxContentLength(GET, 100)
+
+  it.effect("does not hide the 503 that it came with", () =>
+    Effect.gen(function* () {
+      expect((yield* send(timedFake({ ...reply, status: 503 }, {}), limited)).status).toBe(200)
+      expect(yield* Effect.flip(send(timedFake({ ...reply, status: 503 }), limited))).toMatchObject({ reason })
+    })
+  )
+
+  it.effect("is not retried after a 200", () =>
+    Effect.gen(function* () {
+      expect(yield* Effect.flip(send(timedFake({ status: 503 }, reply, {}), limited))).toMatchObject({ reason })
+    })
+  )
+})
+
 describe("under a deadline", () => {
   it.effect.each([
     [30, [0]],

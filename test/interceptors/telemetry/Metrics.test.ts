@@ -1,6 +1,6 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Metric, MetricState, Redacted, Stream } from "effect"
-import { Client, FakeTransport, Metrics, Request, type Transport } from "effect-requests"
+import { Client, FakeTransport, Metrics, Request, Response, type Transport } from "effect-requests"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const GET = Request.get("https://a.test/x")
@@ -36,6 +36,14 @@ it.effect("records the count, duration and errors", () =>
     expect(new Set(series("requests"))).toEqual(new Set([{ ...ok, value: 2 }, ...failed]))
     expect(new Set(series("errors"))).toEqual(new Set(failed))
     expect(series("request.duration")).toContainEqual({ ...ok, time_unit: "seconds", value: 0.75 })
+  })
+)
+
+it.effect("records the status that an inner interceptor turned into an error", () =>
+  Effect.gen(function* () {
+    const client = Client.use(measured(), (request, next) => Effect.flatMap(next(request), Response.filterStatusOk))
+    const series = yield* seriesOf([client.send(GET)], { status: 503 })
+    expect(series("errors")).toEqual([{ ...SERVER, "http.response.status_code": "503", "error.type": "503", value: 1 }])
   })
 )
 
