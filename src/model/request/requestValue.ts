@@ -175,14 +175,13 @@ export const makeRequest = (method: string, url: string | URL): Request => {
   return text.includes("@") ? withUrl(request, text) : request
 }
 
+export const NOT_A_REQUEST = "this is not a Request of effect-requests; build one with Request.get(url) or the like"
+
 /** A request as it is. For whatever else JavaScript passed, one that is refused at the send. */
 export const asRequest = (given: unknown): Request =>
   isRequest(given)
     ? given
-    : withProblem(
-        makeRequest("GET", typeof given === "string" || given instanceof URL ? given : NO_URL),
-        "this is not a Request of effect-requests; build one with Request.get(url) or the like"
-      )
+    : withProblem(makeRequest("GET", typeof given === "string" || given instanceof URL ? given : NO_URL), NOT_A_REQUEST)
 
 /** A request as it is, or one made from a URL. */
 export const toRequest = (method: string, source: string | URL | Request): Request =>
