@@ -1,6 +1,6 @@
 // npm run bench [-- ID…] [--write]
 // With ids, runs only those workloads. With --write, puts the figures and the chart into docs/.
-import "../support/setup.js"
+import "../support/noProxy.js"
 import { readFileSync, writeFileSync } from "node:fs"
 import { availableParallelism, cpus, type } from "node:os"
 import { parseArgs } from "node:util"

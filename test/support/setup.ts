@@ -1,4 +1,6 @@
-// Tests talk only to loopback, whatever proxy the machine has.
-for (const name of Object.keys(process.env)) {
-  if (/^(?:https?|all|no)_proxy$/i.test(name)) delete process.env[name]
-}
+import * as EffectVitest from "@effect/vitest"
+import "./noProxy.js"
+
+// `layer` overwrites these on the `it` that all files share, and later files would then share its TestClock too.
+const { it, effect, layer } = EffectVitest
+if ("scoped" in EffectVitest) Object.assign(it, { effect, scoped: EffectVitest.scoped, layer })
