@@ -23,7 +23,8 @@ it(
     const property = FastCheck.asyncProperty(plans, async (plan) => {
       const run = await Effect.runPromise(runPlan(plan))
       for (const [name, happened] of Object.entries(events)) if (happened(run)) reached.add(name)
-      expect(breachesOf(run)).toEqual([])
+      const breaches = breachesOf(run)
+      expect(breaches, breaches.join("\n")).toEqual([])
     })
     const lane = (at: number) => ({ seed: seed * LANES + at, numRuns: RUNS_IN_A_LANE })
     await Promise.all(Array.from({ length: LANES }, (_, at) => FastCheck.assert(property, lane(at))))

@@ -15,7 +15,7 @@ import type { Target } from "../../protocol/url/url.js"
 import type { Entry } from "./entry.js"
 import { entryFormat, type Format, type Resource, resourceFormat, type StoredEntry } from "./format.js"
 import { entryKey, localName, resourceKey } from "./keys.js"
-import { guestJarOf, isPersonal } from "./users.js"
+import { guestJarOf, isPersonal, maskHolderOf } from "./users.js"
 
 /** One request's place in the store, as it was before the request was sent. */
 export interface Slot {
@@ -97,10 +97,11 @@ export class Storage {
     })
   }
 
-  /** A guest's personal entries are in a namespace of that jar's own. */
+  /** A user whose credentials do not identify them, as a guest's do not, has a namespace of their own. */
   private keyOf(prepared: Prepared, vary: ReadonlyArray<string>, personal: boolean): string {
-    const jar = personal ? guestJarOf(prepared.request) : undefined
-    return entryKey(jar === undefined ? this.namespace : `${this.namespace} ${localName(jar)}`, prepared, vary)
+    const { request } = prepared
+    const owner = maskHolderOf(request) ?? (personal ? guestJarOf(request) : undefined)
+    return entryKey(owner === undefined ? this.namespace : `${this.namespace} ${localName(owner)}`, prepared, vary)
   }
 
   private lookUp(key: string, prepared: Prepared): Effect.Effect<Found | "newer", unknown> {

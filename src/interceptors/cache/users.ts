@@ -1,7 +1,8 @@
-// Keys tell users apart by the credentials that they send. These rules cover the users who have none to send yet.
+// Keys tell users apart by the credentials that they send. These rules cover the users for whom that is not enough.
 import { looksLikeCredential } from "../../model/secrets/names.js"
 import type { Request } from "../../model/request/Request.js"
 import type { Response } from "../../model/response/Response.js"
+import { MASK } from "../../model/secrets/secret.js"
 import { splitPairs } from "../../protocol/cookies/storedCookie.js"
 import { fieldValue, tokenList } from "../../protocol/http/fields.js"
 import type { Entry } from "./entry.js"
@@ -24,6 +25,14 @@ export const isPersonal = ({ fields }: Entry): boolean =>
 export const guestJarOf = (request: Request): object | undefined => {
   const { cookieJar } = request.settings
   return cookieJar === undefined || request.headers.has("cookie") || hasLogin(request) ? undefined : cookieJar
+}
+
+/** A cassette replays every cookie and token as the same mask, so only what holds one tells its user from the next. */
+export const maskHolderOf = (request: Request): object | undefined => {
+  const { headers, settings } = request
+  const masked = credentialHeaders(request).filter((name) => headers.get(name)?.includes(MASK))
+  if (masked.includes("cookie") && settings.cookieJar !== undefined) return settings.cookieJar
+  return masked.length > 0 && settings.auth?.type === "custom" ? settings.auth.authenticator : undefined
 }
 
 /**
