@@ -49,6 +49,10 @@ export const tokenList = (value: string | undefined): Array<string> =>
         .map((member) => trimBlanks(member))
         .filter((member) => member !== "")
 
+/** The codings of a Transfer-Encoding that change anything. With none, Content-Length frames the body. */
+export const transferCodings = (value: string | undefined): Array<string> =>
+  tokenList(value).filter((coding) => coding !== "identity" && coding !== "none")
+
 const isBlank = (code: number): boolean => code === 32 || code === 9
 
 /** A slice without spaces and tabs around it. `trim` would also take the byte 0xA0 off a UTF-8 value. */

@@ -1,11 +1,11 @@
 // Reads one HTTP/1.x response from bytes that may be split anywhere (RFC 9112 sections 6 and 7).
 // - Interim responses are skipped, and share one size budget with the final head.
-// - Chunked beats Content-Length, and the connection is then not reused.
+// - Chunked beats Content-Length, and the connection is then not reused. Chunked that is named twice is decoded once.
 // - Chunk extensions and trailers are read within the budget, and dropped.
 // - The input may be a reused buffer: `data` is given a view of it, and nothing else of it is kept.
 import type { Buffer } from "node:buffer"
 import { Fault, quote } from "../fault.js"
-import { fieldValue, hasNoBody, parseContentLength, tokenList } from "../http/fields.js"
+import { fieldValue, hasNoBody, parseContentLength, tokenList, transferCodings } from "../http/fields.js"
 import { headersTooLarge, truncated } from "../limits.js"
 import { notHttp, parseHead, type ResponseHead } from "./head.js"
 
@@ -31,6 +31,8 @@ export class ResponseParser {
   private budget: number
   private remaining = 0
   private received = 0
+  /** The Content-Length beside a transfer coding that runs to the close. A shorter body is not taken for whole. */
+  private minLength = 0
 
   constructor(
     private readonly events: ResponseEvents,
@@ -76,6 +78,7 @@ export class ResponseParser {
 
   /** The peer closed cleanly. Throws a Fault unless that is a proper end of the response. */
   finish(): void {
+    if (this.received < this.minLength) throw truncated(this.received, this.minLength)
     if (this.state === "untilClose") this.state = "done"
     if (this.state !== "done") throw this.truncation()
     this.keepAlive = false
@@ -127,16 +130,16 @@ export class ResponseParser {
 
     const transferEncoding = fieldValue(fields, "transfer-encoding")
     const statedLength = fieldValue(fields, "content-length")
+    const codings = transferEncoding === undefined ? undefined : transferCodings(transferEncoding)
     let length: number | undefined
     if (hasNoBody(this.method, status)) {
       length = 0
       if (status === 101 || this.method === "CONNECT") this.keepAlive = false
-    } else if (transferEncoding !== undefined && !/^(?:identity)?$/i.test(transferEncoding)) {
-      const codings = tokenList(transferEncoding)
-      if (codings.slice(0, -1).includes("chunked")) {
-        throw new Fault("Protocol", `chunked is not the last transfer coding in ${quote(transferEncoding)}`)
-      }
-      if (codings.at(-1) === "chunked") this.expectLine("chunkSize")
+    } else if (codings !== undefined && codings.length > 0) {
+      const chunkedAt = codings.indexOf("chunked")
+      if (chunkedAt === -1) this.minLength = statedLength === undefined ? 0 : parseContentLength(statedLength)
+      else if (codings.slice(chunkedAt).every((coding) => coding === "chunked")) this.expectLine("chunkSize")
+      else throw new Fault("Protocol", `chunked is not the last transfer coding in ${quote(codings.join(", "))}`)
       if (statedLength !== undefined || head.minorVersion === 0) this.keepAlive = false
     } else if (statedLength !== undefined) {
       length = parseContentLength(statedLength)

@@ -35,6 +35,10 @@ describe("where a response ends", () => {
       "ab",
       true
     ],
+    ["GET", "HTTP/1.1 200 OK|Transfer-Encoding: chunked|Transfer-Encoding: chunked||2|ab|0||", 200, "ab", true],
+    ["GET", "HTTP/1.1 200 OK|Transfer-Encoding: identity, chunked, Chunked||2|ab|0||", 200, "ab", true],
+    ["GET", "HTTP/1.1 200 OK|Transfer-Encoding: chunked, identity||2|ab|0||", 200, "ab", true],
+    ["GET", "HTTP/1.1 200 OK|Transfer-Encoding: identity, identity|Content-Length: 2||ab", 200, "ab", true],
     ["GET", "HTTP/1.1 999|Content-Length: 0||", 999, "", true],
     ["GET", "HTTP/1.1 200 OK|Content-Length: 2||abHTTP/1.1 200 OK|Content-Length: 2||no", 200, "ab", false],
     ["GET", "HTTP/1.1 200 OK|Connection: x, Close|Content-Length: 2||ab", 200, "ab", false],
@@ -76,6 +80,9 @@ describe("where a response ends", () => {
 
   it.scopedLive.each([
     ["HTTP/1.1 200 OK|Content-Length: 100||hello", "expected 100 bytes, received 5"],
+    ["HTTP/1.1 200 OK|Transfer-Encoding: identity, identity|Content-Length: 9||hello", "expected 9 bytes, received 5"],
+    ["HTTP/1.1 200 OK|Transfer-Encoding:|Transfer-Encoding:|Content-Length: 9||hello", "expected 9 bytes, received 5"],
+    ["HTTP/1.1 200 OK|Transfer-Encoding: unknown|Content-Length: 9||hello", "expected 9 bytes, received 5"],
     ["HTTP/1.1 200 OK|Transfer-Encoding: chunked||5|hello|", "after 5 bytes"]
   ] as const)("gives what it got of %j, and then fails", ([reply, counts]) =>
     Effect.gen(function* () {
@@ -148,6 +155,7 @@ describe("odd heads", () => {
     "HTTP/1.1 200 OK|Transfer-Encoding: chunked||2|abc",
     "HTTP/1.1 200 OK|Transfer-Encoding: chunked||fffffffffffffffff|",
     "HTTP/1.1 200 OK|Transfer-Encoding: chunked, gzip||",
+    "HTTP/1.1 200 OK|Transfer-Encoding: chunked, gzip, chunked||",
     'HTTP/1.1 200 OK|Transfer-Encoding: chunked||1;a="b|c|0||',
     "HTTP/1.1 20 OK||",
     "SSH-2.0-OpenSSH|"
