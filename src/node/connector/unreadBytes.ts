@@ -4,6 +4,16 @@ import type { Duplex } from "node:stream"
 const hasReceivedEof = (socket: Duplex): boolean =>
   (socket as { _readableState?: { ended?: boolean } })._readableState?.ended === true
 
+/** On some destroyed streams `read` also emits what it gives, and on others it does not. Here nobody hears it. */
+const takeUnread = (socket: Duplex): Array<unknown> => {
+  const listeners = socket.rawListeners("data") as Array<(chunk: unknown) => void>
+  const chunks: Array<unknown> = []
+  socket.removeAllListeners("data")
+  for (let chunk: unknown; (chunk = socket.read()) !== null;) chunks.push(chunk)
+  for (const listener of listeners) socket.on("data", listener)
+  return chunks
+}
+
 /**
  * A Duplex that wraps a socket is often destroyed as soon as that socket closes, and Node then destroys a TLS socket on
  * top of it. Either may still hold bytes for a paused reader. This emits them, and the EOF, ahead of the close.
@@ -12,8 +22,7 @@ export const deliverUnreadOnClose = (socket: Duplex): void => {
   const deliver = (): void => {
     socket.off("error", deliver).off("close", deliver)
     if (!socket.destroyed || socket.readableEnded || socket.listenerCount("data") === 0) return
-    // After `error` or `close`, `read` emits nothing itself.
-    for (let chunk: unknown; (chunk = socket.read()) !== null;) socket.emit("data", chunk)
+    for (const chunk of takeUnread(socket)) socket.emit("data", chunk)
     if (hasReceivedEof(socket)) socket.emit("end")
   }
   socket.prependListener("error", deliver).prependListener("close", deliver)
