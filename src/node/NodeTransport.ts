@@ -9,21 +9,25 @@ import { Transport } from "../model/Transport.js"
 import { Connector } from "./connector/connector.js"
 import { proxiesFromEnvironment } from "./connector/proxyEnvironment.js"
 import { Drivers } from "./drivers.js"
-import type { PoolOptions } from "./pool.js"
+import type { PoolLimits } from "./pool.js"
 import { runExchange } from "./exchange/runExchange.js"
 
 /** The pool's limits, and connection settings for requests that do not have their own. */
 export interface Options extends ConnectionSettings {
-  /** Further requests wait their turn. Requests whose connection settings differ are counted apart. Default 128. */
+  /**
+   * Further requests wait their turn. Requests whose connection settings differ are counted apart. The default is 128,
+   * not counting long-lived streams. A limit that is set counts them too.
+   */
   readonly maxConnectionsPerOrigin?: number | undefined
   /** How long an unused connection is kept, unless the server names a shorter time. Default 15 seconds. */
   readonly idleTimeout?: Duration.DurationInput | undefined
 }
 
-const poolOptionsOf = (options: Options): PoolOptions => {
+const poolLimitsOf = (options: Options): PoolLimits => {
   onlyOptions("NodeTransport.layerWith", options, [...CONNECTION_SETTINGS, "maxConnectionsPerOrigin", "idleTimeout"])
   return {
     maxConnectionsPerOrigin: countOf("maxConnectionsPerOrigin", options.maxConnectionsPerOrigin, 1, 128),
+    countsLongLived: options.maxConnectionsPerOrigin !== undefined,
     idleTimeout: millisOf("idleTimeout", options.idleTimeout, 15_000)
   }
 }
@@ -35,7 +39,7 @@ export const layerWith = (options: Options): Layer.Layer<Transport> =>
     Effect.gen(function* () {
       const connector = new Connector(options, yield* proxiesFromEnvironment)
       const pool = yield* Effect.try({
-        try: () => poolOptionsOf(options),
+        try: () => poolLimitsOf(options),
         catch: (fault): Transport => ({ exchange: refusing(fault) })
       })
       const drivers = new Drivers(connector, pool)

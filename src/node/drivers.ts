@@ -2,7 +2,8 @@ import { isHttp } from "../protocol/url/url.js"
 import type { Connector } from "./connector/connector.js"
 import type { Driver, Exchange } from "./exchange/exchange.js"
 import { Http1Driver } from "./http1/driver.js"
-import type { PoolOptions } from "./pool.js"
+import { IdleConnections } from "./idleConnections.js"
+import type { PoolLimits } from "./pool.js"
 
 const startOn = (driver: Driver, exchange: Exchange): void => {
   try {
@@ -46,7 +47,8 @@ export class Drivers implements Driver {
   private readonly ftp: Driver
   private isClosed = false
 
-  constructor(connector: Connector, options: PoolOptions) {
+  constructor(connector: Connector, limits: PoolLimits) {
+    const options = { ...limits, idleConnections: new IdleConnections() }
     this.http1 = new Http1Driver(connector, options)
     this.http2 = new LazyDriver(
       async () => new (await import("./http2/driver.js")).Http2Driver(connector, options, this.http1)

@@ -1,11 +1,18 @@
 import { Queue, type QueueEntry } from "../protocol/queue.js"
 import { Alarm, LONGEST_TIMER } from "./alarm.js"
 import type { Exchange, Worker } from "./exchange/exchange.js"
+import type { IdleConnection, IdleConnections } from "./idleConnections.js"
 
-export interface PoolOptions {
+export interface PoolLimits {
   readonly maxConnectionsPerOrigin: number
+  /** Whether the connection of a long-lived stream counts against that limit. */
+  readonly countsLongLived: boolean
   /** In milliseconds. */
   readonly idleTimeout: number
+}
+
+export interface PoolOptions extends PoolLimits {
+  readonly idleConnections: IdleConnections
 }
 
 export interface Poolable {
@@ -13,18 +20,29 @@ export interface Poolable {
   destroy(): void
 }
 
+/** How often long-lived streams are looked for, in milliseconds. That is done only while requests wait. */
+export const LONG_LIVED_CHECK = 25
+
 /** The slots for one key. An empty group is forgotten. */
 class Group<C extends Poolable> {
+  /** Those that count against the limit. */
   readonly slots = new Set<Slot<C>>()
+  readonly longLived = new Set<Slot<C>>()
   /** The most recently used is last and goes out first, so that the others can expire. */
   readonly idle: Array<Slot<C>> = []
   readonly waiters = new Queue<Waiter>()
+  private readonly longLivedCheck = new Alarm(() => this.exemptLongLived(), false)
 
   constructor(
+    readonly key: string,
     readonly options: PoolOptions,
-    readonly use: (slot: Slot<C>, exchange: Exchange) => void,
-    readonly forget: () => void
+    private readonly use: (slot: Slot<C>, exchange: Exchange) => void,
+    private readonly forget: () => void
   ) {}
+
+  get isFull(): boolean {
+    return this.slots.size >= this.options.maxConnectionsPerOrigin
+  }
 
   grant(slot: Slot<C>, exchange: Exchange): void {
     slot.exchange = exchange
@@ -38,10 +56,34 @@ class Group<C extends Poolable> {
     this.grant(slot, exchange)
   }
 
+  enqueue(exchange: Exchange): void {
+    exchange.worker = new Waiter(this.waiters, exchange)
+    if (this.waiters.size === 1 && !this.options.countsLongLived) this.exemptLongLived()
+  }
+
   dequeue(): Exchange | undefined {
     const waiter = this.waiters.first
     waiter?.abort()
     return waiter?.exchange
+  }
+
+  /** Gives the free slots to waiters. */
+  dispatch(): void {
+    while (!this.isFull && this.waiters.size > 0) this.grantNew(this.dequeue() as Exchange)
+    if (this.slots.size + this.longLived.size > 0) return
+    this.longLivedCheck.dispose()
+    this.forget()
+  }
+
+  private exemptLongLived(): void {
+    if (this.waiters.size === 0) return
+    for (const slot of this.slots) {
+      if (slot.exchange?.isLongLived !== true) continue
+      this.slots.delete(slot)
+      this.longLived.add(slot)
+    }
+    this.dispatch()
+    if (this.waiters.size > 0) this.longLivedCheck.set(LONG_LIVED_CHECK)
   }
 }
 
@@ -68,35 +110,56 @@ class Waiter implements Worker {
 }
 
 /** The right to one connection. Whoever is granted it must `recycle` or `discard` it. */
-export class Slot<C extends Poolable> {
+export class Slot<C extends Poolable> implements IdleConnection {
   /** Undefined until the holder has dialled. */
   connection: C | undefined
   exchange: Exchange | undefined
-  readonly expiry: Alarm = new Alarm(() => this.connection?.destroy(), false)
+  private readonly expiry = new Alarm(() => this.close(), false)
+  private idleEntry: QueueEntry<IdleConnection> | undefined
 
   constructor(private readonly group: Group<C>) {}
+
+  get key(): string {
+    return this.group.key
+  }
 
   /** Hands the connection to the first waiter, or keeps it idle for at most `idleLimit` milliseconds. */
   recycle(idleLimit = Infinity): void {
     const { group } = this
-    if (!group.slots.has(this)) return
+    if (!group.slots.has(this)) {
+      if (group.isFull) return this.close()
+      if (!group.longLived.delete(this)) return
+      group.slots.add(this)
+    }
     const waiting = group.dequeue()
     if (waiting !== undefined) return group.grant(this, waiting)
     this.exchange = undefined
     group.idle.push(this)
     this.expiry.set(Math.min(idleLimit, group.options.idleTimeout))
+    this.idleEntry = group.options.idleConnections.add(this)
   }
 
   /** Gives up the slot. The connection must be closed. It is safe to call again. */
   discard(): void {
     const { group } = this
-    if (!group.slots.delete(this)) return
+    if (!group.slots.delete(this) && !group.longLived.delete(this)) return
     this.expiry.dispose()
+    group.options.idleConnections.remove(this.idleEntry)
     const at = this.exchange === undefined ? group.idle.indexOf(this) : -1
     if (at !== -1) group.idle.splice(at, 1)
-    const waiting = group.dequeue()
-    if (waiting !== undefined) group.grantNew(waiting)
-    else if (group.slots.size === 0) group.forget()
+    group.dispatch()
+  }
+
+  close(): void {
+    this.connection?.destroy()
+  }
+
+  /** Takes an idle connection into use, unless it has expired: its timer may not have had a turn yet. */
+  checkOut(): boolean {
+    if (this.expiry.isOverdue) return false
+    this.expiry.clear()
+    this.group.options.idleConnections.remove(this.idleEntry)
+    return true
   }
 }
 
@@ -113,27 +176,23 @@ export class Pool<C extends Poolable> {
   acquire(key: string, exchange: Exchange): void {
     let group = this.groups.get(key)
     for (let slot; (slot = group?.idle.pop()) !== undefined; group = this.groups.get(key)) {
-      // Its timer may not have had a turn yet.
-      if (slot.expiry.isOverdue) slot.connection?.destroy()
-      else {
-        slot.expiry.clear()
-        return group?.grant(slot, exchange)
-      }
+      if (slot.checkOut()) return group?.grant(slot, exchange)
+      slot.close()
     }
     if (group === undefined) {
-      group = new Group(this.options, this.use, () => this.groups.delete(key))
+      group = new Group(key, this.options, this.use, () => this.groups.delete(key))
       this.groups.set(key, group)
     }
-    if (group.slots.size < this.options.maxConnectionsPerOrigin) group.grantNew(exchange)
-    else exchange.worker = new Waiter(group.waiters, exchange)
+    if (group.isFull) group.enqueue(exchange)
+    else group.grantNew(exchange)
   }
 
   close(): void {
     for (const group of [...this.groups.values()]) {
       while (group.waiters.first !== undefined) group.waiters.first.exchange.failClosed()
-      for (const slot of [...group.slots]) {
+      for (const slot of [...group.slots, ...group.longLived]) {
         slot.exchange?.failClosed()
-        slot.connection?.destroy()
+        slot.close()
         slot.discard()
       }
     }

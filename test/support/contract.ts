@@ -6,8 +6,8 @@ import { buffer } from "node:stream/consumers"
 import { gzipSync } from "node:zlib"
 import { describe, expect, it } from "@effect/vitest"
 import { Deferred, Effect, Fiber, type Layer, type Scope, Stream } from "effect"
-import type { Client } from "effect-requests"
-import { Body, type FakeTransport, Headers, Request, Response, type Transport } from "effect-requests"
+import { Body, Client, type FakeTransport, Headers, Request, Response, type Transport } from "effect-requests"
+import { withExtras } from "../../src/model/request/requestValue.js"
 import { bytesOf, collect, collectText, sameBytes, seededBytes, textOf } from "./data.js"
 
 type Seen = Pick<FakeTransport.Received, "method" | "path" | "headers" | "body">
@@ -45,6 +45,12 @@ export const listenerFor =
   }
 
 const stalling = (start: string): Stream.Stream<string> => Stream.concat(Stream.make(start), Stream.never)
+const UNWANTED: Record<string, Reply["body"]> = {
+  "/stalled": stalling("a"),
+  "/endless": Stream.repeatValue(new Uint8Array(4096)),
+  "/broken": Stream.concat(Stream.make("part"), Stream.fromEffect(Effect.delay(Effect.fail("cut"), 5))),
+  "/large": "x".repeat(101)
+}
 const echo: Script = ({ body }) => ({ body })
 
 export const transportContract = (name: string, subject: Subject): void => {
@@ -198,6 +204,43 @@ export const transportContract = (name: string, subject: Subject): void => {
             expect(yield* Effect.flip(client.send(request))).toMatchObject(tooLarge)
             expect(yield* Effect.flip(collect(client.stream(request)))).toMatchObject(tooLarge)
           }
+        })
+    )
+
+    test(
+      "tells onHead of the head, and lets no body that is not wanted fail or hold up the exchange",
+      ({ path }) => ({ status: 418, headers: { "X-Path": path }, body: UNWANTED[path] ?? "whole" }),
+      (client) =>
+        Effect.gen(function* () {
+          const heard: Array<string> = []
+          const onHead = (status: number, headers: Headers.Headers): boolean => {
+            heard.push(`${status} ${headers.get("x-path")}`)
+            return false
+          }
+          const discarding = Client.useEachHop(client, (hop, next) => next(withExtras(hop, { onHead })))
+          for (const path of ["/", ...Object.keys(UNWANTED)]) {
+            const request = Request.maxContentLength(Request.get(path), 100)
+            const [buffered, streamed] = yield* Effect.all(
+              [discarding.send(request), Effect.flatMap(discarding.open(request), ({ body }) => collectText(body))],
+              { concurrency: 2 }
+            )
+            const text = path === "/" ? "whole" : ""
+            expect([buffered.status, Response.text(buffered), streamed]).toEqual([418, text, text])
+            expect(new Set(heard.splice(0))).toEqual(new Set([`418 ${path}`]))
+          }
+        })
+    )
+
+    test(
+      "tells onHead of a head whose body is wanted and too large",
+      () => ({ body: "0123456789" }),
+      (client) =>
+        Effect.gen(function* () {
+          const heard: Array<number> = []
+          const onHead = (status: number): boolean => heard.push(status) > 0
+          const listening = Client.useEachHop(client, (hop, next) => next(withExtras(hop, { onHead })))
+          const error = yield* Effect.flip(listening.send(Request.maxContentLength(Request.get("/"), 9)))
+          expect([error, heard]).toMatchObject([{ reason: "BodyTooLarge" }, [200]])
         })
     )
 

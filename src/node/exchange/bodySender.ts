@@ -39,6 +39,8 @@ export const inlineBodyOf = ({ request, prepared }: Exchange): Uint8Array | unde
 
 export class BodySender implements BodySink {
   state: SendState = "WAIT_CONTINUE"
+  /** The bytes of body that have been given to the encoder. */
+  written = 0
   private upload: Upload | undefined
   private readonly continueTimer = new Alarm(() => this.onContinue())
 
@@ -82,6 +84,7 @@ export class BodySender implements BodySink {
   }
 
   write(chunk: Uint8Array): boolean {
+    this.written += chunk.length
     try {
       if (this.encoder.writeBody(chunk)) return true
     } catch (cause) {

@@ -1,6 +1,6 @@
 import { performance } from "node:perf_hooks"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
-import { bodyConsumed, timedOut, toRequestError } from "../../model/errors/failures.js"
+import { bodyConsumed, timedOut, toRequestError, wasNeverSent } from "../../model/errors/failures.js"
 import { HeadersValue } from "../../model/headers/headersValue.js"
 import type { Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
@@ -20,6 +20,10 @@ import type { WireLog } from "../wireLog/wireLog.js"
 /** Of a body that nobody will read, this much is drained, for this many milliseconds, to keep the connection. */
 const MAX_DRAINED = 64 * 1024
 const DRAIN_WAIT = 100
+
+/** A streamed response is long-lived once it has been open this many milliseconds, or has waited this many for its head. */
+const LONG_LIVED_BODY = 100
+const LONG_LIVED_HEAD = 1000
 
 /** Speaks one protocol. It starts exchanges, and keeps its own connections. */
 export interface Driver {
@@ -73,9 +77,10 @@ export class Exchange {
   /** The driver sets it before `respond`. */
   peerAddress: string | undefined
   isOver = false
-  /** Whether a driver has already started it again after a connection turned out to be dead. */
-  wasResent = false
+  /** Set when a driver sends it again: why the first attempt, which the server may have received, was lost. */
+  firstFailure: unknown
   private readonly startedAt = performance.now()
+  private longLivedAt = Infinity
   private head: Head | undefined
   private protocol: Response["protocol"] = "http/1.1"
   private collector: ByteCollector | undefined
@@ -98,6 +103,16 @@ export class Exchange {
 
   get isStreamed(): boolean {
     return this.extras?.streamed !== undefined
+  }
+
+  /** Whether it is a stream that may hold its connection indefinitely, so that no request should wait for its end. */
+  get isLongLived(): boolean {
+    return this.longLivedAt !== Infinity && performance.now() >= this.longLivedAt
+  }
+
+  /** The driver has a connection for it. */
+  onDispatch(): void {
+    if (this.isStreamed) this.longLivedAt = performance.now() + LONG_LIVED_HEAD
   }
 
   /** Starts to send the body into `sink`, on a later tick. The driver must `stop` an upload that it gives up on. */
@@ -124,6 +139,7 @@ export class Exchange {
     const stream = this.extras?.streamed?.stream
     if (stream === undefined) this.collector = new ByteCollector(contentLength)
     else {
+      this.longLivedAt = Math.min(this.longLivedAt, performance.now() + LONG_LIVED_BODY)
       const response = this.response(head, NO_BYTES, stream, contentLength)
       // The driver first finishes the read that brought the head, which may also end the body and free the connection.
       queueMicrotask(() => this.settle(response))
@@ -215,7 +231,13 @@ export class Exchange {
     worker?.abort()
     if (head !== undefined && drainTimer !== undefined) this.settle(this.response(head, NO_BYTES, undefined, 0))
     else if (head !== undefined && this.isStreamed) this.extras?.streamed?.queue.end(error)
-    else this.settle(error())
+    else this.settle(this.reported(error()))
+  }
+
+  /** An error that promises that nothing was sent would be false after an attempt that the server may have received. */
+  private reported(error: HttpError): HttpError {
+    const { request, firstFailure } = this
+    return firstFailure !== undefined && wasNeverSent(error) ? toRequestError(request, firstFailure) : error
   }
 
   private response(head: Head, body: Uint8Array, stream: BodyStream | undefined, length: number | undefined): Response {

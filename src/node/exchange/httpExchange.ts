@@ -1,11 +1,14 @@
 // One attempt at an exchange, above the codec of any HTTP version. It holds the state of both directions, and from
 // them decides when the body stops, which timeout runs, and when the exchange is finished.
+import type { Duplex } from "node:stream"
+import type { Request } from "../../model/request/Request.js"
 import type { Response } from "../../model/response/Response.js"
 import type { Phase } from "../../model/settings/resolve.js"
 import { isIdempotent } from "../../protocol/http/fields.js"
 import type { Alarm } from "../alarm.js"
 import { type BodyEncoder, BodySender, type SendState } from "./bodySender.js"
 import type { Exchange, Head, Worker } from "./exchange.js"
+import { SendProgress } from "./sendProgress.js"
 
 export type ReceiveState =
   /** Not a byte has come. */
@@ -22,6 +25,8 @@ export interface Codec extends BodyEncoder {
   readonly timer: Alarm
   /** Whether the last byte of the request has left. */
   readonly isRequestFlushed: boolean
+  /** The socket, unless other exchanges are using it too. */
+  readonly unsharedSocket: Duplex | undefined
   pauseReading(): void
   resumeReading(): void
   /** The response has ended, and no more of the request will be sent. The codec frees itself and settles the exchange. */
@@ -30,12 +35,16 @@ export interface Codec extends BodyEncoder {
   abort(): void
 }
 
+/** Whether a request could be sent again if its connection died under it. */
+export const isRepeatable = ({ method, body }: Request): boolean => isIdempotent(method) && body.replayable
+
 export class HttpExchange implements Worker {
   receiving: ReceiveState = "WAIT_RESPONSE"
   /** Undefined if the body went out with the head. */
   sender: BodySender | undefined
   /** Undefined once it is detached. */
   private codec: Codec | undefined
+  private progress: SendProgress | undefined
   private phase: Phase = "headers"
 
   constructor(
@@ -44,6 +53,7 @@ export class HttpExchange implements Worker {
   ) {
     this.codec = codec
     exchange.worker = this
+    exchange.onDispatch()
   }
 
   get sending(): SendState {
@@ -61,12 +71,16 @@ export class HttpExchange implements Worker {
   /** Whether it may be sent again though the server may have processed it (RFC 9110 section 9.2.2). */
   get isRecoverable(): boolean {
     const { exchange } = this
-    return !exchange.wasResent && isIdempotent(exchange.request.method) && this.canReplayBody
+    return exchange.firstFailure === undefined && isIdempotent(exchange.request.method) && this.canReplayBody
   }
 
   /** For a body that does not go out with the head. */
   sendBody(): void {
-    if (this.codec !== undefined) this.sender = new BodySender(this.exchange, this.codec, () => this.advance())
+    const { exchange, codec } = this
+    if (codec === undefined) return
+    const advance = (): void => this.advance()
+    this.sender = new BodySender(exchange, codec, advance)
+    this.progress = new SendProgress(exchange, () => codec.unsharedSocket, advance)
   }
 
   onResponseStart(): void {
@@ -108,9 +122,11 @@ export class HttpExchange implements Worker {
     if (codec === undefined) return
     if (this.receiving === "DONE" && (this.sending === "STOPPED" || codec.isRequestFlushed)) return codec.finish()
     const phase = this.currentPhase()
-    if (phase === undefined) return codec.timer.clear()
-    this.phase = phase
-    codec.timer.set(this.exchange.settings.timeouts[phase])
+    const millis = phase === undefined ? Infinity : this.exchange.settings.timeouts[phase]
+    this.phase = phase ?? this.phase
+    codec.timer.set(millis)
+    if (phase === undefined || this.sending === "STOPPED") this.progress?.pause()
+    else this.progress?.watch(millis, this.sender?.written ?? 0)
   }
 
   resume(): void {
@@ -128,6 +144,7 @@ export class HttpExchange implements Worker {
   detach(): void {
     this.codec = undefined
     if (this.exchange.worker === this) this.exchange.worker = undefined
+    this.progress?.dispose()
     this.sender?.stop()
   }
 

@@ -1,3 +1,4 @@
+import { performance } from "node:perf_hooks"
 import { setImmediate } from "node:timers"
 import { NO_BYTES } from "../../protocol/bytes.js"
 import type { WireLog } from "../wireLog/wireLog.js"
@@ -9,8 +10,10 @@ export interface BodySink {
   end(): void
 }
 
-/** Small enough that a slow peer still shows progress within the send timeout. */
-const SLICE = 256 * 1024
+/** Progress shows only when a whole slice has been taken, so slices grow only while each is taken within QUICK ms. */
+const MIN_SLICE = 16 * 1024
+const MAX_SLICE = 256 * 1024
+const QUICK = 25
 /** Writes that the kernel takes at once never yield, so after this much the event loop gets a turn. */
 const BYTES_PER_TURN = 4 * 1024 * 1024
 const MIN_WRITE_COST = 4 * 1024
@@ -23,6 +26,8 @@ export class Upload {
   private onTaken: (() => void) | undefined
   private state: "FLOWING" | "PAUSED" | "STOPPED" = "FLOWING"
   private sinceTurn = 0
+  private sliceSize = MIN_SLICE
+  private slicedAt = -Infinity
 
   constructor(
     private readonly sink: BodySink,
@@ -68,13 +73,24 @@ export class Upload {
         this.onTaken = undefined
         return onTaken()
       }
-      const slice = this.rest.length <= SLICE ? this.rest : this.rest.subarray(0, SLICE)
-      this.rest = slice === this.rest ? NO_BYTES : this.rest.subarray(SLICE)
+      const slice = this.nextSlice()
       this.log?.body(">", slice)
       if (!this.sink.write(slice) && !this.isStopped) this.state = "PAUSED"
       if ((this.sinceTurn += Math.max(slice.length, MIN_WRITE_COST)) >= BYTES_PER_TURN)
         setImmediate(() => this.nextTurn())
     }
+  }
+
+  private nextSlice(): Uint8Array {
+    const { rest } = this
+    if (rest.length > MIN_SLICE) {
+      const now = performance.now()
+      this.sliceSize = now - this.slicedAt < QUICK ? Math.min(this.sliceSize * 4, MAX_SLICE) : MIN_SLICE
+      this.slicedAt = now
+    }
+    const isLast = rest.length <= this.sliceSize
+    this.rest = isLast ? NO_BYTES : rest.subarray(this.sliceSize)
+    return isLast ? rest : rest.subarray(0, this.sliceSize)
   }
 
   private nextTurn(): void {

@@ -2,7 +2,7 @@
 // exactly where their framing said.
 import type { Buffer } from "node:buffer"
 import type { Duplex } from "node:stream"
-import { type Fields, fieldValue, tokenList } from "../../protocol/http/fields.js"
+import { fieldValue, tokenList } from "../../protocol/http/fields.js"
 import type { ResponseHead } from "../../protocol/http1/head.js"
 import { type ResponseEvents, ResponseParser } from "../../protocol/http1/responseParser.js"
 import { Alarm } from "../alarm.js"
@@ -13,10 +13,11 @@ import { isCertificateRejection, tlsFault } from "../connector/tls.js"
 import { atEndOfTurn } from "../endOfTurn.js"
 import { inlineBodyOf } from "../exchange/bodySender.js"
 import type { Exchange } from "../exchange/exchange.js"
-import { type Codec, HttpExchange } from "../exchange/httpExchange.js"
+import { type Codec, HttpExchange, isRepeatable } from "../exchange/httpExchange.js"
 import { peerAddressOf } from "../peerAddress.js"
 import type { Poolable, Slot } from "../pool.js"
 import { hiddenReset } from "./hiddenReset.js"
+import { KeepAlive } from "./keepAlive.js"
 import { LAST_CHUNK, requestHead, writeChunk, writeWhole } from "./requestWriter.js"
 
 type State =
@@ -29,13 +30,6 @@ type State =
   | "MUST_CLOSE"
   | "CLOSED"
 
-/** How long the connection may idle: a little less than the server says, so that we are the ones to close it. */
-const idleLimitOf = (fields: Fields): number => {
-  const hint = fieldValue(fields, "keep-alive")
-  const seconds = hint === undefined ? undefined : /timeout\s*=\s*(\d+)/i.exec(hint)?.[1]
-  return seconds === undefined ? Infinity : Math.max(Number(seconds) * 1000 - 1000, Number(seconds) * 500)
-}
-
 const closedEarly = (): Error =>
   Object.assign(new Error("the server closed it without a response"), { code: "ECONNRESET" })
 
@@ -47,7 +41,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   private readonly peerAddress: string | undefined
   private requestCount = 0
   private uploadCount = 0
-  private idleLimit = Infinity
+  private readonly keepAlive = new KeepAlive()
   /** Whether the buffer that is being parsed will be written to again. */
   private mustCopyInput = false
 
@@ -72,9 +66,14 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     return this.http?.sending === "DONE"
   }
 
+  get unsharedSocket(): Duplex {
+    return this.socket
+  }
+
   /**
    * The write waits for the end of the event loop's turn. Writes then go out back to back, which costs the kernel far
-   * fewer wake-ups, and a close that has already arrived is seen while the request can still go elsewhere.
+   * fewer wake-ups, and a close that has already arrived is seen while the request can still go elsewhere. A request
+   * that could not be sent again makes sure of that.
    */
   send(exchange: Exchange): void {
     const isNew = this.state === "NEW"
@@ -85,7 +84,8 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     holdProcess(this.socket, true)
     // A new connection writes at once, since some servers answer without waiting to be asked.
     if (isNew) this.write(http)
-    else atEndOfTurn(() => this.write(http))
+    else if (isRepeatable(exchange.request)) atEndOfTurn(() => this.write(http))
+    else this.keepAlive.afterCloseWouldShow(() => this.write(http))
   }
 
   onBytes(input: Buffer, length: number, mustCopy: boolean): void {
@@ -109,7 +109,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   }
 
   head(head: ResponseHead, contentLength: number | undefined): void {
-    this.idleLimit = idleLimitOf(head.fields)
+    this.keepAlive.onHead(head)
     this.http?.exchange.log?.responseHead(`HTTP/1.${head.minorVersion}`, head.status, head.statusText, head.fields)
     this.http?.onHead(head.minorVersion === 0 ? "http/1.0" : "http/1.1", head, contentLength)
   }
@@ -144,7 +144,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   finish(): void {
     const { http } = this
     const isClean = this.state === "ACTIVE" && this.parser?.keepAlive === true && this.isRequestFlushed
-    if (isClean && this.idleLimit > 0) this.recycle()
+    if (isClean && this.keepAlive.idleLimit > 0) this.recycle()
     else this.destroy()
     http?.exchange.complete()
   }
@@ -199,7 +199,8 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     this.detach("IDLE")
     this.timer.clear()
     holdProcess(this.socket, false)
-    this.slot.recycle(this.idleLimit)
+    this.keepAlive.onIdle()
+    this.slot.recycle(this.keepAlive.idleLimit)
   }
 
   private close(): void {
@@ -239,7 +240,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     // A server may close an idle connection just as it is reused (RFC 9112 section 9.3.1).
     const wasWritten = this.state !== "RESERVED"
     if (!wasReused || (wasWritten && !http.isRecoverable)) return exchange.failWith(error)
-    exchange.wasResent ||= wasWritten
+    if (wasWritten) exchange.firstFailure = error
     this.slot.connection = undefined
     this.close()
     this.resend(exchange)

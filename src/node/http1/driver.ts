@@ -13,7 +13,7 @@ export class Http1Driver implements Driver {
 
   constructor(
     private readonly connector: Connector,
-    options: PoolOptions
+    private readonly options: PoolOptions
   ) {
     this.pool = new Pool(options, (slot, exchange) => this.use(slot, exchange))
   }
@@ -56,7 +56,7 @@ export class Http1Driver implements Driver {
     connectFor(
       exchange,
       route,
-      (dial) => this.dial(dial, exchange, onread),
+      (dial) => this.options.idleConnections.evictingFor(() => this.dial(dial, exchange, onread)),
       onConnected,
       () => slot.discard()
     )

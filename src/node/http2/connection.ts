@@ -1,14 +1,18 @@
 // One HTTP/2 connection. It takes streams from the server's first SETTINGS until it starts draining, and then
 // closes behind the last of them.
 import { type ClientHttp2Session, connect, type SecureClientSessionOptions, type Settings } from "node:http2"
+import { performance } from "node:perf_hooks"
 import type { Duplex } from "node:stream"
 import { Fault, messageOf } from "../../protocol/fault.js"
 import { fieldValue, tokenList } from "../../protocol/http/fields.js"
+import type { QueueEntry } from "../../protocol/queue.js"
 import { Alarm } from "../alarm.js"
 import { fieldsForOrigin, type Route } from "../connector/route.js"
 import { holdProcess } from "../connector/sockets.js"
 import type { Exchange } from "../exchange/exchange.js"
+import type { IdleConnection } from "../idleConnections.js"
 import { peerAddressOf } from "../peerAddress.js"
+import type { PoolOptions } from "../pool.js"
 import { requestBlock } from "./headers.js"
 import { type StreamOwner, Http2Stream } from "./stream.js"
 
@@ -53,10 +57,12 @@ const SESSION_OPTIONS: SecureClientSessionOptions = {
   maxSessionMemory: 4096
 }
 
-export class Http2Connection implements StreamOwner {
+export class Http2Connection implements StreamOwner, IdleConnection {
   readonly session: ClientHttp2Session
   goaway: StreamOwner["goaway"]
   streamsOpened = 0
+  /** When a stream last ended, by `performance.now`. */
+  lastActiveAt = 0
   private state: State = "NEW"
   private readonly streams = new Set<Http2Stream>()
   private readonly expiry = new Alarm(() => this.close(), false)
@@ -66,12 +72,13 @@ export class Http2Connection implements StreamOwner {
   private maxStreams: number | undefined
   /** A server may count a stream that we reset for a while yet, so it keeps its place until a ping is answered. */
   private unconfirmedResets = 0
+  private idleEntry: QueueEntry<IdleConnection> | undefined
   private error: Error | undefined
 
   constructor(
     private readonly socket: Duplex,
     private readonly route: Route,
-    private readonly idleTimeout: number,
+    private readonly options: PoolOptions,
     private readonly events: ConnectionEvents
   ) {
     this.peerAddress = peerAddressOf(socket)
@@ -109,6 +116,14 @@ export class Http2Connection implements StreamOwner {
     return this.streamsOpened > this.streams.size
   }
 
+  get key(): string {
+    return this.route.key
+  }
+
+  get unsharedSocket(): Duplex | undefined {
+    return this.streams.size === 1 ? this.socket : undefined
+  }
+
   private get isClosed(): boolean {
     return this.state === "CLOSED"
   }
@@ -120,6 +135,13 @@ export class Http2Connection implements StreamOwner {
   /** The expiry timer may not have had a turn yet. */
   closeIfExpired(): void {
     if (this.streams.size === 0 && this.expiry.isOverdue) this.close()
+  }
+
+  /** If long-lived streams hold every place, it is left to them, so that further requests get a new connection. */
+  drainIfHeld(): void {
+    if (this.streams.size === 0 || this.streams.size < (this.maxStreams ?? Infinity)) return
+    for (const { exchange } of this.streams) if (!exchange.isLongLived) return
+    this.startDraining()
   }
 
   send(exchange: Exchange): void {
@@ -134,6 +156,7 @@ export class Http2Connection implements StreamOwner {
     this.streamsOpened++
     if (this.streams.add(stream).size === 1) {
       this.expiry.clear()
+      this.leaveIdle()
       holdProcess(this.socket, true)
     }
     const isLast = !settings.keepAlive || tokenList(fieldValue(prepared.fields, "connection")).includes("close")
@@ -143,6 +166,7 @@ export class Http2Connection implements StreamOwner {
 
   release(stream: Http2Stream, wasReset: boolean): void {
     this.streams.delete(stream)
+    this.lastActiveAt = performance.now()
     if (wasReset) this.unconfirmedResets++
     this.advance()
   }
@@ -171,6 +195,7 @@ export class Http2Connection implements StreamOwner {
   close(): void {
     if (this.isClosed) return
     this.state = "CLOSED"
+    this.leaveIdle()
     this.expiry.dispose()
     this.pingTimer.dispose()
     for (const { exchange } of [...this.streams]) exchange.failClosed()
@@ -189,6 +214,11 @@ export class Http2Connection implements StreamOwner {
       this.events.onReady()
     }
     this.advance()
+  }
+
+  private leaveIdle(): void {
+    this.options.idleConnections.remove(this.idleEntry)
+    this.idleEntry = undefined
   }
 
   private confirmResets(): void {
@@ -213,6 +243,8 @@ export class Http2Connection implements StreamOwner {
     this.events.onChange()
     if (this.streams.size > 0 || this.isClosed) return
     holdProcess(this.socket, false)
-    this.expiry.set(isDrained ? CLOSE_WAIT : this.idleTimeout)
+    this.expiry.set(isDrained ? CLOSE_WAIT : this.options.idleTimeout)
+    if (isDrained) this.leaveIdle()
+    else this.idleEntry ??= this.options.idleConnections.add(this)
   }
 }

@@ -1,8 +1,11 @@
+import { performance } from "node:perf_hooks"
 import type { Duplex } from "node:stream"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import type { Connector, Dial } from "../connector/connector.js"
 import type { Route } from "../connector/route.js"
+import { afterRecentPoll, MAX_POLL_AGE } from "../endOfTurn.js"
 import type { Driver, Exchange } from "../exchange/exchange.js"
+import { isRepeatable } from "../exchange/httpExchange.js"
 import type { Http1Driver } from "../http1/driver.js"
 import type { PoolOptions } from "../pool.js"
 import { RoutePool, type RoutePoolHost } from "./routePool.js"
@@ -20,7 +23,7 @@ export class Http2Driver implements Driver, RoutePoolHost {
     private readonly http1: Http1Driver
   ) {}
 
-  start(exchange: Exchange): void {
+  start(exchange: Exchange, hasPolled = false): void {
     if (this.isClosed) return exchange.failClosed()
     const { target, request, settings } = exchange
     const route = this.connector.routes.to(target, request)
@@ -30,7 +33,12 @@ export class Http2Driver implements Driver, RoutePoolHost {
     const pools = negotiates ? this.negotiated : this.priorKnowledge
     pools.get(route.key)?.closeIfExpired()
     const pool = pools.get(route.key) ?? this.addPool(pools, route, target.host)
-    pool.start(exchange)
+    const activeAt = hasPolled || isRepeatable(request) ? undefined : pool.lastActiveAt
+    if (activeAt === undefined || performance.now() - activeAt <= MAX_POLL_AGE) return pool.start(exchange)
+    // It could not be sent again, so a close that has arrived and is still unread must be seen first.
+    afterRecentPoll(activeAt, () => {
+      if (!exchange.isOver) this.start(exchange, true)
+    })
   }
 
   close(): void {

@@ -4,11 +4,12 @@ import { setMaxListeners } from "node:events"
 import { performance } from "node:perf_hooks"
 import type { Duplex } from "node:stream"
 import { Queue } from "../../protocol/queue.js"
+import { Alarm } from "../alarm.js"
 import { toConnectError } from "../connector/connectFault.js"
 import type { Dial } from "../connector/connector.js"
 import type { Route } from "../connector/route.js"
 import type { Exchange } from "../exchange/exchange.js"
-import type { PoolOptions } from "../pool.js"
+import { LONG_LIVED_CHECK, type PoolOptions } from "../pool.js"
 import { Http2Connection } from "./connection.js"
 import { refusedTooOften, unusedFault } from "./faults.js"
 import { Waiter } from "./waiter.js"
@@ -52,6 +53,7 @@ export class RoutePool {
   /** Requests that the server refused go ahead of the rest. */
   private readonly resent = new Queue<Waiter>()
   private readonly fresh = new Queue<Waiter>()
+  private readonly longLivedCheck = new Alarm(() => this.checkLongLived(), false)
   /** DISPATCHING keeps `dispatch` from running inside itself. */
   private state: "OPEN" | "DISPATCHING" | "CLOSED" = "OPEN"
 
@@ -63,9 +65,15 @@ export class RoutePool {
     private readonly onEmpty: () => void
   ) {}
 
+  /** Undefined if it has no connection that a new request would go on. */
+  get lastActiveAt(): number | undefined {
+    return this.current?.lastActiveAt
+  }
+
   start(exchange: Exchange): void {
     if (this.waiting === 0 && this.current?.hasCapacity) return this.current.send(exchange)
     const waiter = new Waiter(exchange, refusals.has(exchange) ? this.resent : this.fresh, this.onAbort)
+    if (this.waiting === 1) this.longLivedCheck.set(LONG_LIVED_CHECK)
     if (this.attempt?.isOverdue) this.dial(waiter, this.cancelDial())
     else if (this.attempt === undefined) this.dispatch()
     else {
@@ -80,6 +88,7 @@ export class RoutePool {
 
   close(): void {
     this.state = "CLOSED"
+    this.longLivedCheck.dispose()
     const waiting = this.takeAll()
     this.cancelDial()
     for (const exchange of waiting) exchange.failClosed()
@@ -103,12 +112,19 @@ export class RoutePool {
     this.dispatch()
   }
 
+  private checkLongLived(): void {
+    if (this.waiting === 0) return
+    this.longLivedCheck.set(LONG_LIVED_CHECK)
+    if (this.connections.size < this.host.options.maxConnectionsPerOrigin) this.current?.drainIfHeld()
+  }
+
   /** Gives streams to those who wait, or begins the dial that they need. */
   private dispatch(): void {
     if (this.state !== "OPEN" || this.attempt !== undefined) return
     this.state = "DISPATCHING"
     while (this.waiting > 0 && this.current?.hasCapacity) this.current.send(this.take() as Exchange)
     if (this.state === "DISPATCHING") this.state = "OPEN"
+    if (this.waiting === 0) this.longLivedCheck.dispose()
     if (this.waiting === 0 && this.connections.size === 0) return this.onEmpty()
     if (this.waiting === 0 || this.current?.isUsable) return
     if (this.connections.size >= this.host.options.maxConnectionsPerOrigin) return
@@ -121,8 +137,9 @@ export class RoutePool {
     setMaxListeners(0, signal)
     first.enter("connect")
     for (const waiter of [first, ...others]) attempt.join(waiter)
-    this.host
-      .dial({ route: this.route, signal, timings: attempt.timings, log: first.exchange.log }, first.exchange)
+    const dial = { route: this.route, signal, timings: attempt.timings, log: first.exchange.log }
+    this.host.options.idleConnections
+      .evictingFor(() => this.host.dial(dial, first.exchange))
       .then(({ socket, isHttp2 }) => {
         if (signal.aborted) return
         if (isHttp2) return this.open(attempt, socket)
@@ -138,7 +155,7 @@ export class RoutePool {
 
   private open(attempt: ConnectAttempt, socket: Duplex): void {
     if (socket.destroyed) throw unusedFault(this.hostName, socket.errored ?? undefined)
-    attempt.connection = this.current = new Http2Connection(socket, this.route, this.host.options.idleTimeout, {
+    attempt.connection = this.current = new Http2Connection(socket, this.route, this.host.options, {
       onReady: () => this.onConnected(attempt),
       onChange: () => this.dispatch(),
       onClosed: (connection, error) => this.onClosed(connection, error),

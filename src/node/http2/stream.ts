@@ -1,7 +1,7 @@
 // One exchange on one HTTP/2 stream. A response is whole only if the server ended it with END_STREAM.
 import type { Buffer } from "node:buffer"
 import { type ClientHttp2Session, type ClientHttp2Stream, constants } from "node:http2"
-import { Readable } from "node:stream"
+import { type Duplex, Readable } from "node:stream"
 import { asPlain } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
 import { type Fields, fieldValue, hasNoBody, parseContentLength } from "../../protocol/http/fields.js"
@@ -19,6 +19,8 @@ export interface StreamOwner {
   readonly goaway: { readonly code: number; readonly lastStreamId: number } | undefined
   /** Whether it has finished a stream, and so may be one that the server is closing for being idle. */
   readonly isReused: boolean
+  /** The socket, if it carries only one stream. */
+  readonly unsharedSocket: Duplex | undefined
   /** `wasReset` says that we ended it, and not the server. */
   release(stream: Http2Stream, wasReset: boolean): void
   /** A stream timed out, perhaps because the whole connection is dead. */
@@ -91,6 +93,10 @@ export class Http2Stream implements Codec {
   /** After a whole response, a stream closes by itself once the request's last frame has left. */
   get isRequestFlushed(): boolean {
     return this.stream.closed
+  }
+
+  get unsharedSocket(): Duplex | undefined {
+    return this.connection.unsharedSocket
   }
 
   writeBody(chunk: Uint8Array): boolean {
@@ -253,7 +259,7 @@ export class Http2Stream implements Codec {
     const fault = lostFault(this.error, goaway?.code)
     const isStale = this.isOnReused && !hasReply && goaway === undefined && !(fault instanceof Fault)
     if (!isStale || !http.isRecoverable) return exchange.failWith(fault)
-    exchange.wasResent = true
+    exchange.firstFailure = fault
     this.resend(false)
   }
 

@@ -31,7 +31,11 @@ const callers: Record<string, Caller> = {
 it.scopedLive.each(Object.entries(callers))("a caller that %s finds its connection back in the pool", ([, call]) =>
   Effect.gen(function* () {
     const { url, heads, sockets } = yield* rawServer(OK)
-    const drivers = new Drivers(new Connector({}, () => undefined), { maxConnectionsPerOrigin: 9, idleTimeout: 60_000 })
+    const drivers = new Drivers(new Connector({}, () => undefined), {
+      maxConnectionsPerOrigin: 9,
+      countsLongLived: true,
+      idleTimeout: 60_000
+    })
     yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
     yield* Effect.async<void>((resume) => {
       const next = (left: number): void =>

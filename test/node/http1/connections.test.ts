@@ -33,6 +33,25 @@ describe("keep-alive", () => {
     }).pipe(withNode)
   )
 
+  it.scopedLive("gives the peer's address with every response", () =>
+    Effect.gen(function* () {
+      const { url } = yield* rawServer(OK)
+      const responses = [yield* Client.send(Request.get(url)), yield* Client.open(Request.get(url))]
+      expect(responses.map(({ peerAddress }) => peerAddress)).toEqual(["127.0.0.1", "127.0.0.1"])
+    }).pipe(withNode)
+  )
+
+  it.scopedLive.each([
+    ["keeps the connection of a small", "Content-Length: 5||moved", 1],
+    ["drops the connection of a large", `Content-Length: 70000||${"x".repeat(70_000)}`, 2],
+    ["drops the connection of a short", "Content-Length: 9||moved", 2]
+  ] as const)("%s body that nobody will read", ([, rest, connections]) =>
+    Effect.gen(function* () {
+      const { url, sockets } = yield* rawServer(`HTTP/1.1 302 Found|Location: /next|${rest}`, OK)
+      expect([yield* text(Request.get(url)), sockets.length]).toEqual(["ok", connections])
+    }).pipe(withNode)
+  )
+
   it.scopedLive("resends an idempotent request once when a reused connection is dead", () =>
     Effect.gen(function* () {
       const { url, heads } = yield* rawServer(OK, hangUp, OK, hangUp, hangUp)
@@ -146,17 +165,17 @@ describe("the pool", () => {
     (stage) =>
       Effect.gen(function* () {
         let isStalling = true
-        let lookups = 0
+        let dials = 0
         const stall = stage === "mid-body" ? "HTTP/1.1 200 OK|Content-Length: 9||a" : SILENCE
         const server = yield* rawServer((socket) => socket.write(wire(isStalling ? stall : OK)))
-        const request = Request.lookup(Request.get(`http://named.test:${server.port}`), () => {
-          lookups++
-          return isStalling && stage === "connecting" ? new Promise(() => {}) : ["127.0.0.1"]
+        const request = Request.socketFactory(Request.get(server.url), () => {
+          dials++
+          return isStalling && stage === "connecting" ? new Promise<undefined>(() => {}) : undefined
         })
         const fibers = yield* Effect.forEach([0, 1, 2, 3, 4], (n) =>
           Effect.fork(n % 2 === 0 ? Effect.asVoid(Client.send(request)) : Stream.runDrain(Client.stream(request)))
         )
-        yield* eventually(() => (stage === "connecting" ? lookups : server.heads.length) === 2)
+        yield* eventually(() => (stage === "connecting" ? dials : server.heads.length) === 2)
         // One by one, each slot that is freed is granted to a request that is interrupted next.
         yield* stage === "just granted"
           ? Effect.forEach(fibers, Fiber.interrupt)
@@ -164,9 +183,9 @@ describe("the pool", () => {
         yield* eventually(() => server.openCount() === 0)
 
         isStalling = false
-        const before = lookups
+        const before = dials
         expect(yield* Effect.all([text(request), text(request)], { concurrency: 2 })).toEqual(["ok", "ok"])
-        expect(lookups - before).toBe(2)
+        expect(dials - before).toBe(2)
       }).pipe(withPoolOf(2))
   )
 

@@ -153,6 +153,12 @@ describe("an upload", () => {
     }))
 })
 
+test("a response has the peer's address", () =>
+  Effect.gen(function* () {
+    const { url } = yield* h2cServer(echoBody)
+    expect((yield* h2.send(Request.get(url))).peerAddress).toBe("127.0.0.1")
+  }))
+
 test("verbosity shows the heads and the body, with secrets masked", () =>
   Effect.gen(function* () {
     const { url } = yield* h2cServer(echoBody)
