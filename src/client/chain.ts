@@ -7,17 +7,16 @@
 //             Transport
 // A hop is one request and its response: a call has one, and another for each redirect, challenge or retry.
 // A buffered request with nothing turned on passes through plain calls and flatMaps: no generator, Scope or fork.
-import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { catchError, getService, withContext } from "../effect/runtime.js"
 import { ambientInterceptors } from "../model/ambientInterceptors.js"
 import { callInterceptor } from "../model/callInterceptor.js"
 import { type HttpError, RequestError } from "../model/errors/errors.js"
-import { wasNeverSent } from "../model/errors/failures.js"
+import { failedWith, wasNeverSent } from "../model/errors/failures.js"
 import { unpackError } from "../model/errors/foreignErrors.js"
 import type { Interceptor, Next } from "../model/Interceptor.js"
 import { runFinalSteps } from "../model/request/finalSteps.js"
@@ -71,7 +70,7 @@ const through = (interceptors: Interceptors, last: Next): Next =>
 
 const reportingSend: Interceptor = (request, exchange) =>
   Effect.onExit(exchange(request), (exit) => {
-    const isUnsent = Exit.isFailure(exit) && Option.exists(Cause.failureOption(exit.cause), wasNeverSent)
+    const isUnsent = Exit.isFailure(exit) && failedWith(exit.cause, wasNeverSent)
     return isUnsent ? Effect.void : Effect.sync(() => extrasOf(request).onSent?.())
   })
 
@@ -101,7 +100,7 @@ const run = (
   let sendCount = 0
   const traced: Next = (request) => traceHop(request, decoded, sendCount++)
   const hops: Next = (request) => {
-    const memory = chain.redirects.get(Context.unsafeGet(context, Transport), request)
+    const memory = chain.redirects.get(getService(context, Transport), request)
     if (memory === undefined) return followRedirects(request, hopThrough(chain, runFinalSteps, traced))
     return memory.call(request, (recall) => {
       const lastSteps: Interceptor = (sent, send) => recall(sent, (passed) => runFinalSteps(passed, send))
@@ -123,8 +122,8 @@ const AS_BUFFERED = { onFailure: failUnpacked, onSuccess: bufferResponse }
 
 /** Fails with an HttpError, or with an error of one of the chain's interceptors. */
 export const sendThrough = (chain: Chain, request: Request): Effect.Effect<Response, unknown, Transport> =>
-  Effect.withFiberRuntime(({ currentContext: context }) => {
-    const transport = Context.unsafeGet(context, Transport)
+  withContext((context) => {
+    const transport = getService(context, Transport)
     return Effect.matchEffect(
       run(chain, request, context, (hop) => transport.exchange(hop)),
       AS_BUFFERED
@@ -138,7 +137,7 @@ export const openThrough = (
   Effect.gen(function* () {
     const bodies = new OpenBodies(yield* Transport, yield* Effect.scope)
     const context = yield* Effect.context<never>()
-    const call = Effect.catchAll(run(chain, request, context, bodies.exchange), failUnpacked)
+    const call = catchError(run(chain, request, context, bodies.exchange), failUnpacked)
     const response = yield* Effect.onError(call, () => bodies.closeUnread)
     if (response.stream === undefined) yield* bodies.closeUnread
     // The stream may be an interceptor's own, in place of one that it dropped.

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
-import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { type Closeable, forkScope, genWith } from "../effect/runtime.js"
 import { withBodyScope } from "../model/response/bodyScope.js"
 import { bodyConsumed } from "../model/errors/failures.js"
 import type { Next } from "../model/Interceptor.js"
@@ -14,7 +14,7 @@ import type { Transport } from "../model/Transport.js"
  * its connection back when the next exchange starts, and not only when the caller is done.
  */
 export class OpenBodies {
-  private readonly unread = new Set<Scope.CloseableScope>()
+  private readonly unread = new Set<Closeable>()
 
   constructor(
     private readonly transport: Transport,
@@ -28,9 +28,9 @@ export class OpenBodies {
   })
 
   readonly exchange: Next = (request) =>
-    Effect.gen(this, function* () {
+    genWith(this, function* () {
       yield* this.closeUnread
-      const scope = yield* Scope.fork(this.callScope, ExecutionStrategy.sequential)
+      const scope = yield* forkScope(this.callScope, "sequential")
       const close = Scope.close(scope, Exit.void)
       const response = yield* Effect.onError(this.transport.exchange(request, scope), () => close)
       this.unread.add(scope)

@@ -1,6 +1,7 @@
 // Each ambient interceptor is a service under a key of its own, so that layers and `provide` add up, outermost first.
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import { makeService, servicesOf } from "../effect/runtime.js"
 import { callInterceptor, type Interceptor } from "./callInterceptor.js"
 
 const PREFIX = "effect-requests/Interceptor/"
@@ -8,7 +9,7 @@ const byContext = new WeakMap<Context.Context<never>, ReadonlyArray<Interceptor>
 let nextId = 0
 
 export const ambientContext = (interceptor: Interceptor): Context.Context<never> => {
-  const tag = Context.GenericTag<never, Interceptor | undefined>(PREFIX + nextId++)
+  const tag = makeService<never, Interceptor | undefined>(PREFIX + nextId++)
   // It is switched off around its own code, or a request that it makes itself would come back to it without end.
   const guarded: Interceptor = (request, next) =>
     Effect.provideService(
@@ -22,7 +23,7 @@ export const ambientContext = (interceptor: Interceptor): Context.Context<never>
 export const ambientInterceptors = (context: Context.Context<never>): ReadonlyArray<Interceptor> => {
   let interceptors = byContext.get(context)
   if (interceptors === undefined) {
-    interceptors = Array.from(context.unsafeMap).flatMap(([key, service]) =>
+    interceptors = Array.from(servicesOf(context)).flatMap(([key, service]) =>
       key.startsWith(PREFIX) && service !== undefined ? [service as Interceptor] : []
     )
     byContext.set(context, interceptors)

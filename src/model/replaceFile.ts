@@ -1,6 +1,5 @@
-import type { PlatformError } from "@effect/platform/Error"
-import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
+import { FileSystem, type PlatformError } from "../effect/fileSystem.js"
 
 /** Writes beside the file and renames, so that a crash never leaves half of it. */
 export const replaceFile = (
@@ -11,9 +10,9 @@ export const replaceFile = (
   Effect.flatMap(FileSystem, (fs) => {
     const draft = `${path}.${crypto.randomUUID().slice(0, 8)}.tmp`
     return fs.open(draft, { flag: "wx", mode }).pipe(
-      Effect.flatMap((file) => Effect.zipRight(file.writeAll(content), file.sync)),
+      Effect.flatMap((file) => Effect.andThen(file.writeAll(content), file.sync)),
       Effect.scoped,
-      Effect.zipRight(fs.rename(draft, path)),
+      Effect.andThen(fs.rename(draft, path)),
       Effect.onError(() => Effect.ignore(fs.remove(draft))),
       // A rename that is abandoned still happens, and could then overtake a later write.
       Effect.uninterruptible

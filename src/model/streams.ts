@@ -1,41 +1,14 @@
-// The Streams that the library builds, kept together because their constructors differ between versions of Effect.
-import * as Channel from "effect/Channel"
-import * as Chunk from "effect/Chunk"
+// The Streams that the library builds from bytes and parsers.
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
-import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { fromPull, fromScoped, toPull } from "../effect/stream.js"
 import { ByteCollector } from "../protocol/bytes.js"
+
+export { fromPull, fromScoped, toPull }
 
 export const fromItems = <A>(items: ReadonlyArray<A>): Stream.Stream<A> => Stream.fromIterable(items)
 
 export const fromBytes = (bytes: Uint8Array): Stream.Stream<Uint8Array> => fromItems(bytes.length === 0 ? [] : [bytes])
-
-/** Repeats `pull`, which gives a batch of items, or undefined at the end. */
-export const fromPull = <A, E, R>(pull: Effect.Effect<Array<A> | undefined, E, R>): Stream.Stream<A, E, R> => {
-  const loop: Channel.Channel<Chunk.Chunk<A>, unknown, E, unknown, void, unknown, R> = Channel.flatMap(
-    Channel.fromEffect(pull),
-    (items) =>
-      items === undefined ? Channel.void : Channel.flatMap(Channel.write(Chunk.unsafeFromArray(items)), () => loop)
-  )
-  return Stream.fromChannel(loop)
-}
-
-/** The reverse of `fromPull`. */
-export const toPull = <A, E, R>(
-  stream: Stream.Stream<A, E, R>
-): Effect.Effect<Effect.Effect<ReadonlyArray<A> | undefined, E, R>, never, R | Scope.Scope> =>
-  Effect.map(Stream.toPull(stream), (pull) =>
-    Effect.matchEffect(pull, {
-      onFailure: (error) => (Option.isSome(error) ? Effect.fail(error.value) : Effect.succeed(undefined)),
-      onSuccess: (items) => Effect.succeed(Chunk.toReadonlyArray(items))
-    })
-  )
-
-/** A Stream that holds the scope of `open` for as long as it runs. */
-export const fromScoped = <A, E, R, E2, R2>(
-  open: Effect.Effect<Stream.Stream<A, E, R>, E2, R2>
-): Stream.Stream<A, E | E2, R | Exclude<R2, Scope.Scope>> => Stream.unwrapScoped(open)
 
 /** A push parser. When `failure` gives an error, the stream fails after the items that came before it. */
 export interface Transducer<In, Out, E> {

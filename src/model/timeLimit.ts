@@ -3,18 +3,18 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as FiberRef from "effect/FiberRef"
 import type * as Stream from "effect/Stream"
+import { forkDetach, getLocal, locally, makeLocal } from "../effect/runtime.js"
+import { fromPull, fromScoped, toPull } from "../effect/stream.js"
 import { monotonicMillis } from "./monotonicTime.js"
-import { fromPull, fromScoped, toPull } from "./streams.js"
 
 /** When the nearest of the limits around a fiber runs out, in monotonic milliseconds. */
-const currentExpiry = FiberRef.unsafeMake(Infinity)
+const currentExpiry = makeLocal("currentExpiry", Infinity)
 
 const now: Effect.Effect<number> = Effect.clockWith((clock) => Effect.succeed(monotonicMillis(clock)))
 
 /** The milliseconds until a limit around this fiber, such as the call's deadline, runs out. Infinity if there is none. */
-export const timeLeft: Effect.Effect<number> = FiberRef.getWith(currentExpiry, (expiry) =>
+export const timeLeft: Effect.Effect<number> = Effect.flatMap(getLocal(currentExpiry), (expiry) =>
   expiry === Infinity ? Effect.succeed(Infinity) : Effect.map(now, (time) => Math.max(0, expiry - time))
 )
 
@@ -25,13 +25,13 @@ const interruptAfter = <A, E, R, E2>(
 ): Effect.Effect<A, E | E2, R> =>
   Effect.uninterruptibleMask((restore) =>
     // Daemons, because an interrupted fiber passes the signal on to its children even while it is uninterruptible.
-    Effect.flatMap(Effect.forkDaemon(Effect.interruptible(work)), (worker) => {
+    Effect.flatMap(forkDetach(Effect.interruptible(work)), (worker) => {
       let isExpired = false
       const expire = Effect.flatMap(Effect.sleep(millis), () => {
         isExpired = true
         return Fiber.interrupt(worker)
       })
-      return Effect.flatMap(Effect.forkDaemon(Effect.interruptible(expire)), (timer) => {
+      return Effect.flatMap(forkDetach(Effect.interruptible(expire)), (timer) => {
         const awaited = Effect.onInterrupt(restore(Fiber.await(worker)), () => Fiber.interrupt(worker))
         return Effect.flatMap(
           Effect.ensuring(awaited, Fiber.interrupt(timer)),
@@ -54,8 +54,8 @@ export const withTimeLimit = <A, E, R, E2>(
 ): Effect.Effect<A, E | E2, R> =>
   millis === Infinity
     ? work
-    : Effect.flatMap(now, (start) => {
-        const informed = Effect.locallyWith(work, currentExpiry, (outer) => Math.min(outer, start + millis))
+    : Effect.flatMap(Effect.zip(now, getLocal(currentExpiry)), ([start, outer]) => {
+        const informed = locally(work, currentExpiry, Math.min(outer, start + millis))
         return interruptAfter(informed, millis, onTimeout)
       })
 

@@ -1,6 +1,6 @@
 // Answers Digest challenges. A nonce that the server has accepted is used again, so that later calls skip the 401.
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import { getService, withContext } from "../../effect/runtime.js"
 import { onResponse } from "../../model/errors/carriedResponse.js"
 import { RequestError } from "../../model/errors/errors.js"
 import type { Headers } from "../../model/headers/Headers.js"
@@ -109,11 +109,11 @@ const nextChallenge = (status: number, headers: Headers, answers: number): Diges
 }
 
 export const digestAuth = (first: Request, login: Login, next: Next): ReturnType<Next> =>
-  Effect.withFiberRuntime(({ currentContext }) => {
+  withContext((currentContext) => {
     const checked = check(first)
     if (checked instanceof RequestError) return Effect.fail(checked)
     const { origin, path } = checked.target
-    const sessions = sessionsOf(Context.unsafeGet(currentContext, Transport))
+    const sessions = sessionsOf(getService(currentContext, Transport))
     const key = JSON.stringify([origin, first.headers.get("host"), first.settings.unixSocket, login.user])
 
     const attempt = (request: Request, session: Session | undefined, answers: number): ReturnType<Next> => {

@@ -1,9 +1,7 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as FiberId from "effect/FiberId"
-import * as FiberRef from "effect/FiberRef"
 import * as Redacted from "effect/Redacted"
-import * as Runtime from "effect/Runtime"
+import { captureRunFork, getLocal, locally, makeDeferred, makeLocal } from "../../effect/runtime.js"
 import { onResponse } from "../../model/errors/carriedResponse.js"
 import { RequestError } from "../../model/errors/errors.js"
 import type { Interceptor, Next } from "../../model/Interceptor.js"
@@ -24,7 +22,7 @@ interface TokenFetch {
   hasFailed: boolean
 }
 
-const newFetch = (): TokenFetch => ({ token: Deferred.unsafeMake(FiberId.none), hasFailed: false })
+const newFetch = (): TokenFetch => ({ token: makeDeferred(), hasFailed: false })
 
 export const isToken = (value: unknown): value is Secret =>
   typeof (Redacted.isRedacted(value) ? Redacted.value(value) : value) === "string"
@@ -49,24 +47,24 @@ export const makeRefreshingBearer = <E, R>(
   initial: Secret | undefined
 ): Effect.Effect<Interceptor, never, R> =>
   Effect.gen(function* () {
-    const runFork = Runtime.runFork(yield* Effect.runtime<R>())
-    const isFetching = FiberRef.unsafeMake(false)
+    const runFork = yield* captureRunFork<R>()
+    const isFetching = makeLocal("isFetching", false)
     let current = initial === undefined ? undefined : newFetch()
     if (current !== undefined && initial !== undefined) yield* Deferred.succeed(current.token, conceal(initial))
 
     // In a fiber of its own: a caller that gives up must not fail the others, or lose a refresh token that was spent.
     const refresh = (): TokenFetch => {
       const fetch = (current = newFetch())
-      const fetching = Effect.locally(Effect.flatMap(fetchToken, checkToken), isFetching, true).pipe(
+      const fetching = locally(Effect.flatMap(fetchToken, checkToken), isFetching, true).pipe(
         Effect.onError(() => Effect.sync(() => (fetch.hasFailed = true))),
-        Effect.intoDeferred(fetch.token)
+        Effect.onExit((exit) => Deferred.done(fetch.token, exit))
       )
       runFork(Effect.interruptible(fetching))
       return fetch
     }
 
     return (request, next) =>
-      FiberRef.getWith(isFetching, (isOwnFetch) => {
+      Effect.flatMap(getLocal(isFetching), (isOwnFetch) => {
         // The request for the token would wait for itself.
         if (isOwnFetch) return next(request)
         const used = current === undefined || current.hasFailed ? refresh() : current
@@ -82,7 +80,7 @@ export const makeRefreshingBearer = <E, R>(
           const fresh = current === undefined || current === used ? refresh() : current
           if (response.history.length > 0 && !isIdempotent(request.method)) return unchanged
           if (!request.body.replayable) return Effect.fail(cannotResend(request))
-          return Effect.zipRight(discardBody(response), sendWith(fresh, request, next))
+          return Effect.andThen(discardBody(response), sendWith(fresh, request, next))
         })
       })
   })

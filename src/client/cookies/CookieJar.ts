@@ -1,9 +1,9 @@
-import type { PlatformError } from "@effect/platform/Error"
-import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
+import type { FileSystem, PlatformError } from "../../effect/fileSystem.js"
+import { optionOf } from "../../effect/runtime.js"
 import type { CookieJar } from "../../model/settings/jarType.js"
 import { reveal, type Secret } from "../../model/secrets/secret.js"
 import { escapeHighBytes, fromByteText, toByteText } from "../../protocol/text/byteText.js"
@@ -153,9 +153,7 @@ export const get: Operation<
 > = operation((self, url, name) =>
   typeof name !== "string"
     ? fail("the name of the cookie must be text")
-    : Effect.map(forUrl(self, url), (cookies) =>
-        Option.fromNullable(cookies.find((cookie) => cookie.name === name)?.value)
-      )
+    : Effect.map(forUrl(self, url), (cookies) => optionOf(cookies.find((cookie) => cookie.name === name)?.value))
 )
 
 /** Takes the text of a Set-Cookie header as if it had come from a URL, and fails where a server's would be ignored. */

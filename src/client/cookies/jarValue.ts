@@ -1,4 +1,6 @@
 import * as Effect from "effect/Effect"
+import { makeSemaphore, type Semaphore } from "../../effect/runtime.js"
+import { currentMillis } from "../../effect/time.js"
 import type { CookieJar } from "../../model/settings/jarType.js"
 import { Printable } from "../../model/printable.js"
 import { loadCookieRules } from "../../protocol/cookies/rules.js"
@@ -10,7 +12,7 @@ export class CookieJarValue extends Printable implements CookieJar {
   readonly #store: CookieStore
   readonly #invalidLines = new Set<string>()
   /** Saves take turns, so that an older state never lands on a newer one. */
-  readonly saving: Effect.Semaphore = Effect.unsafeMakeSemaphore(1)
+  readonly saving: Semaphore = makeSemaphore(1)
 
   constructor(
     store: CookieStore,
@@ -44,5 +46,4 @@ export const makeJar = (isTemporary: boolean): Effect.Effect<CookieJarValue> =>
 export const withStore = <A, E, R>(
   jar: CookieJar,
   use: (store: CookieStore, now: number) => Effect.Effect<A, E, R>
-): Effect.Effect<A, E, R> =>
-  Effect.clockWith((clock) => use((jar as CookieJarValue).store, clock.unsafeCurrentTimeMillis()))
+): Effect.Effect<A, E, R> => Effect.clockWith((clock) => use((jar as CookieJarValue).store, currentMillis(clock)))

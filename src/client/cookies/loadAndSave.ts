@@ -1,6 +1,5 @@
-import type { PlatformError } from "@effect/platform/Error"
-import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
+import { FileSystem, type PlatformError } from "../../effect/fileSystem.js"
 import { replaceFile } from "../../model/replaceFile.js"
 import { collectBytes } from "../../model/streams.js"
 import {

@@ -1,6 +1,7 @@
 import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { currentMillis } from "../../effect/time.js"
 import { RequestError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
 import type { Headers } from "../../model/headers/Headers.js"
@@ -42,7 +43,7 @@ const storingCookies =
   (request) => {
     let unstored: { readonly headers: Headers; readonly from: Target } | undefined
     const flush = (): void => {
-      if (unstored !== undefined) storeCookies(store, unstored.headers, unstored.from, clock.unsafeCurrentTimeMillis())
+      if (unstored !== undefined) storeCookies(store, unstored.headers, unstored.from, currentMillis(clock))
       unstored = undefined
     }
     const listening: Next = (sent) => {
@@ -78,7 +79,7 @@ export const exchangeCookies = (request: Request, around: Around, send: Next): R
   }
   const { store } = cookieJar
   return Effect.clockWith((clock) => {
-    const fromJar = store.header(target, clock.unsafeCurrentTimeMillis())
+    const fromJar = store.header(target, currentMillis(clock))
     return sendWith(request, fromJar, storingCookies(store, target, clock, around, send))
   })
 }

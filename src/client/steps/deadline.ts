@@ -1,10 +1,10 @@
 import * as Effect from "effect/Effect"
+import { fromScoped } from "../../effect/stream.js"
 import { timedOut, toRequestError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { monotonicMillis } from "../../model/monotonicTime.js"
 import { type BodyStream, wrapStream } from "../../model/response/responseValue.js"
-import { millisOf } from "../../model/settings/resolve.js"
-import { fromScoped } from "../../model/streams.js"
+import { millisOf } from "../../model/settings/checks.js"
 import { withStreamTimeLimit, withTimeLimit } from "../../model/timeLimit.js"
 
 /** Holds all that follows to the request's deadline, a streamed body included. */

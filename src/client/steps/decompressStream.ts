@@ -1,10 +1,11 @@
 import { Buffer } from "node:buffer"
 import type { Transform } from "node:stream"
 import * as Effect from "effect/Effect"
+import { callback } from "../../effect/runtime.js"
+import { fromPull, fromScoped, toPull } from "../../effect/stream.js"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import type { Request } from "../../model/request/Request.js"
 import type { BodyStream } from "../../model/response/responseValue.js"
-import { fromPull, fromScoped, toPull } from "../../model/streams.js"
 import { asPlain, NO_BYTES } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
 import { type Codec, type Coding, tooMuchLeftOver } from "../../protocol/http/codings.js"
@@ -103,7 +104,7 @@ export const decompressStream = (request: Request, source: BodyStream, coding: C
       })
 
       return fromPull(
-        Effect.async<Array<Uint8Array> | undefined, HttpError>((resume) => {
+        callback<Array<Uint8Array> | undefined, HttpError>((resume) => {
           decompressor.onChange = undefined
           const output = decompressor.read()
           if (output !== undefined) resume(Effect.succeed([output]))

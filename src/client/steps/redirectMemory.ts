@@ -109,7 +109,7 @@ class RedirectMemory {
 
       const forget = Effect.sync(() => recalled.forEach((key) => this.redirects.delete(key)))
       const askAgainOr = (outcome: Sent): Sent =>
-        recalled.length === 0 ? outcome : Effect.zipRight(forget, this.attempt(follow, false))
+        recalled.length === 0 ? outcome : Effect.andThen(forget, this.attempt(follow, false))
 
       return Effect.matchEffect(
         Effect.onInterrupt(follow(step), () => forget),
@@ -134,7 +134,7 @@ class RedirectMemory {
       for (const key of keys) this.redirects.delete(key)
     }
     const forgetOwn = Effect.sync(() => forget([keyOf(checked.target)]))
-    return Effect.zipRight(forgetOwn, Effect.ensuring(next(request), forgetOwn)).pipe(
+    return Effect.andThen(forgetOwn, Effect.ensuring(next(request), forgetOwn)).pipe(
       Effect.tap((response) => Effect.sync(() => forget(keysNamedBy(response, checked.target))))
     )
   }

@@ -1,13 +1,13 @@
 // A client span for each hop, by OpenTelemetry's conventions for HTTP, and the W3C traceparent header.
 import type * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as FiberRef from "effect/FiberRef"
 import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import * as Tracer from "effect/Tracer"
+import type * as Tracer from "effect/Tracer"
+import { tapStreamCause } from "../../effect/stream.js"
+import { isStandIn, spanTime, startClientSpan, withTracing } from "../../effect/telemetry.js"
 import { bodyScopeOf } from "../../model/response/bodyScope.js"
 import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
 import type { Headers } from "../../model/headers/Headers.js"
@@ -26,8 +26,7 @@ const VERSIONS = { "http/1.0": "1.0", "http/1.1": "1.1", h2: "2" }
 
 /** Effect also makes no-op spans, as for an `Effect.fn` with no name. They alone do not turn tracing on. */
 const isTraced = (span: Tracer.AnySpan): boolean =>
-  !Context.get(span.context, Tracer.DisablePropagation) ||
-  (span._tag === "Span" && Option.exists(span.parent, isTraced))
+  !isStandIn(span) || (span._tag === "Span" && Option.exists(span.parent, isTraced))
 
 const headerAttributes = (
   side: "request" | "response",
@@ -56,7 +55,7 @@ const startSpan = (request: Request, target: Target, resendCount: number): Effec
     ...(resendCount > 0 && { "http.request.resend_count": resendCount }),
     ...headerAttributes("request", request, request.headers)
   }
-  return Effect.makeSpan(method === OTHER ? "HTTP" : method, { kind: "client", attributes, captureStackTrace: false })
+  return startClientSpan(method === OTHER ? "HTTP" : method, attributes)
 }
 
 const withTraceparent = (request: Request, target: Target, { traceId, spanId, sampled }: Tracer.Span): Request => {
@@ -100,7 +99,7 @@ class HopSpan {
       Stream.suspend(() => {
         isRead = true
         // The exit that `ensuring` sees may be the consumer's own failure, which is not the hop's.
-        const failing = Stream.tapErrorCause(body, (cause) => this.end(Exit.failCause(cause)))
+        const failing = tapStreamCause(body, (cause) => this.end(Exit.failCause(cause)))
         return Stream.ensuring(failing, this.end(Exit.void))
       })
     )
@@ -113,7 +112,7 @@ class HopSpan {
       this.isEnded = true
       const type = Exit.isFailure(exit) ? errorTypeOf(exit.cause) : undefined
       if (type !== undefined) this.span.attribute("error.type", type)
-      this.span.end(this.clock?.unsafeCurrentTimeNanos() ?? 0n, Exit.isFailure(exit) ? exit : this.outcome)
+      this.span.end(this.clock === undefined ? 0n : spanTime(this.clock), Exit.isFailure(exit) ? exit : this.outcome)
     })
   }
 }
@@ -127,23 +126,24 @@ const inSpan = (
   const checked = check(request)
   if (checked instanceof RequestError) return Effect.fail(checked)
   return Effect.uninterruptibleMask((restore) =>
-    Effect.flatMap(Effect.zip(startSpan(request, checked.target, resendCount), Effect.clock), ([span, clock]) => {
-      const hop = new HopSpan(span, isTimed ? clock : undefined)
-      const sent = Effect.suspend(() => next(withTraceparent(request, checked.target, span)))
-      return Effect.matchCauseEffect(restore(Effect.withParentSpan(sent, span)), {
-        onFailure: (cause) => Effect.zipRight(hop.end(Exit.failCause(cause)), Effect.failCause(cause)),
-        onSuccess: (response) => hop.onResponse(response)
-      })
-    })
+    Effect.flatMap(
+      Effect.zip(startSpan(request, checked.target, resendCount), Effect.clockWith(Effect.succeed)),
+      ([span, clock]) => {
+        const hop = new HopSpan(span, isTimed ? clock : undefined)
+        const sent = Effect.suspend(() => next(withTraceparent(request, checked.target, span)))
+        return Effect.matchCauseEffect(restore(Effect.withParentSpan(sent, span)), {
+          onFailure: (cause) => Effect.andThen(hop.end(Exit.failCause(cause)), Effect.failCause(cause)),
+          onSuccess: (response) => hop.onResponse(response)
+        })
+      }
+    )
   )
 }
 
 /** `resendCount` is how many requests the call has sent before this one, for whatever reason. */
 export const traceHop = (request: Request, next: Next, resendCount: number): Effect.Effect<Response, HttpError> =>
-  Effect.withFiberRuntime((fiber) => {
-    const parent = fiber.currentSpan
-    if (parent === undefined) return next(request)
-    const isOn = request.settings.tracing?.enabled !== false && fiber.getFiberRef(FiberRef.currentTracerEnabled)
-    if (!isOn || !isTraced(parent)) return next(request)
-    return inSpan(request, next, resendCount, fiber.getFiberRef(FiberRef.currentTracerTimingEnabled))
-  })
+  withTracing((parent, isTimed) =>
+    parent === undefined || request.settings.tracing?.enabled === false || !isTraced(parent)
+      ? next(request)
+      : inSpan(request, next, resendCount, isTimed)
+  )

@@ -67,3 +67,6 @@ export const configString = (name: string): Effect.Effect<string, unknown> => Co
 /** Each run gives the next generator of a seeded series. A generator gives numbers from 0 up to 1. */
 export const seededGenerators = (seed: number | string): Effect.Effect<Effect.Effect<number>> =>
   Effect.map(Random.make(seed).nextInt, (next) => Random.make(next).next)
+
+/** Whether it has a typed error and no defect. */
+export const isTypedFailure = <E>(cause: Cause.Cause<E>): boolean => Cause.isFailure(cause) && !Cause.isDie(cause)

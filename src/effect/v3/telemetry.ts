@@ -44,11 +44,13 @@ export const histogram = (
   boundaries: ReadonlyArray<number>
 ): Metric.Metric.Histogram<number> => Metric.histogram(name, MetricBoundaries.fromIterable(boundaries), description)
 
-export const updateMetric = <Type, Out>(
-  metric: Metric.Metric<Type, number, Out>,
+export type NumberMetric = Metric.Metric.Counter<number> | Metric.Metric.Histogram<number>
+
+export const updateMetric = (
+  metric: NumberMetric,
   labels: ReadonlyArray<[name: string, value: string]>,
   value: number
 ): Effect.Effect<void> => {
   const tags = labels.map(([name, label]) => MetricLabel.make(name, label))
-  return Metric.update(Metric.taggedWithLabels(metric, tags), value)
+  return Metric.update(Metric.taggedWithLabels(metric as Metric.Metric.Counter<number>, tags), value)
 }

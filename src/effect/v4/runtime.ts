@@ -93,3 +93,5 @@ export const seededGenerators = (seed: number | string): Effect.Effect<Effect.Ef
   let count = 0
   return Effect.suspend(() => generatorOf(`${seed}/${count++}`))
 }
+
+export const isTypedFailure = <E>(cause: Cause.Cause<E>): boolean => Cause.hasFails(cause) && !Cause.hasDies(cause)

@@ -40,8 +40,10 @@ export const histogram = (
   boundaries: ReadonlyArray<number>
 ): Metric.Histogram<number> => Metric.histogram(name, { description, boundaries })
 
-export const updateMetric = <State>(
-  metric: Metric.Metric<number, State>,
+export type NumberMetric = Metric.Metric<number, unknown>
+
+export const updateMetric = (
+  metric: NumberMetric,
   labels: ReadonlyArray<[name: string, value: string]>,
   value: number
 ): Effect.Effect<void> => Metric.update(Metric.withAttributes(metric, Object.fromEntries(labels)), value)

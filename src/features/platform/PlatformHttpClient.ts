@@ -1,10 +1,11 @@
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import { unwrapLayer } from "../../effect/runtime.js"
+import { onlyOptions } from "../../model/settings/checks.js"
 import type { Transport } from "../../model/Transport.js"
 import type * as Client from "../../client/Client.js"
 import { clientOption, refusingClient } from "../../client/clientOption.js"
-import { onlyOptions } from "../../model/settings/resolve.js"
 
 /** The options of `layerWith`. */
 export interface Options<E = never, R = never> {
@@ -25,7 +26,7 @@ const clientOf = <E, R>(options: Options<E, R> = {}): Client.Client<E, R> => {
 export const layerWith = <E = never, R = never>(
   options: Options<E, R>
 ): Layer.Layer<HttpClient, never, Transport | R> =>
-  Layer.unwrapEffect(
+  unwrapLayer(
     Effect.map(
       Effect.promise(() => import("./adapter.js")),
       ({ adapterLayer }) => adapterLayer<E, R>(clientOf(options))

@@ -9,6 +9,7 @@ import type * as Layer from "effect/Layer"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
+import { type Closeable, provideScope } from "../../effect/runtime.js"
 import { RequestError } from "../../model/errors/errors.js"
 import { isHttpError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
@@ -57,7 +58,7 @@ const toPlatformError = (request: HttpClientRequest, cause: unknown): HttpClient
  * HttpClient aborts the signal when the caller is interrupted, its scope closes, or the response is collected unread.
  * The last works only if the listener cannot reach the response, so it is made here, apart from it.
  */
-const closeOnAbort = (scope: Scope.CloseableScope, signal: AbortSignal): Effect.Effect<void> => {
+const closeOnAbort = (scope: Closeable, signal: AbortSignal): Effect.Effect<void> => {
   const close = (): void => void Effect.runFork(Scope.close(scope, Exit.void))
   signal.addEventListener("abort", close)
   return Scope.addFinalizer(
@@ -91,9 +92,9 @@ export const adapterLayer = <E, R>(
         maskSpanUrl(fiber, request, ours)
         const close = Scope.close(scope, Exit.void)
         return closeOnAbort(scope, signal).pipe(
-          Effect.zipRight(client.open(ours)),
+          Effect.andThen(client.open(ours)),
           underCopyOf(fiber.currentSpan),
-          Scope.extend(scope),
+          provideScope(scope),
           Effect.provideService(Transport, transport),
           Effect.onError(() => close),
           Effect.mapBoth({

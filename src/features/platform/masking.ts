@@ -3,8 +3,8 @@ import * as PlatformHeaders from "@effect/platform/Headers"
 import * as HttpClient from "@effect/platform/HttpClient"
 import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
 import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
+import type { RunningFiber } from "../../effect/runtime.js"
 import type { Request } from "../../model/request/Request.js"
 import { maskedHeaders, maskUrl } from "../../model/secrets/masking.js"
 import { isMaskedHeader, isMaskedParameter } from "../../model/secrets/names.js"
@@ -21,7 +21,7 @@ export const withMaskedHeaders = (client: HttpClient.HttpClient): HttpClient.Htt
     Effect.locallyWith(PlatformHeaders.currentRedactedNames, (names) => [...names, MASKED_HEADERS])
   )
 
-type AnyFiber = Fiber.RuntimeFiber<unknown, unknown>
+type AnyFiber = RunningFiber<unknown, unknown>
 
 /** The names that the caller has marked, which are secrets where our guesses are not. */
 export const redactedNamesOf = (fiber: AnyFiber): Array<string | RegExp> =>

@@ -1,6 +1,5 @@
 // A Request as JSON, and back. A refusal is a sentence that quotes no value, since any of them may be a secret.
 import { isUtf8 } from "node:buffer"
-import * as Either from "effect/Either"
 import * as Redacted from "effect/Redacted"
 import { asBuffer, utf8 } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
@@ -81,12 +80,12 @@ const revealAll = (secrets: ReadonlyArray<Redacted.Redacted<string>> = []) => un
 
 const concealAll = (secrets: ReadonlyArray<string> = []) => secrets.map((secret) => Redacted.make(secret))
 
-const orMisfit = <A>(convert: () => A): Either.Either<A, string> => {
+const orMisfit = <A>(convert: () => A): A | string => {
   try {
-    return Either.right(convert())
+    return convert()
   } catch (error) {
     if (!(error instanceof Codec.Misfit)) throw error
-    return Either.left(`its ${error.path.join(".")} is missing, unknown or of the wrong type`)
+    return `its ${error.path.join(".")} is missing, unknown or of the wrong type`
   }
 }
 
@@ -177,29 +176,21 @@ const readStored = (json: unknown): Stored => {
   return tooNew === undefined ? stored : Codec.at(`settings.${tooNew.path}`, Codec.misfit)
 }
 
-const checked = (request: Request, withSecrets: boolean): Either.Either<Request, string> => {
-  const refusal = whyUnstorable(request) ?? (withSecrets ? undefined : unwantedSecrets(request))
-  return refusal === undefined ? Either.right(request) : Either.left(refusal)
+const refusalOf = (request: Request, withSecrets: boolean): string | undefined =>
+  whyUnstorable(request) ?? (withSecrets ? undefined : unwantedSecrets(request))
+
+/** A string is a refusal. */
+export const encodeRequest = (request: Request, withSecrets: boolean): { readonly version: number } | string => {
+  const encoded = refusalOf(request, withSecrets) ?? orMisfit(() => storedCodec.encode(toStored(request)) as Stored)
+  return typeof encoded === "string" ? `The request cannot be stored: ${encoded}` : encoded
 }
 
-export const encodeRequest = (request: Request, withSecrets: boolean): Either.Either<unknown, string> =>
-  checked(request, withSecrets).pipe(
-    Either.flatMap(() => orMisfit(() => storedCodec.encode(toStored(request)))),
-    Either.mapLeft((why) => `The request cannot be stored: ${why}`)
-  )
-
-export const decodeRequest = (
-  encoded: { readonly version: number },
-  withSecrets: boolean
-): Either.Either<Request, string> => {
-  const stored =
+/** A string is a refusal. */
+export const decodeRequest = (encoded: { readonly version: number }, withSecrets: boolean): Request | string => {
+  const request =
     encoded.version > NEWEST_VERSION
-      ? Either.left(
-          `it has format version ${encoded.version}, and this release reads up to ${NEWEST_VERSION}; upgrade effect-requests`
-        )
-      : orMisfit(() => readStored(encoded))
-  return Either.mapLeft(
-    Either.flatMap(stored, (value) => checked(fromStored(value), withSecrets)),
-    (why) => `The stored request cannot be read: ${why}`
-  )
+      ? `it has format version ${encoded.version}, and this release reads up to ${NEWEST_VERSION}; upgrade effect-requests`
+      : orMisfit(() => fromStored(readStored(encoded)))
+  const refusal = typeof request === "string" ? request : refusalOf(request, withSecrets)
+  return refusal === undefined ? request : `The stored request cannot be read: ${refusal}`
 }

@@ -1,13 +1,14 @@
-import { BadArgument } from "@effect/platform/Error"
-import { KeyValueStore } from "@effect/platform/KeyValueStore"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
+import { type ArgumentError, badArgument } from "../../effect/fileSystem.js"
+import { KeyValueStore } from "../../effect/keyValueStore.js"
+import type { TimeSpan } from "../../effect/time.js"
 import { refusing } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
-import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
 import { reveal, type Secret } from "../../model/secrets/secret.js"
+import { countOf, millisOf, onlyOptions } from "../../model/settings/checks.js"
 import { Fault, messageOf } from "../../protocol/fault.js"
 import { wrongOption } from "../options.js"
 import { makeMemoryStore } from "./memoryStore.js"
@@ -19,7 +20,7 @@ export interface Options {
   /** The largest response that is stored, in bytes of headers and decoded body. Default 8 MiB. */
   readonly maxEntrySize?: number | undefined
   /** How long the store may take over a read or a write before the request goes on without it. Default 2 seconds. */
-  readonly storeTimeout?: Duration.DurationInput | undefined
+  readonly storeTimeout?: TimeSpan | undefined
   /**
    * Goes into the digest of every key, so caches with different namespaces share nothing. A long random one also stops
    * whoever can read the store from testing guesses of a password against its keys.
@@ -74,7 +75,7 @@ export interface MemoryOptions {
 }
 
 /** A KeyValueStore in memory that stays within a size, by evicting the least recently used values. */
-export const layerMemory = (options: MemoryOptions = {}): Layer.Layer<KeyValueStore, BadArgument> =>
+export const layerMemory = (options: MemoryOptions = {}): Layer.Layer<KeyValueStore, ArgumentError> =>
   Layer.effect(
     KeyValueStore,
     Effect.try({
@@ -83,7 +84,6 @@ export const layerMemory = (options: MemoryOptions = {}): Layer.Layer<KeyValueSt
           throw wrongOption("the options of HttpCache.layerMemory", "an object")
         return makeMemoryStore(countOf("maxSize", options.maxSize, 0, 64 * MIB))
       },
-      catch: (fault) =>
-        new BadArgument({ module: "KeyValueStore", method: "layerMemory", description: messageOf(fault) })
+      catch: (fault) => badArgument({ module: "KeyValueStore", method: "layerMemory", description: messageOf(fault) })
     })
   )

@@ -1,10 +1,7 @@
 // The two kinds of value in a store. Each is text: `effect-requests-cache VERSION CHECKSUM`, a line break, and JSON.
 // The checksum covers the key too, so a torn write and a misplaced value are both seen as damage.
 // Text, because KeyValueStore.prefix leaves `getUint8Array` without its prefix.
-import { Buffer } from "node:buffer"
-import * as Option from "effect/Option"
-import * as Schema from "effect/Schema"
-import { asBuffer } from "../../protocol/bytes.js"
+import * as Codec from "../../model/settings/codecs.js"
 import type { Entry } from "./entry.js"
 import { digestOf } from "./keys.js"
 
@@ -28,13 +25,19 @@ export interface Format<A> {
   readonly decode: (key: string, text: string) => A | "newer" | undefined
 }
 
-const formatOf = <A, I>(schema: Schema.Schema<A, I>): Format<A> => {
-  const json = Schema.parseJson(schema)
-  const toJson = Schema.encodeSync(json)
-  const fromJson = Schema.decodeOption(json)
+const parse = <A>(codec: Codec.Codec<A>, payload: string): A | undefined => {
+  try {
+    return codec.decode(JSON.parse(payload))
+  } catch {
+    return undefined
+  }
+}
+
+const formatOf = <A>(fields: Codec.Fields<A>): Format<A> => {
+  const codec = Codec.struct(fields, Object.keys(fields) as Array<keyof A>)
   return {
     encode: (key, value) => {
-      const payload = toJson(value)
+      const payload = JSON.stringify(codec.encode(value))
       return `effect-requests-cache ${VERSION} ${digestOf(key + payload)}\n${payload}`
     },
     decode: (key, text) => {
@@ -42,33 +45,24 @@ const formatOf = <A, I>(schema: Schema.Schema<A, I>): Format<A> => {
       if (Number(version) > VERSION) return "newer"
       const payload = text.slice(line.length)
       if (Number(version) !== VERSION || checksum !== digestOf(key + payload)) return undefined
-      return Option.getOrUndefined(fromJson(payload))
+      return parse(codec, payload)
     }
   }
 }
 
-// Buffer's codec is many times quicker on a large body than Schema's own. The copy keeps its shared pool from callers.
-const Bytes = Schema.transform(Schema.String, Schema.Uint8ArrayFromSelf, {
-  decode: (text) => new Uint8Array(Buffer.from(text, "base64")),
-  encode: (bytes) => asBuffer(bytes).toString("base64")
-})
-
 const LATEST_DATE = 8.64e15
-const Instant = Schema.Number.pipe(Schema.between(0, LATEST_DATE))
+const instant = Codec.when<number>((time) => typeof time === "number" && time >= 0 && time <= LATEST_DATE)
+const texts = Codec.arrayOf(Codec.text)
 
-export const resourceFormat: Format<Resource> = formatOf(
-  Schema.Struct({ generation: Schema.String, vary: Schema.Array(Schema.String) })
-)
+export const resourceFormat: Format<Resource> = formatOf<Resource>({ generation: Codec.text, vary: texts })
 
-export const entryFormat: Format<StoredEntry> = formatOf(
-  Schema.Struct({
-    generation: Schema.String,
-    status: Schema.Int,
-    statusText: Schema.String,
-    protocol: Schema.Literal("http/1.0", "http/1.1", "h2", "ftp"),
-    fields: Schema.Array(Schema.String).pipe(Schema.filter((fields) => fields.length % 2 === 0)),
-    requestedAt: Instant,
-    receivedAt: Instant,
-    body: Bytes
-  })
-)
+export const entryFormat: Format<StoredEntry> = formatOf<StoredEntry>({
+  generation: Codec.text,
+  status: Codec.integer,
+  statusText: Codec.text,
+  protocol: Codec.literal(["http/1.0", "http/1.1", "h2", "ftp"]),
+  fields: Codec.refined(texts, (fields) => fields.length % 2 === 0),
+  requestedAt: instant,
+  receivedAt: instant,
+  body: Codec.base64
+})

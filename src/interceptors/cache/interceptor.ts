@@ -1,8 +1,7 @@
 // Serves a request from the store if the entry is fresh, else from the server, by a conditional request if possible.
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
-import * as FiberRef from "effect/FiberRef"
+import { catchError, getLocal } from "../../effect/runtime.js"
 import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
 import { unpackError } from "../../model/errors/foreignErrors.js"
 import { HeadersValue } from "../../model/headers/headersValue.js"
@@ -81,23 +80,20 @@ const revalidate = (lookup: Lookup, entry: Entry, directives: Directives, next: 
     const hidesServerError = allowsStale(yield* Clock.currentTimeMillis)
     const isHidden = (status: number): boolean => hidesServerError && SERVER_ERRORS.includes(status)
     const conditional = discardingBodyIf(withHeaders(prepared.request, conditionalHeaders(entry)), isHidden)
-    const result = yield* Effect.either(fetch(conditional, next))
-    const now = yield* Clock.currentTimeMillis
-    const servesStale = Either.match(result, {
-      onLeft: (error) => isOutage(error) && allowsStale(now),
-      onRight: ({ response }) => isHidden(response.status)
-    })
-    if (servesStale) {
-      if (Either.isRight(result)) yield* discardBody(result.right.response)
-      const failure = Either.isLeft(result)
-        ? result.left
-        : new StatusError({ response: withBytes(result.right.response, NO_BYTES) })
+    const serveStale = (failure: HttpError | StatusError, now: number) => {
       const stale = withAge(prepared, entry, now, "fwd=stale; detail=stale-if-error")
       return withCacheOutcome(stale, { _tag: "StaleIfError", failure })
     }
 
-    if (Either.isLeft(result)) return yield* Effect.fail(result.left)
-    const { response, times } = result.right
+    const fetched = yield* catchError(fetch(conditional, next), Effect.succeed)
+    const now = yield* Clock.currentTimeMillis
+    if (fetched instanceof Error)
+      return isOutage(fetched) && allowsStale(now) ? serveStale(fetched, now) : yield* fetched
+    const { response, times } = fetched
+    if (isHidden(response.status)) {
+      yield* discardBody(response)
+      return serveStale(new StatusError({ response: withBytes(response, NO_BYTES) }), now)
+    }
     if (response.status !== 304 || !hasValidator(entry)) return yield* storeFetched(lookup, { response, times })
     // The caller set no condition, so it must never see this 304.
     if (hasOtherValidator(response, entry)) return yield* forward(lookup, next)
@@ -169,6 +165,6 @@ const serve = (cache: Cache, given: Request, request: Request, next: Next): Outc
 export const cacheInterceptor =
   (cache: Cache): Interceptor =>
   (given, next) =>
-    FiberRef.getWith(cache.storage.isInUse, (isStoresOwn) =>
+    Effect.flatMap(getLocal(cache.storage.isInUse), (isStoresOwn) =>
       next(isStoresOwn ? given : withFinalStep(given, "cache", (request, send) => serve(cache, given, request, send)))
     )

@@ -1,10 +1,8 @@
 // RFC 9111 section 4.4: a request that may have changed a resource invalidates its stored responses.
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Option from "effect/Option"
 import type { HttpError } from "../../model/errors/errors.js"
-import { wasNeverSent } from "../../model/errors/failures.js"
+import { failedWith, wasNeverSent } from "../../model/errors/failures.js"
 import type { Next } from "../../model/Interceptor.js"
 import type { Prepared } from "../../model/request/prepare.js"
 import type { Response } from "../../model/response/Response.js"
@@ -27,7 +25,7 @@ const atSameOrigin = (base: Target, reference: string): Array<Target> => {
 
 const changedBy = (target: Target, exit: Exit.Exit<Response, HttpError>): Array<Target> => {
   // With no response, the server may still have acted.
-  if (Exit.isFailure(exit)) return Option.exists(Cause.failureOption(exit.cause), wasNeverSent) ? [] : [target]
+  if (Exit.isFailure(exit)) return failedWith(exit.cause, wasNeverSent) ? [] : [target]
   const { status, headers } = exit.value
   if (status >= 400) return []
   const named = ["location", "content-location"].flatMap((name) => headers.getAll(name).slice(0, 1))

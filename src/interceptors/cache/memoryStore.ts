@@ -1,7 +1,5 @@
 import { Buffer } from "node:buffer"
-import * as KeyValueStore from "@effect/platform/KeyValueStore"
-import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
+import { type KeyValueStore, storeOver } from "../../effect/keyValueStore.js"
 
 /** Roughly what a Map spends on an item, so that a flood of tiny ones is bounded too. */
 const ITEM_OVERHEAD = 100
@@ -9,7 +7,7 @@ const ITEM_OVERHEAD = 100
 const sizeOf = (key: string, value: string): number => Buffer.byteLength(key) + Buffer.byteLength(value) + ITEM_OVERHEAD
 
 /** A store of at most `maxSize` bytes, which evicts the least recently used values. */
-export const makeMemoryStore = (maxSize: number): KeyValueStore.KeyValueStore => {
+export const makeMemoryStore = (maxSize: number): KeyValueStore => {
   const items = new Map<string, { readonly value: string; readonly size: number }>()
   let total = 0
 
@@ -38,14 +36,10 @@ export const makeMemoryStore = (maxSize: number): KeyValueStore.KeyValueStore =>
     }
   }
 
-  return KeyValueStore.makeStringOnly({
-    get: (key) => Effect.sync(() => Option.fromNullable(get(key))),
-    set: (key, value) => Effect.sync(() => set(key, value)),
-    remove: (key) => Effect.sync(() => remove(key)),
-    clear: Effect.sync(() => {
-      items.clear()
-      total = 0
-    }),
-    size: Effect.sync(() => items.size)
-  })
+  const clear = (): void => {
+    items.clear()
+    total = 0
+  }
+
+  return storeOver({ get, set, remove, clear, size: () => items.size, keys: () => [...items.keys()] })
 }

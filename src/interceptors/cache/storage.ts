@@ -1,11 +1,10 @@
 // Entries in a KeyValueStore. Nothing here fails: a store that breaks or stalls is logged, and counts as a miss.
 import { randomUUID } from "node:crypto"
-import type { KeyValueStore } from "@effect/platform/KeyValueStore"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
-import * as FiberRef from "effect/FiberRef"
-import * as Option from "effect/Option"
+import { getText, type KeyValueStore } from "../../effect/keyValueStore.js"
+import { catchCause, forkDetach, genWith, locally, makeLocal } from "../../effect/runtime.js"
 import type { Prepared } from "../../model/request/prepare.js"
 import { timeLeft, withTimeLimit } from "../../model/timeLimit.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
@@ -46,7 +45,7 @@ const timeForStore: Effect.Effect<number> = Effect.map(timeLeft, (left) => Math.
 
 export class Storage {
   /** True in a fiber that is calling the store, which may make requests of its own. */
-  readonly isInUse: FiberRef.FiberRef<boolean> = FiberRef.unsafeMake(false)
+  readonly isInUse = makeLocal("isStoreInUse", false)
   /** Catches a write that overtakes the first read of a URL, when the store has no generation to compare yet. */
   private readonly invalidations = new BoundedMap<string, Invalidation>(REMEMBERED_INVALIDATIONS)
 
@@ -91,7 +90,7 @@ export class Storage {
         Effect.sync(() => (invalidation.isDone = true))
       )
       if (millis >= this.timeout) return removing
-      return Effect.flatMap(Effect.forkDaemon(removing), (fiber) =>
+      return Effect.flatMap(forkDetach(removing), (fiber) =>
         Effect.ignore(withTimeLimit(Fiber.await(fiber), millis, () => undefined))
       )
     })
@@ -105,7 +104,7 @@ export class Storage {
   }
 
   private lookUp(key: string, prepared: Prepared): Effect.Effect<Found | "newer", unknown> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const resource = yield* this.read(resourceFormat, key)
       if (resource === "newer") return resource
       if (resource === undefined) return {}
@@ -122,7 +121,7 @@ export class Storage {
   }
 
   private write(prepared: Prepared, sent: Prepared, before: Found, entry: Entry): Effect.Effect<void, unknown> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const vary = varyOf(entry)
       const variantKey = this.keyOf(prepared, vary, isPersonal(entry))
       // The transport changed who asks, or for what, so the response does not belong under this key.
@@ -145,7 +144,7 @@ export class Storage {
   }
 
   private read<A>(format: Format<A>, key: string): Effect.Effect<A | "newer" | undefined, unknown> {
-    return Effect.map(this.store.get(key), (text) => (Option.isSome(text) ? format.decode(key, text.value) : undefined))
+    return Effect.map(getText(this.store, key), (text) => (text === undefined ? undefined : format.decode(key, text)))
   }
 
   private orFallback<A>(action: string, work: () => Effect.Effect<A, unknown>, fallback: A): Effect.Effect<A> {
@@ -162,8 +161,8 @@ export class Storage {
   ): Effect.Effect<A> {
     const setting = millis < this.timeout ? "the deadline" : "storeTimeout"
     const onTimeout = () => `no answer within ${millis} ms; raise ${setting} to allow more`
-    const limited = withTimeLimit(Effect.locally(Effect.suspend(work), this.isInUse, true), millis, onTimeout)
-    return Effect.catchAllCause(limited, (cause) => {
+    const limited = withTimeLimit(locally(Effect.suspend(work), this.isInUse, true), millis, onTimeout)
+    return catchCause(limited, (cause) => {
       const warning = `The HTTP cache could not ${action} an entry: ${messageOf(Cause.squash(cause))}`
       return Effect.as(Effect.logWarning(warning), fallback)
     })

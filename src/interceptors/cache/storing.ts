@@ -68,7 +68,7 @@ const tee = (body: BodyStream, limit: number, onComplete: (copy: Uint8Array) => 
       return chunk
     })
     const atEnd = Effect.suspend(() => (copy === undefined ? Effect.void : onComplete(copy.finish())))
-    return Stream.concat(forwarded, Stream.execute(atEnd))
+    return Stream.concat(forwarded, Stream.drain(Stream.fromEffect(atEnd)))
   })
 
 /** Gives the response back, and stores it now or when its stream ends. */

@@ -2,21 +2,20 @@ import * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import * as Schedule from "effect/Schedule"
-import * as ScheduleDecision from "effect/ScheduleDecision"
-import * as ScheduleIntervals from "effect/ScheduleIntervals"
+import type { Delays, NextDelay, TimeSpan } from "../../effect/time.js"
 import { discardBody } from "../../model/response/bodyScope.js"
 import { carriedResponse } from "../../model/errors/carriedResponse.js"
 import { DecodeError, type HttpError, StatusError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
-import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
 import { withHeadListener } from "../../model/response/discardedBody.js"
 import { type Init, make as makeResponse, type Response } from "../../model/response/Response.js"
+import { millisOf, onlyOptions } from "../../model/settings/checks.js"
 import { timeLeft } from "../../model/timeLimit.js"
 import { retryAfterMillis } from "../../protocol/http/retryAfter.js"
 import { cacheOutcomeOf, isInsideCache } from "../besideCache.js"
 import { orRefusing, wrongOption } from "../options.js"
+import { backoffOf } from "./backoff.js"
 import { isSafeToRepeat, trackSending } from "./retrySafety.js"
 import { type Failure, hasTransientStatus, isFailure, isTransientFailure } from "../../model/errors/transient.js"
 
@@ -27,11 +26,11 @@ export interface Options<R = never> {
   /** The most retries after the first attempt. Default 3, or as many as a `schedule` that is given allows. */
   readonly times?: number | undefined
   /** The backoff. Default: 250 ms, doubling up to 10 seconds, each between a half and one and a half times that. */
-  readonly schedule?: Schedule.Schedule<unknown, Failure, R> | undefined
+  readonly schedule?: Delays<Failure, R> | undefined
   /** Which failures are worth another attempt, in place of the transient ones. */
   readonly while?: ((failure: Failure) => boolean) | undefined
   /** The longest Retry-After to wait for. A response that asks for more is handed back. Default 1 minute. */
-  readonly maxRetryAfter?: Duration.DurationInput | undefined
+  readonly maxRetryAfter?: TimeSpan | undefined
 }
 
 /** Whether the call that failed so can be made again without harm. False for an error that is not this library's. */
@@ -40,19 +39,6 @@ export const isSafe = (error: unknown): boolean =>
 
 /** Whether the failure is transient, and the call is safe to make again. For the `while` of `Effect.retry`. */
 export const isTransient = (error: unknown): boolean => isFailure(error) && isTransientFailure(error) && isSafe(error)
-
-const backoff = (): Schedule.Schedule<unknown> =>
-  Schedule.jitteredWith(Schedule.union(Schedule.exponential("250 millis"), Schedule.spaced("10 seconds")), {
-    min: 0.5,
-    max: 1.5
-  })
-
-const scheduleOf = <R>({ schedule, times }: Options<R>): Schedule.Schedule<unknown, Failure, R> => {
-  if (schedule !== undefined && !Schedule.isSchedule(schedule)) throw wrongOption("Retry's schedule", "a Schedule")
-  const most = countOf("Retry's times", times, 0, schedule === undefined ? 3 : Infinity)
-  const delays: Schedule.Schedule<unknown, Failure, R> = schedule ?? backoff()
-  return most === Infinity ? delays : Schedule.intersect(delays, Schedule.recurs(most))
-}
 
 const retryAfterOf = (failure: Failure, now: number): number => {
   if (failure._tag !== "StatusError") return 0
@@ -86,7 +72,7 @@ const failureOf = (error: HttpError, head: Init | undefined): Failure => {
 export const transient = <R = never>(options: Options<R> = {}): Interceptor<never, R> =>
   orRefusing((): Interceptor<never, R> => {
     onlyOptions("Retry.transient", options, ["times", "schedule", "while", "maxRetryAfter"])
-    const schedule = scheduleOf(options)
+    const startBackoff = backoffOf(options)
     const maxRetryAfter = millisOf("Retry's maxRetryAfter", options.maxRetryAfter, 60_000)
     const shouldRetry = options.while ?? isTransientFailure
     if (typeof shouldRetry !== "function") throw wrongOption("Retry's while", "a function")
@@ -95,31 +81,28 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
 
     return (given, next) => {
       let head: Init | undefined
+      let nextDelay: NextDelay<Failure, R> | undefined
       const listened = withHeadListener(given, (status, headers) => {
         head = status < 400 ? undefined : { status, headers }
         return true
       })
       const { request, isSafeToRetry } = trackSending(listened)
 
-      const onResponse = (response: Response, state: unknown): Effect.Effect<Response, HttpError, R> => {
+      const onResponse = (response: Response): Effect.Effect<Response, HttpError, R> => {
         const outcome = Effect.succeed(response)
         const cached = isInsideCache(given) ? cacheOutcomeOf(response) : undefined
-        if (cached?._tag === "StaleIfError") return recover({ failure: cached.failure, outcome, isStale: true }, state)
+        if (cached?._tag === "StaleIfError") return recover({ failure: cached.failure, outcome, isStale: true })
         if (isFinal(response) || cached?._tag === "Hit") return outcome
-        return recover({ failure: new StatusError({ response }), outcome }, state)
+        return recover({ failure: new StatusError({ response }), outcome })
       }
 
-      const attempt = (state: unknown): Effect.Effect<Response, HttpError, R> =>
+      const attempt = (): Effect.Effect<Response, HttpError, R> =>
         Effect.matchEffect(next(request), {
-          onFailure: (error) => recover({ failure: failureOf(error, head), outcome: Effect.fail(error) }, state),
-          onSuccess: (response) => onResponse(response, state)
+          onFailure: (error) => recover({ failure: failureOf(error, head), outcome: Effect.fail(error) }),
+          onSuccess: (response) => onResponse(response)
         })
 
-      // The Schedule is stepped by hand because a driver sleeps at once, before Retry-After could lengthen the wait.
-      const recover = (
-        { failure, outcome, isStale }: Failed,
-        state: unknown
-      ): Effect.Effect<Response, HttpError, R> => {
+      const recover = ({ failure, outcome, isStale }: Failed): Effect.Effect<Response, HttpError, R> => {
         const verdict: unknown = isSafeToRetry(failure) && shouldRetry(failure)
         if (!verdict) return outcome
         if (Effect.isEffect(verdict) || Predicate.isPromiseLike(verdict)) {
@@ -128,19 +111,19 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
         return Effect.flatMap(Effect.zip(Clock.currentTimeMillis, timeLeft), ([now, left]) => {
           const retryAfter = retryAfterOf(failure, now)
           if (retryAfter > maxRetryAfter) return outcome
-          return Effect.flatMap(schedule.step(now, failure, state), ([nextState, , decision]) => {
-            if (ScheduleDecision.isDone(decision)) return outcome
-            const wait = Math.max(retryAfter, ScheduleIntervals.start(decision.intervals) - now)
+          return Effect.flatMap((nextDelay ??= startBackoff())(now, failure), (delay) => {
+            if (delay === undefined) return outcome
+            const wait = Math.max(retryAfter, delay)
             // A response that says when to come back, or a stale one, is worth more than a TimeoutError.
             if (wait >= left && (retryAfter > 0 || isStale)) return outcome
             return (failure._tag === "StatusError" ? discardBody(failure.response) : Effect.void).pipe(
-              Effect.zipRight(wait > 0 ? Effect.sleep(Duration.millis(wait)) : Effect.void),
-              Effect.flatMap(() => attempt(nextState))
+              Effect.andThen(wait > 0 ? Effect.sleep(Duration.millis(wait)) : Effect.void),
+              Effect.flatMap(attempt)
             )
           })
         })
       }
 
-      return attempt(schedule.initial)
+      return attempt()
     }
   })

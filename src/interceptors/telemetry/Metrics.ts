@@ -2,18 +2,18 @@ import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Metric from "effect/Metric"
-import * as MetricBoundaries from "effect/MetricBoundaries"
-import * as MetricLabel from "effect/MetricLabel"
-import * as Stream from "effect/Stream"
+import { tapStreamCause } from "../../effect/stream.js"
+import { histogram, type NumberMetric, updateMetric } from "../../effect/telemetry.js"
+import { monotonicNanos } from "../../effect/time.js"
 import { responseOf } from "../../model/errors/carriedResponse.js"
 import type { HttpError } from "../../model/errors/errors.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { check } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
-import { countOf, onlyOptions } from "../../model/settings/resolve.js"
 import type { Response } from "../../model/response/Response.js"
 import { wrapStream } from "../../model/response/responseValue.js"
 import { errorTypeOf, knownMethod, OTHER } from "../../model/semanticConventions.js"
+import { countOf, onlyOptions } from "../../model/settings/checks.js"
 import { stayingBeneathCache } from "../besideCache.js"
 import { orRefusing } from "../options.js"
 
@@ -29,20 +29,15 @@ const SECONDS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 
 
 const requests = Metric.counter("http.client.requests", { description: "Requests that ended", incremental: true })
 const errors = Metric.counter("http.client.errors", { description: "Requests that failed", incremental: true })
-const duration = Metric.tagged(
-  Metric.histogram("http.client.request.duration", MetricBoundaries.fromIterable(SECONDS), "Time to the response"),
-  "time_unit",
-  "seconds"
-)
+const duration = histogram("http.client.request.duration", "Time to the response", SECONDS)
 
-const update = <Type, Out>(
-  metric: Metric.Metric<Type, number, Out>,
-  labels: Labels,
-  value = 1
-): Effect.Effect<void> => {
+const update = (metric: NumberMetric, labels: Labels, value = 1): Effect.Effect<void> => {
   const given = Object.entries(labels).filter(([, label]) => label !== undefined)
-  const tags = given.map(([name, label]) => MetricLabel.make(name, String(label)))
-  return Metric.update(Metric.taggedWithLabels(metric, tags), value)
+  return updateMetric(
+    metric,
+    given.map(([name, label]) => [name, String(label)]),
+    value
+  )
 }
 
 const outcomeLabels = (exit: Exit.Exit<Response, HttpError>): Labels => {
@@ -69,14 +64,16 @@ export const interceptor = (options: Options = {}): Interceptor =>
 
     return stayingBeneathCache<never>((request, next) =>
       Effect.clockWith((clock) => {
-        const start = clock.unsafeCurrentTimeNanos()
+        const start = monotonicNanos(clock)
         const common = { "http.request.method": knownMethod(request.method), ...serverLabels(request) }
 
         const record = (exit: Exit.Exit<Response, HttpError>): Effect.Effect<void> => {
           const labels: Labels = { ...common, ...outcomeLabels(exit) }
           return update(requests, labels).pipe(
-            Effect.zipRight(update(duration, labels, Number(clock.unsafeCurrentTimeNanos() - start) / 1e9)),
-            Effect.zipRight(labels["error.type"] === undefined ? Effect.void : update(errors, labels))
+            Effect.andThen(
+              update(duration, { time_unit: "seconds", ...labels }, Number(monotonicNanos(clock) - start) / 1e9)
+            ),
+            Effect.andThen(labels["error.type"] === undefined ? Effect.void : update(errors, labels))
           )
         }
 
@@ -88,7 +85,7 @@ export const interceptor = (options: Options = {}): Interceptor =>
             if (type === undefined) return Effect.void
             return update(errors, { ...common, "http.response.status_code": status, "error.type": type })
           }
-          return wrapStream(response, Stream.tapErrorCause(broke))
+          return wrapStream(response, tapStreamCause(broke))
         }
 
         return Effect.map(Effect.onExit(next(request), record), watchBody)

@@ -2,6 +2,7 @@ import * as Data from "effect/Data"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
+import type { TimeSpan } from "../../effect/time.js"
 import { responseOf } from "../../model/errors/carriedResponse.js"
 import type { HttpError } from "../../model/errors/errors.js"
 import type { Failure } from "../../model/errors/transient.js"
@@ -10,8 +11,8 @@ import { describeRequest } from "../../model/secrets/masking.js"
 import { monotonicMillis } from "../../model/monotonicTime.js"
 import { hideFields } from "../../model/printable.js"
 import type { Request } from "../../model/request/Request.js"
-import { countOf, onlyOptions } from "../../model/settings/resolve.js"
 import type { Response } from "../../model/response/Response.js"
+import { countOf, onlyOptions } from "../../model/settings/checks.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { cacheOutcomeOf, onCacheMiss, stayingBeneathCache } from "../besideCache.js"
 import { orRefusing, periodOf, wrongOption } from "../options.js"
@@ -23,7 +24,7 @@ export interface Options {
   /** How many failures in a row open an origin's circuit. Default 5. */
   readonly threshold?: number | undefined
   /** How long it stays open before one request may try. Default 30 seconds. */
-  readonly cooldown?: Duration.DurationInput | undefined
+  readonly cooldown?: TimeSpan | undefined
   /** Which failures count. Default: the transient ones, except 408, 429 and a timeout in our own pool. */
   readonly isFailure?: ((failure: Failure) => boolean) | undefined
 }

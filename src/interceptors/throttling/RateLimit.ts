@@ -1,7 +1,7 @@
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import type { TimeSpan } from "../../effect/time.js"
 import type { Interceptor } from "../../model/Interceptor.js"
-import { countOf, onlyOptions } from "../../model/settings/resolve.js"
+import { countOf, onlyOptions } from "../../model/settings/checks.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { stayingBeneathCache } from "../besideCache.js"
 import { orRefusing, periodOf } from "../options.js"
@@ -13,7 +13,7 @@ export interface Options {
   /** The most requests that start in any stretch of `interval`. */
   readonly limit: number
   /** Default 1 second. */
-  readonly interval?: Duration.DurationInput | undefined
+  readonly interval?: TimeSpan | undefined
 }
 
 const limiter = (options: Options): Interceptor => {

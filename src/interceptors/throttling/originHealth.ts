@@ -1,9 +1,8 @@
 // What the outcome of a request tells a circuit breaker about its origin.
-import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
-import * as Option from "effect/Option"
 import { responseOf } from "../../model/errors/carriedResponse.js"
 import { type HttpError, StatusError } from "../../model/errors/errors.js"
+import { failedWith } from "../../model/errors/failures.js"
 import { type Failure, isTransientFailure } from "../../model/errors/transient.js"
 import type { Response } from "../../model/response/Response.js"
 import { parseTarget, resolveReference } from "../../protocol/url/url.js"
@@ -40,7 +39,7 @@ const leadsToSameOrigin = ({ request, status, headers }: Response): boolean => {
 export const healthOf = (exit: Exit.Exit<Response, HttpError>, isFailure: IsFailure): Health => {
   const response = responseOf(exit)
   if (response === undefined) {
-    return Exit.isFailure(exit) && Option.exists(Cause.failureOption(exit.cause), isFailure) ? "failing" : "unknown"
+    return Exit.isFailure(exit) && failedWith(exit.cause, isFailure) ? "failing" : "unknown"
   }
   const cached = cacheOutcomeOf(response)
   if (cached?._tag === "Hit") return "unknown"

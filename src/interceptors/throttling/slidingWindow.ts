@@ -1,6 +1,7 @@
 import type * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import { type Latch, makeLatch } from "../../effect/runtime.js"
 import { monotonicMillis } from "../../model/monotonicTime.js"
 
 /** Lets at most `limit` callers through in any `interval`, in the order in which they came. */
@@ -9,7 +10,7 @@ export class SlidingWindow {
   private readonly starts: Array<number> = []
   private oldest = 0
   /** Only the head of the queue watches the clock, so one that is interrupted uses up no permit. */
-  private readonly queue = new Set<Effect.Latch>()
+  private readonly queue = new Set<Latch>()
 
   constructor(
     private readonly limit: number,
@@ -28,16 +29,16 @@ export class SlidingWindow {
   /** Queues for a permit. `onEnqueue` runs in the same step as the enqueuing. */
   acquire(clock: Clock.Clock, onEnqueue: () => void): Effect.Effect<void> {
     const enqueue = Effect.sync(() => {
-      const turn = Effect.unsafeMakeLatch(!this.hasQueue)
+      const turn = makeLatch(!this.hasQueue)
       this.queue.add(turn)
       onEnqueue()
       return turn
     })
     const takeWhenFree: Effect.Effect<void> = Effect.suspend(() => {
       const wait = this.take(clock)
-      return wait === 0 ? Effect.void : Effect.zipRight(clock.sleep(Duration.millis(wait)), takeWhenFree)
+      return wait === 0 ? Effect.void : Effect.andThen(clock.sleep(Duration.millis(wait)), takeWhenFree)
     })
-    const dequeue = (turn: Effect.Latch): Effect.Effect<void> =>
+    const dequeue = (turn: Latch): Effect.Effect<void> =>
       Effect.suspend(() => {
         this.queue.delete(turn)
         const [first] = this.queue

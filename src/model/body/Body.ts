@@ -1,12 +1,12 @@
-import type { PlatformError } from "@effect/platform/Error"
-import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import { isIterable } from "effect/Predicate"
 import type * as Stream from "effect/Stream"
+import { FileSystem, type PlatformError, streamFile } from "../../effect/fileSystem.js"
+import { isStream } from "../../effect/stream.js"
 import { utf8 } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
-import { type Body, type BodyParts, BodyValue, invalidBody, isBody, isStream, NO_BODY, partsOf } from "./bodyValue.js"
+import { type Body, type BodyParts, BodyValue, invalidBody, isBody, NO_BODY, partsOf } from "./bodyValue.js"
 import { encodeJson } from "./json.js"
 import { multipartBody, type Part } from "./multipart.js"
 import { encodeParams, type Params } from "../params.js"
@@ -87,7 +87,7 @@ export const file = (path: string, contentType: string = BINARY): Effect.Effect<
     const fs = yield* FileSystem
     const { type, size } = yield* fs.stat(path)
     if (type === "Directory") return invalidBody(`${path} is a directory, not a file`)
-    const content = fs.stream(path, { chunkSize: 256 * 1024, bufferSize: 2 })
+    const content = streamFile(fs, path, 256 * 1024)
     // A pipe or a device has no size, and gives its bytes once.
     const length = type === "File" ? Number(size) : undefined
     return bodyFrom({ content, contentType, length, replayable: type === "File", path })

@@ -1,6 +1,4 @@
-import * as Effect from "effect/Effect"
 import type { Pipeable } from "effect/Pipeable"
-import { hasProperty } from "effect/Predicate"
 import type * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
 import { NO_BYTES } from "../../protocol/bytes.js"
@@ -63,10 +61,6 @@ export class BodyValue extends Printable implements Body {
 export const NO_BODY: BodyValue = new BodyValue({ content: NO_BYTES, contentType: undefined })
 
 export const isBody = (value: unknown): value is Body => value instanceof BodyValue
-
-/** To the compiler every Effect is a Stream of one item, though not every Effect has a Stream's mark. */
-export const isStream = (value: unknown): value is Stream.Stream<unknown, unknown, unknown> =>
-  hasProperty(value, Stream.StreamTypeId) || Effect.isEffect(value)
 
 export const partsOf = (body: Body): BodyParts => (body as BodyValue).parts
 

@@ -2,12 +2,12 @@
 import * as Effect from "effect/Effect"
 import { hasProperty } from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
-import * as Stream from "effect/Stream"
+import { isStream } from "../../effect/stream.js"
 import { Fault, quote } from "../../protocol/fault.js"
 
 const WAYS_OUT: ReadonlyArray<readonly [kinds: RegExp, advice: string]> = [
   [/^(?:Effect|Micro)$/, "run it first, as with yield*, and send its result"],
-  [/^Either$/, "take its value out first, as with Either.getOrThrow"],
+  [/^(?:Either|Result)$/, "take its value out first, as with its getOrThrow"],
   [/^Option$/, "take its value out first, as with Option.getOrNull"],
   [/^Promise$/, "await it first, or use Effect.promise"],
   [/^FormData$/, "list its fields in Body.multipart"],
@@ -29,7 +29,7 @@ const opaqueKind = (value: object): string | undefined => {
   if (hasMethod(value, "then")) return "Promise"
   if (hasProperty(value, Symbol.asyncIterator)) return "Stream"
   if (Effect.isEffect(value)) return "Effect"
-  if (hasProperty(value, Stream.StreamTypeId)) return "Stream"
+  if (isStream(value)) return "Stream"
   const tag = Object.prototype.toString.call(value).slice(8, -1)
   if (tag === "Object" || tag === "Array" || isBoxed(tag)) return undefined
   return Symbol.iterator in value || Object.keys(value).length === 0 ? tag : undefined

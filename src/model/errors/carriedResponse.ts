@@ -1,8 +1,7 @@
 // An interceptor that calls `filterStatusOk` turns a response into an error. The steps around it still need the response.
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Option from "effect/Option"
+import { errorOf } from "../../effect/runtime.js"
 import type { Request } from "../request/Request.js"
 import type { Response } from "../response/Response.js"
 import { type HttpError, StatusError } from "./errors.js"
@@ -17,10 +16,11 @@ export const carriedResponse = (error: HttpError): Response | undefined => {
 }
 
 /** The response that came, as a success or inside an error. */
-export const responseOf = (exit: Exit.Exit<Response, HttpError>): Response | undefined =>
-  Exit.isSuccess(exit)
-    ? exit.value
-    : Option.getOrUndefined(Option.map(Cause.failureOption(exit.cause), carriedResponse))
+export const responseOf = (exit: Exit.Exit<Response, HttpError>): Response | undefined => {
+  if (Exit.isSuccess(exit)) return exit.value
+  const error = errorOf(exit.cause)
+  return error && carriedResponse(error)
+}
 
 /**
  * Like `flatMap`, but `handle` also gets the response to `request` if it came as a StatusError. `unchanged` passes it on

@@ -1,5 +1,5 @@
 import * as Data from "effect/Data"
-import type { ParseIssue } from "effect/ParseResult"
+import type { Issue } from "../../effect/schema.js"
 import { hideFields } from "../printable.js"
 import type { Response } from "../response/responseValue.js"
 import { maskText } from "../secrets/masking.js"
@@ -28,7 +28,7 @@ export class StatusError extends Data.TaggedError("StatusError")<StatusFields> {
 interface DecodeFields extends Common {
   readonly response: Response
   /** How the value differs from the Schema. Undefined if the text was not JSON at all. */
-  readonly issue?: ParseIssue | undefined
+  readonly issue?: Issue | undefined
 }
 
 /** A body is not JSON, or does not fit the Schema. */

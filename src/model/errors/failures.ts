@@ -1,11 +1,18 @@
 // Builders for the errors that more than one part of the library raises.
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import { errorOf } from "../../effect/runtime.js"
 import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
 import { ConnectError, type HttpError, RequestError, TimeoutError } from "./httpErrors.js"
 import type { Request } from "../request/requestValue.js"
 
 export const isHttpError = (error: unknown): error is HttpError =>
   error instanceof ConnectError || error instanceof TimeoutError || error instanceof RequestError
+
+export const failedWith = (cause: Cause.Cause<HttpError>, holds: (error: HttpError) => boolean): boolean => {
+  const error = errorOf(cause)
+  return error !== undefined && holds(error)
+}
 
 /** A parser's Fault keeps its reason. Anything else came from the operating system. */
 export const toRequestError = (request: Request, cause: unknown): RequestError =>

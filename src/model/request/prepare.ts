@@ -1,6 +1,7 @@
 // The last step before the wire, which every transport shares: check the request, and derive its final headers.
 import * as Stream from "effect/Stream"
 import * as Cause from "effect/Cause"
+import { catchStreamCause } from "../../effect/stream.js"
 import { Fault, quote } from "../../protocol/fault.js"
 import { checkField, type Fields, fieldValue, isToken, withoutFields } from "../../protocol/http/fields.js"
 import { isHttp, parseTarget, type Target } from "../../protocol/url/url.js"
@@ -122,6 +123,6 @@ export const prepare = (request: Request): Prepared | RequestError => {
 
 /** The request's body as a transport must read it: held to its length, and with every failure typed. */
 export const outgoingBody = ({ request, length }: Prepared): Stream.Stream<Uint8Array, RequestError> =>
-  Stream.catchAllCause(exactLength(request.body.stream, length), (cause) =>
+  catchStreamCause(exactLength(request.body.stream, length), (cause) =>
     Stream.fail(bodySourceFailed(request, Cause.squash(cause)))
   )

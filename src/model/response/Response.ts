@@ -4,6 +4,8 @@ import { hasProperty } from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type { ParseOptions } from "effect/SchemaAST"
 import type * as Stream from "effect/Stream"
+import type { Decoder } from "../../effect/schema.js"
+import { fromPull } from "../../effect/stream.js"
 import { NO_BYTES, utf8 } from "../../protocol/bytes.js"
 import { decodeText } from "../../protocol/text/charset.js"
 import { isFtpUrl } from "../../protocol/url/url.js"
@@ -12,7 +14,6 @@ import type { Input as HeadersInput } from "../headers/Headers.js"
 import { headersFrom, NO_HEADERS } from "../headers/headersValue.js"
 import { decodeValue, parseJson } from "./jsonDecoding.js"
 import { isRequest, type Request } from "../request/requestValue.js"
-import { fromPull } from "../streams.js"
 import { flawOfInit, hasHead, notAResponse, refuse, wrongArgument } from "./arguments.js"
 import {
   bufferResponse,
@@ -109,18 +110,11 @@ const isSchema = (value: unknown): boolean => hasProperty(value, "ast")
 
 /** The body as JSON, decoded by a Schema. */
 export const schemaJson: {
-  <A, I, R>(
-    schema: Schema.Schema<A, I, R>,
-    options?: ParseOptions
-  ): (self: Response) => Effect.Effect<A, DecodeError, R>
-  <A, I, R>(self: Response, schema: Schema.Schema<A, I, R>, options?: ParseOptions): Effect.Effect<A, DecodeError, R>
+  <A, I, R>(schema: Decoder<A, I, R>, options?: ParseOptions): (self: Response) => Effect.Effect<A, DecodeError, R>
+  <A, I, R>(self: Response, schema: Decoder<A, I, R>, options?: ParseOptions): Effect.Effect<A, DecodeError, R>
 } = dual(
   (args) => hasHead(args[0]) || isSchema(args[1]),
-  <A, I, R>(
-    self: Response,
-    schema: Schema.Schema<A, I, R>,
-    options?: ParseOptions
-  ): Effect.Effect<A, DecodeError, R> => {
+  <A, I, R>(self: Response, schema: Decoder<A, I, R>, options?: ParseOptions): Effect.Effect<A, DecodeError, R> => {
     if (!hasHead(self)) return refuse(notAResponse("schemaJson", self))
     if (!isSchema(schema)) {
       return refuse(wrongArgument(self.request, "Response.schemaJson needs a Schema, such as Schema.Struct(fields)"))

@@ -1,6 +1,6 @@
 // Checks of what JavaScript passes to the functions of the Response module.
 import * as Effect from "effect/Effect"
-import { isStream } from "../body/bodyValue.js"
+import { isStream } from "../../effect/stream.js"
 import { RequestError } from "../errors/httpErrors.js"
 import { headersFrom, type Input as HeadersInput } from "../headers/headersValue.js"
 import { asRequest, isRequest } from "../request/requestValue.js"

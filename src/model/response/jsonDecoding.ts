@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
-import * as ParseResult from "effect/ParseResult"
-import type * as Schema from "effect/Schema"
 import type { ParseOptions } from "effect/SchemaAST"
+import { catchError } from "../../effect/runtime.js"
+import { type Decoder, decodeUnknown, formatIssue } from "../../effect/schema.js"
 import { quote } from "../../protocol/fault.js"
 import { DecodeError } from "../errors/errors.js"
 import { maskText } from "../secrets/masking.js"
@@ -26,11 +26,11 @@ export const decodeValue = <A, I, R>(
   response: Response,
   value: unknown,
   subject: string,
-  schema: Schema.Schema<A, I, R>,
+  schema: Decoder<A, I, R>,
   options?: ParseOptions
 ): Effect.Effect<A, DecodeError, R> =>
-  Effect.catchAll(ParseResult.decodeUnknown(schema, options)(value), (issue) =>
-    Effect.flatMap(ParseResult.TreeFormatter.formatIssue(issue), (tree) => {
+  catchError(decodeUnknown(schema, value, options), (issue) =>
+    Effect.flatMap(formatIssue(issue), (tree) => {
       const shown = maskText(response.request, tree).slice(0, MAX_ISSUE_LENGTH)
       return Effect.fail(
         new DecodeError({ response, issue, description: `${subject} does not fit the Schema:\n${shown}` })

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { catchStream } from "../../effect/stream.js"
 import { StatusError } from "../errors/errors.js"
 import { collectBytes } from "../streams.js"
 import { withStreamTimeLimit } from "../timeLimit.js"
@@ -17,7 +18,7 @@ export const failWithStatus = (
     body instanceof Uint8Array
       ? Effect.succeed(body)
       : collectBytes(
-          Stream.catchAll(
+          catchStream(
             withStreamTimeLimit(body, ERROR_BODY_WAIT_MILLIS, () => undefined),
             () => Stream.empty
           ),

@@ -1,6 +1,5 @@
 // Checks of what a caller gives, for settings and for the options of every other function.
-import * as Duration from "effect/Duration"
-import * as Option from "effect/Option"
+import { type TimeSpan, toMillis } from "../../effect/time.js"
 import { Fault, quote } from "../../protocol/fault.js"
 
 export const isRecord = (value: unknown): value is Readonly<Record<string, unknown>> =>
@@ -10,11 +9,11 @@ export const invalid = (name: string, expected: string): Fault =>
   new Fault("InvalidRequest", `${name} must be ${expected}`)
 
 /** Throws a Fault that names the setting. */
-export const millisOf = (name: string, input: Duration.DurationInput | undefined, fallback: number): number => {
+export const millisOf = (name: string, input: TimeSpan | undefined, fallback: number): number => {
   if (input === undefined) return fallback
-  const duration = Duration.decodeUnknown(input)
-  if (Option.isNone(duration)) throw invalid(name, `a duration such as "5 seconds"`)
-  return Duration.toMillis(duration.value)
+  const millis = toMillis(input)
+  if (millis === undefined) throw invalid(name, `a duration such as "5 seconds"`)
+  return millis
 }
 
 /** Throws a Fault that names the setting. */

@@ -1,7 +1,7 @@
 // Values as JSON, and back. A codec checks only the shape, and its failure names a place but never quotes a value.
 import { Buffer } from "node:buffer"
-import * as Duration from "effect/Duration"
 import * as Redacted from "effect/Redacted"
+import { type TimeSpan, toMillis } from "../../effect/time.js"
 import { asBuffer } from "../../protocol/bytes.js"
 import { reveal, type Secret } from "../secrets/secret.js"
 import { isRecord } from "./checks.js"
@@ -17,8 +17,8 @@ export class Misfit extends Error {
   readonly path: Array<string | number> = []
 }
 
-export const misfit = (): never => {
-  throw new Misfit()
+export const misfit = (why = "has the wrong type or value"): never => {
+  throw new Misfit(why)
 }
 
 /** Adds a key to the path of a Misfit. */
@@ -37,6 +37,12 @@ export const when = <A>(fits: (json: unknown) => boolean): Codec<A> => {
   return { encode: pass, decode: pass }
 }
 
+/** Adds a rule. `why` tells what a value that breaks it should be. */
+export const refined = <A>(codec: Codec<A>, holds: (value: A) => boolean, why?: string): Codec<A> => {
+  const check = (value: A): A => (holds(value) ? value : misfit(why))
+  return { encode: (value) => codec.encode(check(value)), decode: (json) => check(codec.decode(json)) }
+}
+
 export const text: Codec<string> = when((json) => typeof json === "string")
 
 export const integer: Codec<number> = when(Number.isSafeInteger)
@@ -52,8 +58,8 @@ export const count: Codec<number> = {
   decode: (json) => (json === "Infinity" ? Infinity : Number.isFinite(json) ? (json as number) : misfit())
 }
 
-export const millis: Codec<Duration.DurationInput> = {
-  encode: (input) => count.encode(Duration.toMillis(input)),
+export const millis: Codec<TimeSpan> = {
+  encode: (input) => count.encode(toMillis(input) ?? misfit()),
   decode: count.decode
 }
 
@@ -67,7 +73,7 @@ export const base64: Codec<Uint8Array> = {
   encode: (bytes) => (bytes instanceof Uint8Array ? asBuffer(bytes).toString("base64") : misfit()),
   decode: (json) => {
     const bytes = Buffer.from(text.decode(json), "base64")
-    return bytes.toString("base64") === json ? new Uint8Array(bytes) : misfit()
+    return bytes.toString("base64") === json ? new Uint8Array(bytes) : misfit("is not Base64")
   }
 }
 
@@ -92,12 +98,12 @@ export const struct = <A>(fields: Fields<A>, required: ReadonlyArray<keyof A> = 
   const convert = (direction: "encode" | "decode", given: unknown): A => {
     if (!isRecord(given)) return misfit()
     const unknown = Object.keys(given).find((name) => !Object.hasOwn(fields, name))
-    if (unknown !== undefined) return at(unknown, misfit)
+    if (unknown !== undefined) return at(unknown, () => misfit("is unexpected"))
     const entries = Object.entries(fields as Record<string, Codec<unknown>>)
       .filter(([name]) => given[name] !== undefined || required.includes(name as keyof A))
       .map(([name, codec]) => [
         name,
-        at(name, () => (given[name] === undefined ? misfit() : codec[direction](given[name])))
+        at(name, () => (given[name] === undefined ? misfit("is missing") : codec[direction](given[name])))
       ])
     return Object.fromEntries(entries) as A
   }

@@ -1,6 +1,7 @@
 // The kinds of value that settings have: how each is checked, merged, concealed and stored.
 import * as Duration from "effect/Duration"
 import * as Redacted from "effect/Redacted"
+import { type TimeSpan, toMillis } from "../../effect/time.js"
 import { asBuffer } from "../../protocol/bytes.js"
 import { conceal, reveal, type Secret } from "../secrets/secret.js"
 import { countOf, invalid, isRecord, millisOf, oneOf } from "./checks.js"
@@ -57,7 +58,7 @@ export const count = (least: number, most = Infinity): Kind<number> => ({
   codec: Codec.count
 })
 
-export const duration: Kind<Duration.DurationInput, number> = {
+export const duration: Kind<TimeSpan, number> = {
   resolve: (value, name) => millisOf(name, value, Infinity),
   codec: Codec.millis
 }
@@ -89,7 +90,7 @@ export type Phase = keyof PhaseTimeouts
 const PHASES: ReadonlyArray<string> = ["pool", "connect", "send", "headers", "body"] satisfies ReadonlyArray<Phase>
 
 export const isPerPhase = (timeout: unknown): timeout is PhaseTimeouts =>
-  isRecord(timeout) && !Duration.isDuration(timeout)
+  isRecord(timeout) && toMillis(timeout) === undefined
 
 const eachPhase = <A>(of: (phase: Phase) => A): Record<Phase, A> => ({
   pool: of("pool"),
@@ -101,7 +102,7 @@ const eachPhase = <A>(of: (phase: Phase) => A): Record<Phase, A> => ({
 
 /** One limit for every phase, or one for each. `fallback` is for a phase that is left out. */
 export const timeouts = (fallback: number): Kind<Given<"timeout">, Readonly<Record<Phase, number>>> => {
-  const limitOf = (input: Duration.DurationInput | undefined, name: string): number => {
+  const limitOf = (input: TimeSpan | undefined, name: string): number => {
     const millis = millisOf(name, input, fallback)
     if (millis > 0) return millis
     throw invalid(name, "longer than zero; use Duration.infinity for none")

@@ -1,5 +1,5 @@
-import type * as Duration from "effect/Duration"
 import type * as Redacted from "effect/Redacted"
+import type { TimeSpan } from "../../effect/time.js"
 import type { CookieJar } from "./jarType.js"
 // The one import in `model` that points back. The types are recursive: a Request holds interceptors, which take a Request.
 import type { Interceptor } from "../callInterceptor.js"
@@ -10,12 +10,12 @@ export type { Interceptor }
 /** Inactivity limits for single phases. A phase that is left out keeps the limit that it had. */
 export interface PhaseTimeouts {
   /** Waiting for a place in the connection pool. */
-  readonly pool?: Duration.DurationInput | undefined
+  readonly pool?: TimeSpan | undefined
   /** DNS, TCP, proxy and TLS together. */
-  readonly connect?: Duration.DurationInput | undefined
-  readonly send?: Duration.DurationInput | undefined
-  readonly headers?: Duration.DurationInput | undefined
-  readonly body?: Duration.DurationInput | undefined
+  readonly connect?: TimeSpan | undefined
+  readonly send?: TimeSpan | undefined
+  readonly headers?: TimeSpan | undefined
+  readonly body?: TimeSpan | undefined
 }
 
 /** PEM text, or the bytes or path of a PEM, DER or PKCS#12 file. */
@@ -72,9 +72,9 @@ export type Auth =
 /** Everything that can be set on a request, or as a client's default. */
 export interface Settings extends ConnectionSettings {
   /** The longest inactivity in any phase, or in each. Default 30 seconds. */
-  readonly timeout?: Duration.DurationInput | PhaseTimeouts | undefined
+  readonly timeout?: TimeSpan | PhaseTimeouts | undefined
   /** The longest that the whole call may take, with its retries, redirects and body. Default none. */
-  readonly deadline?: Duration.DurationInput | undefined
+  readonly deadline?: TimeSpan | undefined
   /** Default 10. With 0 a redirect is returned as the response. */
   readonly maxRedirects?: number | undefined
   /** Whether a client remembers permanent redirects, and goes straight to their targets. Default false. */

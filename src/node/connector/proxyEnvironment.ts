@@ -1,5 +1,5 @@
-import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
+import { configString } from "../../effect/runtime.js"
 import { Fault, messageOf } from "../../protocol/fault.js"
 import { parseNoProxy } from "../../protocol/url/noProxy.js"
 import { parseProxyUrl, type ProxyAddress } from "../../protocol/url/proxyUrl.js"
@@ -23,7 +23,7 @@ interface Variable {
 /** The first of these variables that is set and not empty. */
 const firstSet = (...names: ReadonlyArray<string>): Effect.Effect<Variable | undefined> =>
   Effect.map(
-    Effect.forEach(names, (name) => Effect.orElseSucceed(Config.string(name), () => "")),
+    Effect.forEach(names, (name) => Effect.orElseSucceed(configString(name), () => "")),
     (values) => names.map((name, at) => ({ name, value: values[at]?.trim() ?? "" })).find(({ value }) => value !== "")
   )
 

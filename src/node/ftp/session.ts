@@ -1,7 +1,7 @@
 // One logged-in control connection, carrying one exchange at a time. It goes back to the pool only if the server has
 // answered every command and has been left in a state that we know.
 import { RequestError } from "../../model/errors/errors.js"
-import type { Phase } from "../../model/settings/resolve.js"
+import type { Phase } from "../../model/settings/kinds.js"
 import type { BoundedMap } from "../../protocol/boundedMap.js"
 import { Fault } from "../../protocol/fault.js"
 import type { TransferType } from "../../protocol/ftp/operation.js"

@@ -1,6 +1,6 @@
 // A transfer has two ends, which come in either order: that of the data, and the completion reply on the control
 // connection. It has succeeded only if both are good. While data moves, the silent control connection is not timed.
-import type { Phase } from "../../model/settings/resolve.js"
+import type { Phase } from "../../model/settings/kinds.js"
 import type { DataConnection } from "./dataConnection.js"
 import { isSuccess, type Reply, unexpectedReply } from "./reply.js"
 import type { Job } from "./session.js"

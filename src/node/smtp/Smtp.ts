@@ -1,7 +1,7 @@
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Redacted from "effect/Redacted"
-import * as Runtime from "effect/Runtime"
+import { callback, captureRunFork } from "../../effect/runtime.js"
+import type { TimeSpan } from "../../effect/time.js"
 import type { HttpError } from "../../model/errors/errors.js"
 import { timedOut, toRequestError } from "../../model/errors/failures.js"
 import type { Secret } from "../../model/secrets/secret.js"
@@ -65,9 +65,9 @@ export interface Options extends ConnectionSettings {
   /** The name that the client gives in EHLO. Default: the machine's, if it is a full domain name. */
   readonly clientName?: string | undefined
   /** The longest inactivity: up to the end of the login in `connect`, then in `send` and `headers`. Default 30 seconds. */
-  readonly timeout?: Duration.DurationInput | Pick<PhaseTimeouts, "connect" | "send" | "headers"> | undefined
+  readonly timeout?: TimeSpan | Pick<PhaseTimeouts, "connect" | "send" | "headers"> | undefined
   /** The longest that the whole send may take. Default none. */
-  readonly deadline?: Duration.DurationInput | undefined
+  readonly deadline?: TimeSpan | undefined
   /** The longest reply, in bytes. Default 32 KiB. */
   readonly maxHeadersLength?: number | undefined
   /** 1 logs commands and replies, without credentials or the message. Default 0. */
@@ -103,13 +103,13 @@ export const send = (
     const connector = new Connector({}, yield* proxiesFromEnvironment)
 
     const { verbosity, deadline } = server.settings
-    const runFork = Runtime.runFork(yield* Effect.runtime<never>())
+    const runFork = yield* captureRunFork()
     const log = verbosity > 0 ? new WireLog(request, verbosity, (line) => runFork(Effect.logInfo(line))) : undefined
     const session = yield* Effect.acquireRelease(
       Effect.sync(() => new Session(nodemailer, server, composed, log)),
       (opened) => Effect.promise(() => opened.close())
     )
-    const delivery = Effect.async<Receipt, HttpError | RefusedError>((resume) =>
+    const delivery = callback<Receipt, HttpError | RefusedError>((resume) =>
       session.start(connector, (outcome) =>
         resume(outcome instanceof Error ? Effect.fail(outcome) : Effect.succeed(outcome))
       )

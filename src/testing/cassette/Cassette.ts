@@ -1,6 +1,7 @@
-import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import type { FileSystem } from "../../effect/fileSystem.js"
+import { scopedLayer } from "../../effect/runtime.js"
 import { Transport } from "../../model/Transport.js"
 import { CassetteError } from "./error.js"
 import type { Options } from "./player.js"
@@ -18,7 +19,7 @@ export const record = (
   path: string,
   options: Options = {}
 ): Layer.Layer<Transport, CassetteError, Transport | FileSystem> =>
-  Layer.scoped(
+  scopedLayer(
     Transport,
     Effect.flatMap(modes, (mode) => mode.record(path, options))
   )
@@ -35,7 +36,7 @@ export const layer = (
   path: string,
   options: Options = {}
 ): Layer.Layer<Transport, CassetteError, Transport | FileSystem> =>
-  Layer.scoped(
+  scopedLayer(
     Transport,
     Effect.flatMap(modes, (mode) => mode.replayOrRecord(path, options))
   )

@@ -12,7 +12,8 @@ import { collectBytes } from "../../model/streams.js"
 import { codingsToUndo } from "../../protocol/http/codings.js"
 import { codeOf } from "../../protocol/fault.js"
 import { bytesToByteText, byteTextToBytes } from "../../protocol/text/byteText.js"
-import { type Recording, storeBody } from "./file.js"
+import { storeBody } from "./file.js"
+import type { Recording } from "./format.js"
 import type { SecretMask } from "./secrets.js"
 
 /** Bodies are held in memory, and the whole file is one string. */

@@ -1,14 +1,15 @@
 // The three ways to use a cassette. This imports Schema, which is slow to load, so Cassette imports it late.
-import type { FileSystem } from "@effect/platform/FileSystem"
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
+import type { FileSystem } from "../../effect/fileSystem.js"
+import { isTypedFailure } from "../../effect/runtime.js"
 import { Transport } from "../../model/Transport.js"
 import { messageOf } from "../../protocol/fault.js"
 import { CassetteError } from "./error.js"
-import { checkWritable, ioError, readCassette, type Recording, writeCassette } from "./file.js"
+import { checkWritable, ioError, readCassette, writeCassette } from "./file.js"
+import type { Recording } from "./format.js"
 import { type Options, player } from "./player.js"
 import { Recorder } from "./recorder.js"
 
@@ -50,8 +51,7 @@ const startPlaying = (path: string, recordings: ReadonlyArray<Recording>, option
   })
 
 /** A typed error may be what a test expects. A defect or an interruption has cut the run short. */
-const ranToItsEnd = (exit: Exit.Exit<unknown, unknown>): boolean =>
-  Exit.isSuccess(exit) || (Cause.isFailure(exit.cause) && !Cause.isDie(exit.cause))
+const ranToItsEnd = (exit: Exit.Exit<unknown, unknown>): boolean => Exit.isSuccess(exit) || isTypedFailure(exit.cause)
 
 const save = (path: string, recorder: Recorder, isWanted: boolean): Effect.Effect<void, CassetteError, FileSystem> =>
   Effect.gen(function* () {

@@ -1,6 +1,7 @@
 // Secrets are masked only at the end, because a token in one response may not be known as one until a later request.
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { genWith } from "../../effect/runtime.js"
 import type { Body } from "../../model/body/Body.js"
 import { BodyValue, partsOf } from "../../model/body/bodyValue.js"
 import type { RequestError } from "../../model/errors/errors.js"
@@ -12,7 +13,7 @@ import { fromBytes, transduce } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
 import { ByteCollector } from "../../protocol/bytes.js"
 import { hasNoBody } from "../../protocol/http/fields.js"
-import type { Recording } from "./file.js"
+import type { Recording } from "./format.js"
 import {
   learnRequest,
   MAX_BODY_LENGTH,
@@ -95,7 +96,7 @@ export class Recorder implements Transport {
   ) {}
 
   readonly exchange: Transport["exchange"] = (request, scope) =>
-    Effect.gen(this, function* () {
+    genWith(this, function* () {
       const sent = yield* readRequest(request.body.replayable ? request : this.withReadBody(request))
       if (request.body.bytes === undefined) {
         this.readBodies.set(request.body, new BodyValue({ ...partsOf(request.body), content: fromBytes(sent.body) }))

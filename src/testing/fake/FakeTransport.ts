@@ -140,10 +140,9 @@ const answer = (
     const taken = params && route.take()
     if (params === undefined || taken === undefined) continue
     const reply = typeof taken === "function" ? taken(received, params) : taken
-    return Effect.tryMap(Effect.isEffect(reply) ? reply : Effect.succeed(reply), {
-      try: checkReply,
-      catch: (fault) => toRequestError(prepared.request, fault)
-    })
+    return Effect.flatMap(Effect.isEffect(reply) ? reply : Effect.succeed(reply), (given) =>
+      Effect.try({ try: () => checkReply(given), catch: (fault) => toRequestError(prepared.request, fault) })
+    )
   }
   const description = `the fake has no reply for this request. Its routes are:${routes.join("") || " none"}`
   return Effect.fail(new RequestError({ request: prepared.request, reason: "Unmatched", description }))
@@ -174,7 +173,7 @@ export const make = (answers: Routes | Handler): FakeTransport => {
 
   const assertAllUsed = Effect.suspend(() => {
     const unused = routes.filter((route) => !route.isUsedUp)
-    return unused.length === 0 ? Effect.void : Effect.dieMessage(`The fake has unused replies:${unused.join("")}`)
+    return unused.length === 0 ? Effect.void : Effect.die(new Error(`The fake has unused replies:${unused.join("")}`))
   })
 
   return {

@@ -1,15 +1,15 @@
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import * as Random from "effect/Random"
+import { seededGenerators } from "../../effect/runtime.js"
+import type { TimeSpan } from "../../effect/time.js"
 import { ConnectError, type HttpError, RequestError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
 import { prepare } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import { extrasOf, withExtras } from "../../model/request/requestValue.js"
-import { millisOf } from "../../model/settings/resolve.js"
 import * as Response from "../../model/response/Response.js"
 import { withBytes, wrapStream } from "../../model/response/responseValue.js"
+import { millisOf } from "../../model/settings/checks.js"
 import { transduce } from "../../model/streams.js"
 import { Transport } from "../../model/Transport.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
@@ -25,7 +25,7 @@ export interface Options {
   /** The request waits first, on Effect's Clock and under its `headers` timeout. */
   readonly delayRate?: number | undefined
   /** A delay is anything up to this. Default 1 second. */
-  readonly maxDelay?: Duration.DurationInput | undefined
+  readonly maxDelay?: TimeSpan | undefined
   /** A ConnectError. The server sees nothing. */
   readonly refuseRate?: number | undefined
   /** A 503 in place of an HTTP server's answer. The server sees nothing. */
@@ -91,13 +91,13 @@ const cut = (response: Response.Response, fraction: number): Effect.Effect<Respo
 }
 
 const withFaults = (inner: Transport, options: Options): Transport => {
-  const seeds = Random.make(options?.seed ?? 0)
+  const nextGenerator = seededGenerators(options?.seed ?? 0)
   return {
     exchange: (request: Request, scope) =>
       Effect.gen(function* () {
         // One draw for each request, so that those under way at once do not take each other's numbers.
-        const random = Random.make(yield* seeds.nextInt)
-        const happens = (rate = 0) => Effect.map(random.next, (drawn) => drawn < rate)
+        const random = yield* nextGenerator
+        const happens = (rate = 0) => Effect.map(random, (drawn) => drawn < rate)
         const maxDelay = yield* Effect.try({
           try: () => checkOptions(options),
           catch: (fault) => toRequestError(request, fault)
@@ -105,7 +105,7 @@ const withFaults = (inner: Transport, options: Options): Transport => {
         const prepared = prepare(request)
         if (prepared instanceof RequestError) return yield* prepared
 
-        const delay = Math.ceil((yield* random.next) * maxDelay)
+        const delay = Math.ceil((yield* random) * maxDelay)
         if (yield* happens(options.delayRate)) yield* withinPhase(prepared, "headers", Effect.sleep(delay))
         if (yield* happens(options.refuseRate)) {
           const description = injected("the connection was refused")
@@ -121,7 +121,7 @@ const withFaults = (inner: Transport, options: Options): Transport => {
           return yield* new RequestError({ request, reason: "Io", code: "ECONNRESET", description })
         }
         const response = yield* inner.exchange(request, scope)
-        return (yield* happens(options.cutRate)) ? yield* cut(response, yield* random.next) : response
+        return (yield* happens(options.cutRate)) ? yield* cut(response, yield* random) : response
       })
   }
 }

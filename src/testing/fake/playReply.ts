@@ -1,11 +1,12 @@
 // Plays a scripted reply as a socket would: under the request's timeouts and limits, but on Effect's Clock.
 import * as Clock from "effect/Clock"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { fromPull, fromScoped, isStream, toPull } from "../../effect/stream.js"
+import type { TimeSpan } from "../../effect/time.js"
 import * as Body from "../../model/body/Body.js"
-import { isStream, partsOf } from "../../model/body/bodyValue.js"
+import { partsOf } from "../../model/body/bodyValue.js"
 import type { HttpError } from "../../model/errors/errors.js"
 import { bodyConsumed, isHttpError, timedOut, toRequestError } from "../../model/errors/failures.js"
 import type { Input as HeadersInput } from "../../model/headers/Headers.js"
@@ -13,10 +14,11 @@ import { fieldsOf, headersFrom, mergeHeaders } from "../../model/headers/headers
 import type { Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import { extrasOf } from "../../model/request/requestValue.js"
-import { millisOf, onlyOptions, type Phase } from "../../model/settings/resolve.js"
+import { millisOf, onlyOptions } from "../../model/settings/checks.js"
 import * as Response from "../../model/response/Response.js"
 import { type BodyStream, NO_TIMINGS, withBytes, withHead, withStream } from "../../model/response/responseValue.js"
-import { collectBytes, fromBytes, fromPull, fromScoped, toPull, transduce } from "../../model/streams.js"
+import type { Phase } from "../../model/settings/kinds.js"
+import { collectBytes, fromBytes, transduce } from "../../model/streams.js"
 import { withTimeLimit } from "../../model/timeLimit.js"
 import { NO_BYTES, slices, utf8 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
@@ -35,7 +37,7 @@ export interface Reply {
   /** A body to send as JSON, with its Content-Type. */
   readonly json?: unknown
   /** How long the server takes to answer. It trips the request's timeout if it is longer. */
-  readonly delay?: Duration.DurationInput | undefined
+  readonly delay?: TimeSpan | undefined
   /** Fail with this error instead of answering. */
   readonly failure?: ((request: Request) => HttpError) | undefined
 }

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs"
 import { describe, expect, it } from "@effect/vitest"
-import { Either, FastCheck } from "effect"
+import { FastCheck } from "effect"
 import { bytesOf, parseCassette, printCassette, storeBody } from "../../../src/testing/cassette/file.js"
 import { mutated, runs } from "../../support/property.js"
 
@@ -15,7 +15,8 @@ describe("a cassette file", () => {
       FastCheck.property(FastCheck.oneof(FastCheck.uint8Array(), text.map(bytes)), (body) => {
         const request = { method: "PUT", url: "http://a.test/", headers: [], ...storeBody(body) }
         const response = { protocol: "h2", status: 200, statusText: "", headers: [] } as const
-        const read = Either.getOrThrow(parseCassette("a.json", bytes(printCassette([{ request, response }]))))
+        const read = parseCassette("a.json", bytes(printCassette([{ request, response }])))
+        if (read instanceof Error) throw read
         expect(read.map((recording) => bytesOf(recording.request))).toEqual([body])
       }),
       runs
@@ -26,10 +27,9 @@ describe("a cassette file", () => {
     const sample = readFileSync(new URL("fixtures/cassette-v1.json", import.meta.url), "utf8")
     FastCheck.assert(
       FastCheck.property(mutated(FastCheck.constant(sample)), (text) => {
-        Either.match(parseCassette("a.json", bytes(text)), {
-          onRight: (recordings) => expect(recordings.length).toBe(3),
-          onLeft: (error) => expect(error.message).toMatch(/^a\.json is /)
-        })
+        const read = parseCassette("a.json", bytes(text))
+        if (read instanceof Error) expect(read.message).toMatch(/^a\.json is /)
+        else expect(read.length).toBe(3)
       }),
       runs
     )
