@@ -4,6 +4,7 @@ import { basename, dirname, join } from "node:path"
 import type { PlatformError } from "@effect/platform/Error"
 import type { File, FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
+import { followLinks } from "../../../model/replaceFile.js"
 
 /** The file that a download makes, and those that it keeps beside it meanwhile. */
 export interface Destination {
@@ -31,7 +32,8 @@ export const infoOf = (fs: FileSystem, path: string): Effect.Effect<File.Info | 
 /** Links are followed, so that the file behind one is replaced, and so that each file has one lock. */
 export const destinationOf = (fs: FileSystem, path: string): Effect.Effect<Destination, PlatformError> =>
   Effect.gen(function* () {
-    const target = (yield* unlessMissing(fs.realPath(path))) ?? join(yield* fs.realPath(dirname(path)), basename(path))
+    const linked = yield* followLinks(fs, path)
+    const target = join(yield* fs.realPath(dirname(linked)), basename(linked))
     const name = basename(target)
     const stem = Buffer.byteLength(name) <= MAX_STEM_LENGTH ? name : createHash("sha256").update(name).digest("hex")
     const partial = join(dirname(target), `${stem}.part`)
