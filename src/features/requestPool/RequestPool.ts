@@ -1,13 +1,16 @@
 import * as Effect from "effect/Effect"
 import type * as Either from "effect/Either"
-import type * as Stream from "effect/Stream"
-import type { HttpError } from "../../model/errors/errors.js"
-import { refusing } from "../../model/errors/failures.js"
+import { hasProperty, isIterable } from "effect/Predicate"
+import * as Stream from "effect/Stream"
+import { isStream } from "../../effect/stream.js"
+import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import type { Request } from "../../model/request/Request.js"
+import { asRequest } from "../../model/request/requestValue.js"
 import { countOf, onlyOptions } from "../../model/settings/resolve.js"
 import type { Response } from "../../model/response/Response.js"
 import type { Transport } from "../../model/Transport.js"
-import * as Client from "../../client/Client.js"
+import type * as Client from "../../client/Client.js"
+import { clientOption, refusingClient } from "../../client/clientOption.js"
 import { mapUnordered } from "./mapUnordered.js"
 
 /** A request, and a value of your own that comes back with its result. */
@@ -30,6 +33,9 @@ export interface Options<E = never, R = never> {
   readonly client?: Client.Client<E, R> | undefined
 }
 
+const invalidJobs = (given: unknown, description: string): RequestError =>
+  new RequestError({ request: asRequest(given), reason: "InvalidRequest", description })
+
 /**
  * Sends jobs concurrently and gives their results as they finish. Jobs are taken only as fast as results are, and
  * stopping the stream interrupts the requests under way. It fails only if `jobs` does.
@@ -38,16 +44,25 @@ export const run = <Opaque, JobsE = never, JobsR = never, E = never, R = never>(
   jobs: Iterable<Job<Opaque>> | Stream.Stream<Job<Opaque>, JobsE, JobsR>,
   options: Options<E, R> = {}
 ): Stream.Stream<Result<Opaque, E>, JobsE, Transport | JobsR | R> => {
-  let send: Client.Client<E, R>["send"] = options.client?.send ?? Client.send
+  if (!isStream(jobs) && (typeof jobs !== "object" || !isIterable(jobs))) {
+    // The types rule this out, so they need not show its error.
+    const description = "RequestPool's jobs must be an Iterable or a Stream of { request, opaque }"
+    return Stream.fail(invalidJobs(undefined, description) as never)
+  }
+  let client: Client.Client<E, R>
   let concurrency = 1
   try {
     onlyOptions("RequestPool.run", options, ["concurrency", "client"])
     concurrency = countOf("RequestPool's concurrency", options.concurrency, 1, 10)
+    client = clientOption("RequestPool.run", options.client)
   } catch (fault) {
     // Like any other wrong setting, it is an error of each request that it affects.
-    send = refusing(fault)
+    client = refusingClient(fault)
   }
-  return mapUnordered(jobs, concurrency, ({ request, opaque }) =>
-    Effect.map(Effect.either(send(request)), (result) => ({ opaque, result }))
-  )
+  return mapUnordered(jobs, concurrency, (job) => {
+    const sent: Effect.Effect<Response, HttpError | E, Transport | R> = hasProperty(job, "request")
+      ? client.send(job.request)
+      : Effect.fail(invalidJobs(job, "a job of RequestPool must be { request, opaque }"))
+    return Effect.map(Effect.either(sent), (result) => ({ opaque: job?.opaque, result }))
+  })
 }

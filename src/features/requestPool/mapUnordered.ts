@@ -3,9 +3,9 @@
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as ExecutionStrategy from "effect/ExecutionStrategy"
-import { hasProperty } from "effect/Predicate"
 import * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
+import type * as Stream from "effect/Stream"
+import { isStream as isAnyStream } from "../../effect/stream.js"
 import { fromPull, fromScoped, toPull } from "../../model/streams.js"
 
 type Source<A, E, R> = Iterable<A> | Stream.Stream<A, E, R>
@@ -13,8 +13,7 @@ type Next<A, E = never, R = never> = Effect.Effect<IteratorResult<A, unknown>, E
 
 const DONE: Next<never> = Effect.succeed({ done: true, value: undefined })
 
-const isStream = <A, E, R>(source: Source<A, E, R>): source is Stream.Stream<A, E, R> =>
-  hasProperty(source, Stream.StreamTypeId)
+const isStream = <A, E, R>(source: Source<A, E, R>): source is Stream.Stream<A, E, R> => isAnyStream(source)
 
 /** One item at a time: `Stream.fromIterable` would run a generator thousands of items ahead. */
 const iterate = <A>(items: Iterable<A>): Effect.Effect<Next<A>, never, Scope.Scope> =>

@@ -1,18 +1,21 @@
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
+import { hasProperty } from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type { ParseOptions } from "effect/SchemaAST"
 import * as Stream from "effect/Stream"
 import { type DecodeError, type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
 import { decodeValue, parseJson } from "../../model/response/jsonDecoding.js"
 import type { Request } from "../../model/request/Request.js"
-import { startsWithRequest } from "../../model/request/requestValue.js"
+import { isRequest, startsWithRequest } from "../../model/request/requestValue.js"
 import { filterStatusOk, type OpenResponse } from "../../model/response/Response.js"
 import { withBytes } from "../../model/response/responseValue.js"
 import { fromScoped } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
-import * as Client from "../../client/Client.js"
+import type * as Client from "../../client/Client.js"
+import { clientOption } from "../../client/clientOption.js"
+import { notARequest } from "../../client/notARequest.js"
 import { linesOf } from "../../client/lineStream.js"
 
 /** The options of `values`. */
@@ -20,6 +23,9 @@ export interface Options<E = never, R = never> {
   readonly client?: Client.Client<E, R> | undefined
   readonly parseOptions?: ParseOptions | undefined
 }
+
+/** `Schema.isSchema` would load all of Schema for a program that may never use it. */
+const isSchema = (value: unknown): boolean => hasProperty(value, "ast")
 
 const valuesOf = <A, I, R>(
   response: OpenResponse,
@@ -57,10 +63,14 @@ export const values: {
     options?: Options<E2, R2>
   ): Values<A, E2, R | R2>
 } = dual(
-  startsWithRequest,
+  (args) => startsWithRequest(args) || isSchema(args[1]),
   <A, I, R, E2, R2>(request: Request, schema: Schema.Schema<A, I, R>, options: Options<E2, R2> = {}) => {
-    const open: Client.Client<E2, R2>["open"] = options.client?.open ?? Client.open
-    const response = Effect.flatMap(open(request), filterStatusOk)
+    if (!isRequest(request)) return Stream.fail(notARequest(request))
+    const refuse = (description: string) =>
+      Stream.fail(new RequestError({ request, reason: "InvalidRequest", description }))
+    if (!isSchema(schema)) return refuse("the schema of Ndjson.values must be a Schema; Schema.Unknown takes any value")
+    if (typeof options !== "object" || options === null) return refuse("the options of Ndjson.values must be an object")
+    const response = Effect.flatMap(clientOption("Ndjson.values", options.client).open(request), filterStatusOk)
     return fromScoped(Effect.map(response, (opened) => valuesOf(opened, schema, options.parseOptions)))
   }
 )

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Stream from "effect/Stream"
 import { NO_BODY } from "../../model/body/bodyValue.js"
-import { type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
+import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
 import { dropHeaders } from "../../model/headers/headersValue.js"
 import type { Interceptor } from "../../model/Interceptor.js"
@@ -24,8 +24,10 @@ import type { Transport } from "../../model/Transport.js"
 import { Fault, quote } from "../../protocol/fault.js"
 import { nextLink } from "../../protocol/http/linkHeader.js"
 import { parseTarget, resolveReference } from "../../protocol/url/url.js"
-import * as Client from "../../client/Client.js"
+import type * as Client from "../../client/Client.js"
+import { clientOption } from "../../client/clientOption.js"
 import { notARequest } from "../../client/notARequest.js"
+import { runCallback } from "../callback.js"
 
 /** The options of `byLink` and `byCursor`. */
 export interface Options<E = never, R = never> {
@@ -53,15 +55,29 @@ const originOf = (request: Request): string | undefined => {
   return checked instanceof RequestError ? undefined : checked.target.origin
 }
 
-/**
- * Takes the credentials off every request from the first that leaves the origin, as redirects do. It runs as the
- * innermost interceptor, so it also takes those that a client's defaults or interceptors add.
- */
-const keepCredentialsAt = (origin: string | undefined): Interceptor => {
-  let isCrossOrigin = false
-  return (request, next) => {
-    isCrossOrigin ||= originOf(request) !== origin
-    return next(isCrossOrigin ? withoutCredentials(request, secretsOf(request)) : request)
+/** Takes the credentials off every request from the first that leaves the origin, as redirects do. */
+class OriginGuard {
+  private readonly origin: string | undefined
+  private isCrossOrigin = false
+
+  /** `first` is the first request as it was sent. */
+  constructor(private readonly first: Request) {
+    this.origin = originOf(first)
+  }
+
+  /** It runs innermost, so it also takes the credentials that a client's defaults or interceptors add. */
+  readonly interceptor: Interceptor = (request, next) => {
+    this.isCrossOrigin ||= originOf(request) !== this.origin
+    return next(this.isCrossOrigin ? withoutCredentials(request, secretsOf(request)) : request)
+  }
+
+  /** Adds the likely cause to a refusal that came after credentials were withheld. */
+  explain<E>(error: E): E | StatusError {
+    if (!(error instanceof StatusError) || (error.status !== 401 && error.status !== 403)) return error
+    if (!this.isCrossOrigin || secretsOf(this.first).length === 0) return error
+    const cause = `; the credentials for ${this.origin} were withheld, because a page led to another origin. If you trust it, set its Authorization header with Client.useEachHop`
+    const explained = new StatusError({ response: error.response })
+    return Object.assign(explained, { description: error.description + cause, message: error.message + cause })
   }
 }
 
@@ -79,9 +95,9 @@ const paginate = <A, E, R, E2, R2>(
       },
       catch: (fault) => toRequestError(first, fault)
     })
-    const send: Client.Client<E2, R2>["send"] = options.client?.send ?? Client.send
+    const client = clientOption("Pagination", options.client)
     let upcoming: Step<A>["next"] = Effect.succeed(first)
-    let guard: Interceptor | undefined
+    let guard: OriginGuard | undefined
     let count = 0
 
     return fromPull(
@@ -92,8 +108,12 @@ const paginate = <A, E, R, E2, R2>(
           const description = `there are more than ${maxPages} pages; raise maxPages, or stop sooner with Stream.take`
           return yield* new RequestError({ request: first, reason: "TooManyPages", description })
         }
-        const response = yield* Effect.flatMap(send(guard ? intercept(request, guard) : request), filterStatusOk)
-        guard ??= keepCredentialsAt(originOf((response.history[0] ?? response).request))
+        const sent = client.send(guard ? intercept(request, guard.interceptor) : request)
+        const response = yield* Effect.mapError(
+          Effect.flatMap(sent, filterStatusOk),
+          (error) => guard?.explain(error) ?? error
+        )
+        guard ??= new OriginGuard((response.history[0] ?? response).request)
         const { page, next } = yield* read(response, request)
         upcoming = next
         return [page]
@@ -127,8 +147,9 @@ const readLink = (response: Response, request: Request): Effect.Effect<Step<Resp
 export const byLink: {
   <E = never, R = never>(options: Options<E, R>): (request: Request) => Pages<Response, E, R>
   <E = never, R = never>(request: Request, options?: Options<E, R>): Pages<Response, E, R>
-} = dual(startsWithRequest, <E, R>(request: Request, options: Options<E, R> = {}) =>
-  paginate(request, readLink, options)
+} = dual(
+  (args) => args.length > 1 || startsWithRequest(args),
+  <E, R>(request: Request, options: Options<E, R> = {}) => paginate(request, readLink, options)
 )
 
 /** Gives the pages that a function reads, for as long as it names a next request. A status other than 2xx is a StatusError. */
@@ -143,14 +164,26 @@ export const byCursor: {
     options?: Options<E2, R2>
   ): Pages<A, E | E2, R | R2>
 } = dual(
-  startsWithRequest,
+  (args) => startsWithRequest(args) || typeof args[1] === "function",
   <A, E, R, E2, R2>(first: Request, cursor: Cursor<A, E, R>, options: Options<E2, R2> = {}) => {
-    const read = (response: Response, request: Request): Effect.Effect<Step<A>, E, R> =>
-      Effect.map(cursor(response, request), ({ page, next }) => {
-        if (next === undefined || isRequest(next)) return { page, next: Effect.succeed(next) }
-        const description = "the cursor's next must be a Request, or undefined after the last page"
-        return { page, next: Effect.fail(new RequestError({ request, reason: "InvalidRequest", description })) }
-      })
+    if (!isRequest(first)) return Stream.fail(notARequest(first))
+    const invalid = (request: Request, description: string) =>
+      new RequestError({ request, reason: "InvalidRequest", description })
+    if (typeof cursor !== "function")
+      return Stream.fail(invalid(first, "the cursor must be a function that returns an Effect"))
+    const read = (response: Response, request: Request): Effect.Effect<Step<A>, E | RequestError, R> =>
+      Effect.flatMap(
+        runCallback(request, "the cursor", () => cursor(response, request)),
+        (step): Effect.Effect<Step<A>, RequestError> => {
+          if (typeof step !== "object" || step === null || !("page" in step || "next" in step)) {
+            return Effect.fail(invalid(request, "the cursor's Effect must give { page, next }"))
+          }
+          const { page, next } = step
+          if (next === undefined || isRequest(next)) return Effect.succeed({ page, next: Effect.succeed(next) })
+          const description = "the cursor's next must be a Request, or undefined after the last page"
+          return Effect.succeed({ page, next: Effect.fail(invalid(request, description)) })
+        }
+      )
     return paginate(first, read, options)
   }
 )

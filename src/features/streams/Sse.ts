@@ -1,6 +1,7 @@
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
+import { isRecord } from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import { type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
@@ -15,14 +16,19 @@ import {
   withSettings
 } from "../../model/request/requestValue.js"
 import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
-import { filterStatusOk, type OpenResponse } from "../../model/response/Response.js"
+import { filterStatusOk, type OpenResponse, text } from "../../model/response/Response.js"
+import { failWithStatus } from "../../model/response/status.js"
+import { findFields } from "../../model/secrets/fields.js"
+import { maskSecrets } from "../../model/secrets/masking.js"
+import { guessedFieldValues, headerValuesToMask, valuesToMask } from "../../model/secrets/values.js"
 import { fromPull, fromScoped, transduce } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
 import { asBuffer, utf8 } from "../../protocol/bytes.js"
 import { EventStreamParser } from "../../protocol/http/eventStream.js"
 import { Fault, quote } from "../../protocol/fault.js"
 import { parseMediaType } from "../../protocol/http/mediaType.js"
-import * as Client from "../../client/Client.js"
+import type * as Client from "../../client/Client.js"
+import { clientOption } from "../../client/clientOption.js"
 import { notARequest } from "../../client/notARequest.js"
 
 /** One server-sent event. */
@@ -55,10 +61,14 @@ export interface Options<E = never, R = never> {
 
 /** The shortest wait after a connection that gave no event, so that `retry: 0` cannot cause a busy loop. */
 const MIN_IDLE_DELAY = 100
+const MAX_SHOWN_BODY = 300
 
 const resolveOptions = (request: Request, options: Options<unknown, unknown>) => {
   onlyOptions("Sse.events", options, ["client", "reconnect", "lastEventId", "maxEventLength"])
   const { reconnect = false, maxEventLength } = options
+  if (typeof reconnect !== "boolean" && !isRecord(reconnect)) {
+    throw new Fault("InvalidRequest", "reconnect must be true, false or { delay, maxAttempts }")
+  }
   const { delay, maxAttempts }: Reconnect = typeof reconnect === "boolean" ? {} : reconnect
   if (reconnect && !request.body.replayable) {
     throw new Fault("InvalidRequest", "reconnect needs a body that can be sent again; mark the stream replayable")
@@ -84,18 +94,36 @@ const asEventRequest = (request: Request, lastEventId: string | undefined): Requ
   return hasBodyTimeout ? withDefaults : withSettings(withDefaults, { timeout: { body: Duration.infinity } })
 }
 
-const eventsOf = (response: OpenResponse, parser: EventStreamParser): Stream.Stream<Event, HttpError> => {
-  const { request, headers } = response
-  const type = parseMediaType(headers.get("content-type"))?.essence
-  if (type !== undefined && type !== "text/event-stream") {
-    const description = `the response is ${quote(type)}, not text/event-stream; Client.send shows what it holds`
-    return Stream.fail(new RequestError({ request, reason: "Protocol", description }))
-  }
+/** Shows the start of the body, which is often an error that the server sent with a 200. */
+const notAnEventStream = (response: OpenResponse, type: string): Effect.Effect<never, RequestError> =>
+  Effect.catchAll(failWithStatus(response, response.body), ({ request, response: start }) => {
+    const body = text(start)
+    const secrets = [
+      ...valuesToMask(request),
+      ...headerValuesToMask(start.headers),
+      ...guessedFieldValues(findFields(body))
+    ]
+    // Masked first, since cutting or blanking could leave a part of a secret.
+    const line = maskSecrets(body, secrets)
+      .replace(/[\s\0-\x1f\x7f-\x9f]+/g, " ")
+      .trim()
+    const shown = line.length > MAX_SHOWN_BODY ? `${line.slice(0, MAX_SHOWN_BODY)}…` : line
+    const description = `the response is ${quote(type)}, not text/event-stream${shown && `; it says: ${shown}`}`
+    return Effect.fail(new RequestError({ request, reason: "Protocol", description }))
+  })
+
+const eventsOf = (
+  response: OpenResponse,
+  parser: EventStreamParser,
+  reconnects: boolean
+): Stream.Stream<Event, HttpError> => {
+  const { request } = response
   const decoder = new TextDecoder()
   const description = `an event passed the limit of ${parser.maxEventLength} characters; raise maxEventLength to accept more`
   return transduce(response.body, () => ({
     push: (chunk) => parser.push(decoder.decode(chunk, { stream: true })),
-    end: () => [],
+    // After a reconnection the server sends an unfinished event again, whole.
+    end: () => (reconnects ? [] : [...parser.push(decoder.decode()), ...parser.end()]),
     failure: () =>
       parser.isOverLimit ? new RequestError({ request, reason: "EventTooLarge", description }) : undefined
   }))
@@ -110,7 +138,7 @@ const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
       try: () => resolveOptions(request, options),
       catch: (fault) => toRequestError(request, fault)
     })
-    const open: Client.Client<E, R>["open"] = options.client?.open ?? Client.open
+    const client = clientOption("Sse.events", options.client)
     // An id that was set as a header is the starting point only: the server may change or clear it.
     const startId = options.lastEventId ?? request.headers.get("last-event-id")
     const base = removeHeader(request, "last-event-id")
@@ -125,10 +153,13 @@ const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
         attempts++
         gaveEvent = false
         parser = new EventStreamParser(maxEventLength, parser.lastEventId)
-        const response = yield* Effect.flatMap(open(asEventRequest(base, parser.lastEventId)), filterStatusOk)
+        const response = yield* Effect.flatMap(client.open(asEventRequest(base, parser.lastEventId)), filterStatusOk)
         attempts = 0
         isClosed = response.status === 204
-        return isClosed ? Stream.empty : eventsOf(response, parser)
+        if (isClosed) return Stream.empty
+        const type = parseMediaType(response.headers.get("content-type"))?.essence
+        if (type !== undefined && type !== "text/event-stream") return yield* notAnEventStream(response, type)
+        return eventsOf(response, parser, reconnects)
       })
     )
     if (!reconnects) return connection
@@ -152,4 +183,7 @@ const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
 export const events: {
   <E = never, R = never>(options: Options<E, R>): (request: Request) => Events<E, R>
   <E = never, R = never>(request: Request, options?: Options<E, R>): Events<E, R>
-} = dual(startsWithRequest, <E, R>(request: Request, options: Options<E, R> = {}) => listen(request, options))
+} = dual(
+  (args) => args.length > 1 || startsWithRequest(args),
+  <E, R>(request: Request, options: Options<E, R> = {}) => listen(request, options)
+)

@@ -1,5 +1,5 @@
-// The event stream format of the HTML standard (section 9.2.6). Lines end at CR, LF or CRLF, a blank line ends an
-// event, and an event that the stream ends in the middle of is dropped.
+// The event stream format of the HTML standard (section 9.2.6). Lines end at CR, LF or CRLF, and a blank line ends
+// an event.
 import { constants } from "node:buffer"
 import { TextCollector } from "../text/textCollector.js"
 
@@ -44,6 +44,13 @@ export class EventStreamParser {
       if (piece !== "") this.line.add(piece)
       if (index < pieces.length - 1) this.endLine(events)
     }
+    return events
+  }
+
+  /** At a clean end, gives an event that lacks only its blank line. One with a cut line is dropped. */
+  end(): Array<ParsedEvent> {
+    const events: Array<ParsedEvent> = []
+    if (!this.isOverLimit && this.line.take() === "") this.endEvent(events)
     return events
   }
 

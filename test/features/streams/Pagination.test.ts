@@ -50,7 +50,9 @@ describe("Pagination.byLink", () => {
       const { items, error, requests } = yield* follow(routes, first, { maxPages: 1 })
       expect([items, error, requests.length]).toMatchObject([["one"], { reason: "TooManyPages" }, 1])
       expect(error?.message).toContain("raise maxPages")
-      expect((yield* follow({ "/1": page("loop", "/1") }, first)).items.length).toBe(1000)
+      const looping = Response.make(first, { headers: { Link: '</1>; rel="next"' } })
+      const client = Client.use(Client.make(), () => Effect.succeed(looping))
+      expect((yield* follow({}, first, { client })).items.length).toBe(1000)
       expect((yield* follow(routes, first, { maxPages: 0 })).error?.message).toContain("maxPages must be")
     })
   )
@@ -89,6 +91,18 @@ describe("Pagination.byLink", () => {
       const routes = { "/1": page("", "/2"), "/2": page("", "//a.test:81/3"), "/3": page("", "//a.test/4"), "/4": {} }
       const { requests } = yield* follow(routes, request, { client })
       expect(requests.map(({ headers }) => [...headers].join().includes("s3cret"))).toEqual([true, true, false, false])
+    })
+  )
+
+  it.effect.each<[string, Request.Request, boolean]>([
+    ["//b.test/2", Request.bearerToken(first, "s3cret"), true],
+    ["/2", Request.bearerToken(first, "s3cret"), false],
+    ["//b.test/2", first, false]
+  ])("says why a page at %s gave 401, if credentials were held back", ([link, request, isExplained]) =>
+    Effect.gen(function* () {
+      const { error } = yield* follow({ "/1": page("", link), "/2": { status: 401 } }, request)
+      expect(error).toMatchObject({ _tag: "StatusError", status: 401 })
+      expect(/http:\/\/a\.test.*another origin.*useEachHop/.test(error?.message ?? "")).toBe(isExplained)
     })
   )
 

@@ -34,6 +34,40 @@ describe("Sse.events", () => {
     })
   )
 
+  it.effect.each<[string, Array<string>]>([
+    ["data: finish\n", ["finish"]],
+    ["data: a\r\ndata: b\r", ["a\nb"]],
+    ["data: a\ndata: cu", []],
+    ["data: a\n\xc3", []],
+    ["event: done\n", []]
+  ])("gives a last event only if its lines are complete: %j", ([last, expected]) =>
+    Effect.gen(function* () {
+      const body = Buffer.from(`data: text\n\n${last}`, "latin1")
+      expect(dataOf((yield* outcome([{ body }])).items)).toEqual(["text", ...expected])
+      expect(dataOf((yield* outcome([{ body }, { status: 204 }], { reconnect: true })).items)).toEqual(["text"])
+      const broken = Stream.concat(Stream.make(body), Stream.fail("reset"))
+      expect(dataOf((yield* outcome([{ body: broken }])).items)).toEqual(["text"])
+    })
+  )
+
+  it.effect("shows the start of a body that is something else, without secrets", () =>
+    Effect.gen(function* () {
+      const json = {
+        error: "quota for hush-token\nis spent",
+        access_token: "hush-Other-1234567890",
+        more: "x".repeat(9000)
+      }
+      const { error } = yield* outcome([{ json }], {}, Request.bearerToken(request, "hush-token"))
+      expect(error).toMatchObject({ reason: "Protocol" })
+      expect(error?.message).toContain('{"error":"quota for <redacted>')
+      expect(error?.message).not.toContain("hush")
+      expect(error?.message.length).toBeLessThan(700)
+      const body = Stream.concat(Stream.make("slow\x1b[0m"), Stream.never)
+      const stalled = yield* outcome([{ body, headers: { "Content-Type": "text/plain" } }])
+      expect(stalled.error?.message).toContain("slow [0m")
+    })
+  )
+
   it.effect("posts through a client, and asks for events whatever the client asks for", () =>
     Effect.gen(function* () {
       const fake = FakeTransport.make({ "POST /v1/chat": ({ text }) => ({ body: `data: ${text}\n\n` }) })

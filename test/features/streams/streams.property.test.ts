@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Either, FastCheck, Schema, Stream } from "effect"
-import { FakeTransport, Ndjson, Request, Sse, type Transport } from "effect-requests"
+import { Ndjson, Request, Response, Sse, Transport } from "effect-requests"
 import { cutAt, cutPlaces, mutated, runs } from "../../support/property.js"
 
 const request = Request.get("http://api.test/")
@@ -8,7 +8,8 @@ const request = Request.get("http://api.test/")
 const read = <A, E>(stream: Stream.Stream<A, E, Transport>, text: string, places: ReadonlyArray<number>) => {
   const body = Stream.fromIterable(cutAt(new TextEncoder().encode(text), places)).pipe(Stream.rechunk(1))
   const items = Stream.runCollect(Stream.either(stream)).pipe(Effect.map((chunk) => [...chunk]))
-  return Effect.runPromise(Effect.provide(items, FakeTransport.make(() => ({ body })).layer))
+  const exchange = (sent: Request.Request) => Effect.succeed(Response.make(sent, { body }))
+  return Effect.runPromise(Effect.provideService(items, Transport, { exchange }))
 }
 
 const ending = FastCheck.constantFrom("\n", "\r\n")
