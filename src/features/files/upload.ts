@@ -12,8 +12,11 @@ import { onlyOptions } from "../../model/settings/resolve.js"
 import { filterStatusOk, type Response } from "../../model/response/Response.js"
 import { fromScoped } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
-import * as Client from "../../client/Client.js"
-import { type OnProgress, startProgress, type TransferProgress } from "./progress.js"
+import { maskUrl } from "../../model/secrets/masking.js"
+import { quote } from "../../protocol/fault.js"
+import type * as Client from "../../client/Client.js"
+import { clientOption } from "../../client/clientOption.js"
+import { checkOnProgress, type OnProgress, startProgress, type TransferProgress } from "./progress.js"
 
 /** How a file is uploaded. `E` and `R` are those of the client. */
 export interface UploadOptions<E = never, R = never> {
@@ -24,12 +27,20 @@ export interface UploadOptions<E = never, R = never> {
   readonly contentType?: string | undefined
 }
 
-/** A chunk is counted when the next is asked for, as only then has it been sent. `finish` counts the last. */
-const counting = (body: Body.Body, onProgress: OnProgress): { body: Body.Body; finish: Effect.Effect<void> } => {
-  let finish = Effect.asVoid(startProgress(onProgress, 0, body.length))
+interface CountedBody {
+  readonly body: Body.Body
+  /** Counts the last chunk. */
+  readonly finish: Effect.Effect<void, RequestError>
+}
+
+/** A chunk is counted when the next is asked for, as only then has it been sent. */
+const counting = (request: Request.Request, body: Body.Body, onProgress: OnProgress | undefined): CountedBody => {
+  if (onProgress === undefined) return { body, finish: Effect.void }
+  const start = startProgress(request, onProgress, 0, body.length)
+  let finish = Effect.asVoid(start)
   if (body.length === 0) return { body, finish }
   const content = fromScoped(
-    Effect.map(startProgress(onProgress, 0, body.length), (report) => {
+    Effect.map(start, (report) => {
       let read = 0
       finish = Effect.suspend(() => report(read))
       return Stream.tap(body.stream, (chunk) => {
@@ -42,9 +53,24 @@ const counting = (body: Body.Body, onProgress: OnProgress): { body: Body.Body; f
   return { body: new BodyValue({ ...partsOf(body), content }), finish: Effect.suspend(() => finish) }
 }
 
+/** `onProgress` runs inside the body's source, but its mistake is not the file's. */
+const unwrapProgressError = <E>(error: E): E | RequestError =>
+  error instanceof RequestError && error.reason === "BodySource" && error.cause instanceof RequestError
+    ? error.cause
+    : error
+
+/** A 301 or a 302 turns a POST into a GET without saying that the file was taken. A 303 does say so. */
+const failIfBodyDropped = (request: Request.Request, response: Response): Effect.Effect<Response, RequestError> => {
+  const redirect = response.history.find((hop) => hop.request.method === "POST" && hop.status < 303)
+  if (redirect === undefined) return Effect.succeed(response)
+  const target = quote(maskUrl(redirect.request, redirect.headers.get("location") ?? ""))
+  const description = `the ${redirect.status} redirect to ${target} turned the POST into a GET without the file, so it may not be stored; upload to that URL, or use Client.send if the server redirects after storing`
+  return Effect.fail(new RequestError({ request, reason: "Redirect", description }))
+}
+
 /**
  * Sends the file at `path` over HTTP or FTP: to a URL with PUT, or as the body of a request. A refusal is a
- * StatusError.
+ * StatusError, and a redirect that leaves the file behind is a RequestError.
  */
 export const upload = <E = never, R = never>(
   path: string,
@@ -53,25 +79,26 @@ export const upload = <E = never, R = never>(
 ): Effect.Effect<Response, HttpError | StatusError | PlatformError | E, Transport | FileSystem | R> =>
   Effect.gen(function* () {
     const request = toRequest("PUT", target)
-    yield* Effect.try({
-      try: () => onlyOptions("upload", options, ["client", "onProgress", "contentType"]),
+    const onProgress = yield* Effect.try({
+      try: () => {
+        onlyOptions("upload", options, ["client", "onProgress", "contentType"])
+        return checkOnProgress(options.onProgress)
+      },
       catch: (fault) => toRequestError(request, fault)
     })
     // The file system's error would print the URL, password and all.
-    if (/^(?:https?|ftps?):\/\//i.test(path)) {
+    if (typeof path === "string" && /^(?:https?|ftps?):\/\//i.test(path)) {
       const description = "upload takes the path of the file first, and then the URL"
       return yield* new RequestError({ request, reason: "InvalidRequest", description })
     }
-    const client: Client.Client<E, R> = options.client ?? Client.make()
+    const client = clientOption("upload", options.client)
     if (request.method === "GET" || request.method === "HEAD") {
       const description = `a ${request.method} uploads nothing; use Request.put or Request.post`
       return yield* new RequestError({ request, reason: "InvalidRequest", description })
     }
-    const file = yield* Body.file(path, options.contentType)
-    const { body, finish } = options.onProgress
-      ? counting(file, options.onProgress)
-      : { body: file, finish: Effect.void }
-    const response = yield* Effect.flatMap(client.send(Request.setBody(request, body)), filterStatusOk)
+    const { body, finish } = counting(request, yield* Body.file(path, options.contentType), onProgress)
+    const response = yield* Effect.mapError(client.send(Request.setBody(request, body)), unwrapProgressError)
+    yield* Effect.flatMap(failIfBodyDropped(request, response), filterStatusOk)
     yield* finish
     return response
   })

@@ -217,6 +217,18 @@ describe("download", () => {
     })
   )
 
+  it.scoped("holds its deadline in an uninterruptible region, and lets go of the lock", () =>
+    Effect.gen(function* () {
+      const fake = FakeTransport.make(() => ({ body: Stream.concat(Stream.make("a"), Stream.never) }))
+      const request = Request.deadline(Request.get("http://a.test/"), "10 seconds")
+      const path = yield* oldFile
+      const onProgress = ({ bytes }: TransferProgress) => Effect.forkDaemon(TestClock.adjust(bytes * 10_000))
+      const failing = Effect.flip(Effect.uninterruptible(download(request, path, { onProgress })))
+      expect(yield* failing.pipe(onFake(fake))).toMatchObject({ _tag: "TimeoutError", phase: "total" })
+      expectOnly(path, old)
+    })
+  )
+
   it.scoped("holds all its attempts together to the deadline", () =>
     Effect.gen(function* () {
       const fake = FakeTransport.make(() => ({ body: Stream.concat(Stream.make("a"), Stream.fail("reset")) }))

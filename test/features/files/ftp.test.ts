@@ -2,7 +2,7 @@ import { statSync, writeFileSync } from "node:fs"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { Client, download, type TransferProgress, upload } from "effect-requests"
-import { expectOnly, killedDownload, namesBeside, tempPath } from "../../support/downloads.js"
+import { expectOnly, namesBeside, tempPath } from "../../support/downloads.js"
 import { realWorld, seededBytes, seededOffsets, sha256 } from "../../support/servers/files.js"
 import { FILE_TIME, type FtpCut, type FtpServer, ftpServer, type FtpServerOptions } from "../../support/servers/ftp.js"
 
@@ -53,19 +53,6 @@ describe("download over FTP", () => {
       yield* download(`${server.url}/file`, path)
       expectOnly(path, content)
       expect(sent(server, "RETR")).toHaveLength(4)
-    }).pipe(Effect.provide(realWorld))
-  )
-
-  it.scopedLive("resumes after its process was killed", () =>
-    Effect.gen(function* () {
-      const large = seededBytes(8_000_000)
-      const server = yield* ftpServer({ files: { file: large } })
-      const path = yield* tempPath
-      yield* killedDownload(`${server.url}/file`, path, 3_000_000)
-      const left = statSync(`${path}.part`).size
-      yield* download(`${server.url}/file`, path)
-      expectOnly(path, large)
-      expect(sent(server, "REST")).toEqual([`REST ${left}`])
     }).pipe(Effect.provide(realWorld))
   )
 

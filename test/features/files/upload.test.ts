@@ -70,6 +70,28 @@ describe("upload", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
+  it.scoped.each<[string, Array<number>, number | undefined]>([
+    ["POST", [301], 301],
+    ["POST", [302], 302],
+    ["POST", [307, 301], 301],
+    ["POST", [302, 303], 302],
+    ["POST", [303], undefined],
+    ["POST", [303, 301], undefined],
+    ["PUT", [301], undefined]
+  ])("fails only if a redirect left the file behind: %j", ([method, statuses, named]) =>
+    Effect.gen(function* () {
+      const redirects = statuses.map((status, at) => ({ status, headers: { Location: `/${at}/` } }))
+      const fake = FakeTransport.make({ "*": [...redirects, {}] })
+      const { reports, onProgress } = recorder()
+      const request = Request.setMethod(Request.post("http://a.test/files"), method)
+      const sent = upload(yield* fileOf(Buffer.from("abc")), request, { onProgress })
+      const outcome = yield* Effect.merge(Effect.provide(sent, [fake.layer, NodeFileSystem.layer]))
+      const message = expect.stringContaining(`${named} redirect to "/${statuses.indexOf(named ?? 0)}/"`) as string
+      expect(outcome).toMatchObject(named === undefined ? { status: 200 } : { reason: "Redirect", message })
+      expect(reports.at(-1)?.bytes).toBe(named === undefined ? 3 : 0)
+    })
+  )
+
   it.scoped("uses a client and a content type, and sends nothing for bad input", () =>
     Effect.gen(function* () {
       const fake = FakeTransport.make(() => ({}))

@@ -53,7 +53,8 @@ export const fileServer = (
     const server = yield* httpServer((request, response) => {
       if (site.before(request, response, requests.push(request.headers) - 1) === true) return
       const { content, headers, ranges } = site
-      const matches = [headers.ETag, headers["Last-Modified"]].includes(String(request.headers["if-range"]))
+      const condition = request.headers["if-range"]
+      const matches = condition === undefined || [headers.ETag, headers["Last-Modified"]].includes(String(condition))
       const range = ranges === "blind" || (ranges === "honoured" && matches) ? request.headers.range : undefined
       const start = Number(/\d+/.exec(range ?? "0")?.[0])
       if (range && start >= content.length) return void response.writeHead(416).end()

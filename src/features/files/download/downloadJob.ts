@@ -3,6 +3,7 @@ import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
+import { streamFile } from "../../../effect/fileSystem.js"
 import { type HttpError, RequestError, type StatusError } from "../../../model/errors/errors.js"
 import type { Request } from "../../../model/request/Request.js"
 import type { Transport } from "../../../model/Transport.js"
@@ -10,6 +11,7 @@ import type { Client } from "../../../client/Client.js"
 import type { DownloadOptions, DownloadResult } from "../download.js"
 import { Attempts } from "./attempts.js"
 import { digestOfFile } from "./checksum.js"
+import { checkUnframedGzip, type Decoding } from "./contentCoding.js"
 import { type Destination, infoOf } from "./destination.js"
 import type { PartialFile } from "./partialFile.js"
 import { startProgress } from "../progress.js"
@@ -20,6 +22,7 @@ interface Plan<E, R> extends DownloadOptions<E, R> {
   readonly client: Client<E, R>
   readonly retries: number
   readonly request: Request
+  readonly decoding: Decoding
   readonly fs: FileSystem
   readonly paths: Destination
   readonly partial: PartialFile
@@ -67,10 +70,17 @@ export class DownloadJob<E, R> {
   /** Gives undefined if there is more to ask for. */
   private attempt(current: FileRequest["current"]): Step<DownloadResult | undefined, E, R | Scope.Scope> {
     return Effect.gen(this, function* () {
-      const { client, request, partial } = this.plan
-      const stored = yield* partial.resumePoint(request)
+      const { client, request, decoding, checksum, fs, paths, partial } = this.plan
+      const wanted = { request, checksum: checksum && `${checksum.algorithm}:${checksum.hex}` }
+      const stored = yield* partial.resumePoint(wanted)
       const resume = this.isResumable ? stored : undefined
-      const fetched = yield* fetchFile(client, { request, current, resume, bypassesCaches: this.hasFailedChecksum })
+      const fetched = yield* fetchFile(client, {
+        ...wanted,
+        decoding,
+        current,
+        resume,
+        bypassesCaches: this.hasFailedChecksum
+      })
       if (fetched.kind === "unusable") return yield* this.restart()
       const { response } = fetched
       if (fetched.kind === "unchanged") {
@@ -78,10 +88,13 @@ export class DownloadJob<E, R> {
         return { skipped: true, size: current?.size ?? 0, response }
       }
 
+      const { start, state } = fetched
+      if (start > 0 && state !== undefined && state !== resume?.state) yield* partial.replaceState(state)
       const size = yield* Effect.scoped(this.save(fetched))
       // A server may give less than the range that was asked for.
       if (size < (fetched.total ?? 0)) return undefined
-      if (!(yield* isUnchangedAfterTransfer(client, request, fetched)) || !(yield* this.verify(fetched))) {
+      yield* checkUnframedGzip(response, decoding, streamFile(fs, paths.partial, 256 * 1024))
+      if (!(yield* isUnchangedAfterTransfer(client, wanted, fetched)) || !(yield* this.verify(fetched))) {
         return yield* this.restart()
       }
       yield* partial.commit(this.plan.skipUnchanged ? fetched.modified : undefined)
@@ -91,11 +104,11 @@ export class DownloadJob<E, R> {
 
   private save(content: Content): Effect.Effect<number, HttpError | PlatformError, Scope.Scope> {
     return Effect.gen(this, function* () {
-      const { partial, onProgress } = this.plan
+      const { request, partial, onProgress } = this.plan
       const { start, total, state } = content
       const file = yield* start === 0 ? partial.create(state) : partial.reopen(start)
       this.attempts.began(start)
-      const report = yield* startProgress(onProgress, start, total)
+      const report = yield* startProgress(request, onProgress, start, total)
       return yield* receive(content, file, (position) => {
         this.attempts.reached(position)
         return report(position)

@@ -6,10 +6,10 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import { RequestError } from "../../../model/errors/errors.js"
-import type { Request } from "../../../model/request/Request.js"
 import { type Destination, infoOf, unlessMissing } from "./destination.js"
 import type { Lock } from "./lock.js"
 import { decodeState, encodeState, type ResumeState, sourceOf } from "./resumeState.js"
+import type { Wanted } from "./validators.js"
 
 export interface ResumePoint {
   readonly state: ResumeState
@@ -29,7 +29,7 @@ export class PartialFile {
   ) {}
 
   /** Where this request may resume from, if anywhere. */
-  resumePoint(request: Request): Effect.Effect<ResumePoint | undefined, PlatformError | RequestError> {
+  resumePoint({ request, checksum }: Wanted): Effect.Effect<ResumePoint | undefined, PlatformError | RequestError> {
     return Effect.gen(this, function* () {
       const { fs, paths } = this
       const text = yield* unlessMissing(fs.readFileString(paths.state))
@@ -42,6 +42,7 @@ export class PartialFile {
       if (state === "damaged") return yield* Effect.as(fs.rename(paths.state, `${paths.state}.damaged`), undefined)
       const length = Number((yield* infoOf(fs, paths.partial))?.size ?? 0)
       if (state.source !== sourceOf(request) || length > (state.size ?? Infinity)) return undefined
+      if (state.checksum !== undefined && state.checksum !== checksum) return undefined
       // A file that is already whole asks for its last byte again, so that the server still validates it.
       const offset = length === state.size ? length - 1 : length
       return offset > 0 ? { state, offset } : undefined
@@ -57,10 +58,7 @@ export class PartialFile {
       const mode = (((yield* infoOf(fs, paths.target))?.mode ?? 0o666) & PERMISSIONS) | OWNER_MAY_WRITE
       const file = yield* fs.open(paths.partial, { flag: "wx", mode })
       this.hasCreated = true
-      if (state !== undefined) {
-        yield* fs.writeFileString(this.draftState, encodeState(state), { flag: "wx", mode: mode & 0o666 })
-        yield* fs.rename(this.draftState, paths.state)
-      }
+      if (state !== undefined) yield* this.writeState(state, mode)
       return file
     }).pipe(Effect.uninterruptible)
   }
@@ -68,6 +66,15 @@ export class PartialFile {
   reopen(offset: number): Effect.Effect<File, PlatformError, Scope.Scope> {
     const opened = Effect.andThen(this.lock.assertHeld, this.fs.open(this.paths.partial, { flag: "r+" }))
     return Effect.tap(opened, (file) => file.seek(offset, "start"))
+  }
+
+  /** Comes before the bytes that the old state would not cover. */
+  replaceState(state: ResumeState): Effect.Effect<void, PlatformError> {
+    return Effect.gen(this, function* () {
+      yield* this.lock.assertHeld
+      yield* this.fs.remove(this.draftState, { force: true })
+      yield* this.writeState(state, (yield* this.fs.stat(this.paths.partial)).mode)
+    }).pipe(Effect.uninterruptible)
   }
 
   discard(): Effect.Effect<void, PlatformError> {
@@ -98,6 +105,11 @@ export class PartialFile {
       yield* fs.rename(paths.partial, paths.target)
       yield* Effect.ignore(this.discard())
     }).pipe(Effect.uninterruptible)
+  }
+
+  private writeState(state: ResumeState, mode: number): Effect.Effect<void, PlatformError> {
+    const written = this.fs.writeFileString(this.draftState, encodeState(state), { flag: "wx", mode: mode & 0o666 })
+    return Effect.andThen(written, this.fs.rename(this.draftState, this.paths.state))
   }
 
   private get draftState(): string {

@@ -2,20 +2,31 @@
 // the file's size and time are asked for first, and compared here.
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { type HttpError, RequestError, type StatusError } from "../../../model/errors/errors.js"
+import { type HttpError, RequestError, StatusError } from "../../../model/errors/errors.js"
 import * as Request from "../../../model/request/Request.js"
 import { leavesHeader } from "../../../model/request/requestValue.js"
 import { filterStatusOk, type OpenResponse, type ResponseHead } from "../../../model/response/Response.js"
 import { isOk } from "../../../model/response/responseValue.js"
 import type { Transport } from "../../../model/Transport.js"
 import type { Client } from "../../../client/Client.js"
+import { toOpenResponse } from "../../../client/openResponse.js"
+import { type Decoded, decodeFile, decodeMessage, type Decoding, keepsBytes } from "./contentCoding.js"
 import type { ResumePoint } from "./partialFile.js"
 import type { ResumeState } from "./resumeState.js"
-import { isSameFile, lastModifiedOf, parseContentRange, statedSizeOf, stateOf, timeOf } from "./validators.js"
+import {
+  ifRangeOf,
+  lastModifiedOf,
+  parseContentRange,
+  stateAfterJoining,
+  statedSizeOf,
+  stateOf,
+  timeOf,
+  type Wanted
+} from "./validators.js"
 import { isFtpUrl } from "../../../protocol/url/url.js"
 
-export interface FileRequest {
-  readonly request: Request.Request
+export interface FileRequest extends Wanted {
+  readonly decoding: Decoding
   readonly resume: ResumePoint | undefined
   /** The file that is already there, if it is to be kept when the server's is no newer. */
   readonly current: { readonly modified: number; readonly size: number } | undefined
@@ -48,43 +59,65 @@ const FTP_NOT_LOGGED_IN = 530
 export const isPlainGet = ({ method, headers, body }: Request.Request): boolean =>
   method === "GET" && !headers.has("range") && body.replayable
 
-const wholeFile = (request: Request.Request, response: OpenResponse, head: ResponseHead, total?: number): Content => {
-  const state = isPlainGet(request) ? stateOf(request, head, total) : undefined
-  return { kind: "content", response, start: 0, end: total, total, state, modified: lastModifiedOf(head) }
+const wholeFile = (
+  wanted: FileRequest,
+  { response, isVerbatim }: Decoded,
+  head: ResponseHead,
+  total: number | undefined
+): Effect.Effect<Content> =>
+  Effect.map(
+    isVerbatim && isPlainGet(wanted.request) ? stateOf(wanted, head, total) : Effect.succeed(undefined),
+    (state) => ({ kind: "content", response, start: 0, end: total, total, state, modified: lastModifiedOf(head) })
+  )
+
+const httpRequestOf = (wanted: FileRequest): Request.Request => {
+  const { request, resume, current, bypassesCaches } = wanted
+  return Request.setHeaders(Request.decompress(request, false), {
+    // A body that is compressed on the fly has no known size and cannot be resumed.
+    ...(leavesHeader(request, "accept-encoding") && { "Accept-Encoding": "identity" }),
+    ...(bypassesCaches && leavesHeader(request, "cache-control") && { "Cache-Control": "no-cache" }),
+    ...(current && { "If-Modified-Since": new Date(current.modified).toUTCString() }),
+    ...(resume && { Range: `bytes=${resume.offset}-`, "If-Range": ifRangeOf(wanted, resume.state) })
+  })
 }
+
+/** A client may fail on every status other than 2xx, but these two are answers to our conditions. */
+const open = <E, R>(client: Client<E, R>, request: Request.Request): Fetching<OpenResponse, E, R> =>
+  Effect.catchAll(client.open(request), (error) =>
+    error instanceof StatusError && (error.status === 304 || error.status === 416)
+      ? Effect.succeed(toOpenResponse(error.response))
+      : Effect.fail(error)
+  )
 
 const fetchHttp = <E, R>(client: Client<E, R>, wanted: FileRequest): Fetching<FileResponse, E, R> =>
   Effect.gen(function* () {
-    const { request, resume, current, bypassesCaches } = wanted
-    const response = yield* client.open(
-      Request.setHeaders(request, {
-        // A compressed body has no known size and cannot be resumed.
-        ...(leavesHeader(request, "accept-encoding") && { "Accept-Encoding": "identity" }),
-        ...(bypassesCaches && leavesHeader(request, "cache-control") && { "Cache-Control": "no-cache" }),
-        ...(current && { "If-Modified-Since": new Date(current.modified).toUTCString() }),
-        ...(resume && { Range: `bytes=${resume.offset}-`, "If-Range": resume.state.etag ?? resume.state.lastModified })
-      })
-    )
-    const { status, headers, contentLength } = response
+    const { request, resume, current, decoding } = wanted
+    const response = yield* open(client, httpRequestOf(wanted))
+    const { status, headers } = response
     if (status === 304 && current !== undefined) return { kind: "unchanged", response }
     if (status === 416 && resume !== undefined) return UNUSABLE
-    yield* filterStatusOk(response)
-    if (status !== 206 || request.headers.has("range")) return wholeFile(request, response, response, contentLength)
+    if (!isOk(response)) yield* Effect.flatMap(decodeMessage(response, decoding), filterStatusOk)
+    if (status !== 206 || request.headers.has("range")) {
+      const decoded = yield* decodeFile(response, decoding)
+      return yield* wholeFile(wanted, decoded, response, decoded.response.contentLength)
+    }
 
     const range = parseContentRange(headers.get("content-range"))
     if (resume === undefined) {
       if (range?.start === 0 && range.end !== undefined && range.end === range.total) {
-        return wholeFile(request, response, response, range.total)
+        const decoded = yield* decodeFile(response, decoding)
+        return yield* wholeFile(wanted, decoded, response, decoded.isVerbatim ? range.total : undefined)
       }
       const description = "the server answered 206 with a part of the file, though all of it was asked for"
       return yield* new RequestError({ request, reason: "Protocol", description })
     }
-    const { state, offset } = resume
-    const total = range?.total ?? state.size
-    const fits = range?.start === offset && range.end !== undefined && total !== undefined && range.end <= total
-    if (!fits || !isSameFile(request, state, response, total)) return UNUSABLE
+    const total = range?.total ?? resume.state.size
+    const fits = range?.start === resume.offset && range.end !== undefined && total !== undefined && range.end <= total
+    if (!fits || !keepsBytes(response, decoding)) return UNUSABLE
+    const state = yield* stateAfterJoining(wanted, resume.state, response, total)
+    if (state === undefined) return UNUSABLE
     const modified = lastModifiedOf(response) ?? timeOf(state.lastModified)
-    return { kind: "content", response, start: offset, end: range.end, total, state, modified }
+    return { kind: "content", response, start: resume.offset, end: range.end, total, state, modified }
   })
 
 /**
@@ -100,29 +133,29 @@ const statFtp = <E, R>(
     head.status === FTP_NOT_LOGGED_IN || (isResuming && head.status < 500) ? filterStatusOk(head) : Effect.void
   )
 
-const fetchFtp = <E, R>(
-  client: Client<E, R>,
-  { request, resume, current }: FileRequest
-): Fetching<FileResponse, E, R> =>
+const fetchFtp = <E, R>(client: Client<E, R>, wanted: FileRequest): Fetching<FileResponse, E, R> =>
   Effect.gen(function* () {
+    const { request, resume, current } = wanted
     const head = yield* statFtp(client, request, resume !== undefined)
     const [size, modified] = isOk(head) ? [statedSizeOf(head), lastModifiedOf(head)] : []
     if (current && modified !== undefined && modified <= current.modified && (size ?? current.size) === current.size) {
       return { kind: "unchanged", response: head }
     }
 
-    const from = resume && isSameFile(request, resume.state, head, size) ? resume : undefined
-    const response = yield* client.open(from ? Request.setHeader(request, "Range", `bytes=${from.offset}-`) : request)
+    const state = resume && (yield* stateAfterJoining(wanted, resume.state, head, size))
+    const start = state && resume ? resume.offset : 0
+    const response = yield* client.open(state ? Request.setHeader(request, "Range", `bytes=${start}-`) : request)
     yield* filterStatusOk(response)
-    if (from === undefined || !response.headers.has("content-range")) {
-      const whole = wholeFile(request, response, head, response.contentLength)
+    if (state === undefined || !response.headers.has("content-range")) {
+      const total = response.contentLength
       // A transfer as text has no length, and its offsets are not those of the file.
-      return whole.total !== undefined && whole.total === (size ?? whole.total) ? whole : { ...whole, state: undefined }
+      const isVerbatim = total !== undefined && total === (size ?? total)
+      return yield* wholeFile(wanted, { response, isVerbatim }, head, total)
     }
     const range = parseContentRange(response.headers.get("content-range"))
-    const total = from.state.size ?? range?.total
-    if (range?.start !== from.offset || (range.total ?? total) !== total) return UNUSABLE
-    return { kind: "content", response, start: from.offset, end: total, total, state: from.state, modified }
+    const total = state.size ?? range?.total
+    if (range?.start !== start || (range.total ?? total) !== total) return UNUSABLE
+    return { kind: "content", response, start, end: total, total, state, modified }
   })
 
 export const fetchFile = <E, R>(client: Client<E, R>, wanted: FileRequest): Fetching<FileResponse, E, R> =>
@@ -131,9 +164,11 @@ export const fetchFile = <E, R>(client: Client<E, R>, wanted: FileRequest): Fetc
 /** Over FTP the file may have been replaced between its SIZE and MDTM and the transfer. */
 export const isUnchangedAfterTransfer = <E, R>(
   client: Client<E, R>,
-  request: Request.Request,
+  wanted: Wanted,
   { response, start, state }: Content
 ): Fetching<boolean, E, R> =>
   response.protocol !== "ftp" || start === 0 || state === undefined
     ? Effect.succeed(true)
-    : Effect.map(statFtp(client, request, true), (head) => isSameFile(request, state, head, statedSizeOf(head)))
+    : Effect.flatMap(statFtp(client, wanted.request, true), (head) =>
+        Effect.map(stateAfterJoining(wanted, state, head, statedSizeOf(head)), (joined) => joined !== undefined)
+      )

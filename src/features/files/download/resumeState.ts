@@ -5,6 +5,7 @@ import { isRecord } from "effect/Predicate"
 import { urlWithoutSecrets } from "../../../model/secrets/masking.js"
 import type { Request } from "../../../model/request/Request.js"
 import { splitAt } from "../../../protocol/url/url.js"
+import { FINGERPRINT } from "./fingerprint.js"
 
 export interface ResumeState {
   /** The digest of the URL that was asked for. */
@@ -15,9 +16,15 @@ export interface ResumeState {
   readonly lastModified: string | undefined
   /** Of the whole file, if the server stated it. */
   readonly size: number | undefined
+  /** Since version 2. The Content-Encoding of the bytes, if they are saved without decoding. */
+  readonly encoding?: string | undefined
+  /** Since version 2. Of the whole request, where a date is the only validator. */
+  readonly fingerprint?: string | undefined
+  /** Since version 2. Set if no validator covers the bytes: only a download that checks this digest may use them. */
+  readonly checksum?: string | undefined
 }
 
-const VERSION = 1
+const LATEST_VERSION = 2
 
 /** A URL may hold a secret that nobody marked, so only its digest is stored. Marked ones are left out even of that. */
 const digestOfUrl = (request: Request, url: string): string =>
@@ -29,12 +36,17 @@ export const sourceOf = (request: Request): string => digestOfUrl(request, reque
 
 export const locationOf = (request: Request, url: string): string => digestOfUrl(request, splitAt(url, "?")[0])
 
-export const encodeState = (state: ResumeState): string =>
-  `${JSON.stringify({ version: VERSION, ...state }, undefined, 2)}\n`
+/** In the oldest version that can hold it, so that older releases can resume it too. */
+export const encodeState = (state: ResumeState): string => {
+  const version = (state.encoding ?? state.fingerprint ?? state.checksum) === undefined ? 1 : 2
+  return `${JSON.stringify({ version, ...state }, undefined, 2)}\n`
+}
 
 /** Text that can be sent back in a header. */
 export const isValidator = (value: unknown): value is string =>
   typeof value === "string" && /^[\x20-\x7e\x80-\xff]{1,1024}$/.test(value)
+
+const isAbsentOrText = (value: unknown): value is string | undefined => value === undefined || isValidator(value)
 
 const isSize = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0
 
@@ -50,13 +62,18 @@ export const decodeState = (text: string): ResumeState | "newer" | "damaged" => 
   const stored = parse(text)
   if (!isRecord(stored)) return "damaged"
   const { version, source, location, etag, lastModified, size } = stored
-  if (version !== VERSION) return typeof version === "number" && version > VERSION ? "newer" : "damaged"
+  if (typeof version === "number" && version > LATEST_VERSION) return "newer"
+  if (version !== 1 && version !== 2) return "damaged"
+  const { encoding, fingerprint, checksum }: typeof stored = version === 1 ? {} : stored
   const isValid =
     typeof source === "string" &&
     typeof location === "string" &&
-    (etag === undefined || isValidator(etag)) &&
-    (lastModified === undefined || isValidator(lastModified)) &&
-    (etag ?? lastModified) !== undefined &&
+    isAbsentOrText(etag) &&
+    isAbsentOrText(lastModified) &&
+    isAbsentOrText(encoding) &&
+    isAbsentOrText(checksum) &&
+    (fingerprint === undefined || (typeof fingerprint === "string" && FINGERPRINT.test(fingerprint))) &&
+    (etag ?? lastModified ?? checksum) !== undefined &&
     (size === undefined || isSize(size))
-  return isValid ? { source, location, etag, lastModified, size } : "damaged"
+  return isValid ? { source, location, etag, lastModified, size, encoding, fingerprint, checksum } : "damaged"
 }

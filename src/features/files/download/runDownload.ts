@@ -10,8 +10,11 @@ import { countOf } from "../../../model/settings/resolve.js"
 import type { Transport } from "../../../model/Transport.js"
 import { withDefaultsOf } from "../../../client/chain.js"
 import type { DownloadOptions, DownloadResult } from "../download.js"
-import * as Client from "../../../client/Client.js"
+import { clientOption } from "../../../client/clientOption.js"
+import { withTimeLimit } from "../../../model/timeLimit.js"
+import { checkOnProgress } from "../progress.js"
 import { checkChecksum } from "./checksum.js"
+import { pathOfUrl } from "./contentCoding.js"
 import { destinationOf, infoOf } from "./destination.js"
 import { DownloadJob } from "./downloadJob.js"
 import { acquireLock } from "./lock.js"
@@ -24,13 +27,20 @@ export const runDownload = <E, R>(
 ): Effect.Effect<DownloadResult, HttpError | StatusError | PlatformError | E, Transport | FileSystem | R> =>
   Effect.gen(function* () {
     const fs = yield* FileSystem
-    const client: Client.Client<E, R> = options.client ?? Client.make()
+    const client = clientOption("download", options.client)
+    const given = toRequest("GET", source)
     // The base URL decides the protocol and the deadline spans every attempt, so the defaults are needed first.
-    const request = withDefaultsOf(client, toRequest("GET", source))
+    const request = withDefaultsOf(client, given)
+    // The file system's error would print the URL, password and all.
+    if (typeof path === "string" && /^(?:https?|ftps?):\/\//i.test(path)) {
+      const description = "download takes the URL first, and then the path of the file"
+      return yield* new RequestError({ request, reason: "InvalidRequest", description })
+    }
     const { deadline, ...checked } = yield* Effect.try({
       try: () => ({
         deadline: checkedOf(request).settings.deadline,
         retries: countOf("retries", options.retries, 0, 5),
+        onProgress: checkOnProgress(options.onProgress),
         checksum: options.checksum && checkChecksum(options.checksum)
       }),
       catch: (fault) => toRequestError(request, fault)
@@ -38,17 +48,23 @@ export const runDownload = <E, R>(
     const namesFile = typeof path === "string" && /[^/]$/.test(path)
     // Renaming over a device such as /dev/null would replace the device.
     if (!namesFile || ((yield* infoOf(fs, path))?.type ?? "File") !== "File") {
-      const description = `${JSON.stringify(path)} is not the path of a regular file; give the name to save it under`
+      const shown = typeof path === "string" ? JSON.stringify(path) : `a value of type ${typeof path}`
+      const description = `${shown} is not the path of a regular file; give the name to save it under`
       return yield* new RequestError({ request, reason: "InvalidRequest", description })
     }
 
     const paths = yield* destinationOf(fs, path)
+    const decoding = {
+      // A client's default of true is not meant for any one file, so it does not unpack a gzip file.
+      decompress: request.settings.decompress === false ? false : given.settings.decompress,
+      names: [path, paths.target, pathOfUrl(request.url)]
+    }
     const run = Effect.scoped(
       Effect.gen(function* () {
         const partial = new PartialFile(fs, paths, yield* acquireLock(fs, paths.lock))
-        return yield* new DownloadJob({ ...options, ...checked, client, request, fs, paths, partial }).run()
+        return yield* new DownloadJob({ ...options, ...checked, client, request, decoding, fs, paths, partial }).run()
       })
     )
     const onTimeout = (): HttpError => timedOut(request, "total", deadline)
-    return yield* deadline === Infinity ? run : Effect.timeoutFail(run, { duration: deadline, onTimeout })
+    return yield* withTimeLimit(run, deadline, onTimeout)
   })

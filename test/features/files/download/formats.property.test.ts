@@ -10,7 +10,10 @@ const states = fc.record({
   location: fc.hexaString(),
   etag: fc.string({ minLength: 1 }),
   lastModified: fc.option(fc.string({ minLength: 1 }), { nil: undefined }),
-  size: fc.option(count, { nil: undefined })
+  size: fc.option(count, { nil: undefined }),
+  encoding: fc.constantFrom(undefined, "gzip"),
+  fingerprint: fc.constantFrom(undefined, "a".repeat(64), `${"b".repeat(32)}:${"a".repeat(64)}`),
+  checksum: fc.constantFrom(undefined, "md5:00")
 })
 const ranges = fc.tuple(count, count, count).map(([start, length, after]) => {
   const range = { start, end: start + length + 1, total: start + length + 1 + after }
@@ -28,7 +31,9 @@ describe("the resume state", () => {
     fc.assert(
       fc.property(mutated(states.map(encodeState)), (text) => {
         const state = decodeState(text)
-        return typeof state === "string" || /^[^\r\n\0]+$/.test(state.etag ?? state.lastModified ?? "")
+        return (
+          typeof state === "string" || /^[^\r\n\0]+$/.test(state.etag ?? state.lastModified ?? state.checksum ?? "")
+        )
       }),
       runs
     ))

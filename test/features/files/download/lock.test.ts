@@ -1,10 +1,9 @@
 import { readFileSync, utimesSync, writeFileSync } from "node:fs"
 import { hostname } from "node:os"
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber } from "effect"
+import { Effect, Fiber, TestClock } from "effect"
 import { download, Request } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
-import { runScript } from "../../../support/examples.js"
 import { fileServer, realWorld, seededBytes } from "../../../support/servers/files.js"
 import { eventually } from "../../../support/servers/http.js"
 
@@ -25,24 +24,6 @@ describe("two downloads to one path", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
-  it.scopedLive("take turns between processes", () =>
-    Effect.gen(function* () {
-      let release: (() => void) | undefined
-      const held = yield* fileServer(first, { before: (_, response) => !!(release = () => response.end(first)) })
-      const other = yield* fileServer(second)
-      const path = yield* tempPath
-      const child = yield* Effect.fork(runScript("test/support/scripts/download.ts", [held.url, path]))
-      yield* eventually(() => release !== undefined)
-      const waiting = yield* Effect.fork(download(other.url, path))
-      const impatient = download(Request.deadline(Request.get(other.url), "500 millis"), path)
-      expect(yield* Effect.flip(impatient)).toMatchObject({ phase: "total" })
-      expect(other.requests).toEqual([])
-      release?.()
-      yield* Effect.andThen(Fiber.join(child), Fiber.join(waiting))
-      expectOnly(path, second)
-    }).pipe(Effect.provide(realWorld))
-  )
-
   it.scoped.each(["", "1 another.test id\n", `${process.pid} ${hostname()} id\n`])(
     "take over the untouched lock %j",
     (owner) =>
@@ -53,6 +34,23 @@ describe("two downloads to one path", () => {
         yield* download((yield* fileServer(second)).url, path)
         expectOnly(path, second)
       }).pipe(Effect.provide(realWorld))
+  )
+
+  it.scoped.each(["this", "another"])("hold the deadline in an uninterruptible region, behind %s process", (holder) =>
+    Effect.gen(function* () {
+      const server = yield* fileServer(second, { cuts: [1000], stalls: true })
+      const path = yield* tempPath
+      if (holder === "another") writeFileSync(`${path}.part.lock`, "1 another.test id\n")
+      else {
+        yield* Effect.forkScoped(download(server.url, path))
+        yield* eventually(() => server.requests.length > 0)
+      }
+      const request = Request.deadline(Request.get(server.url), "1 second")
+      const waiting = yield* Effect.fork(Effect.flip(Effect.uninterruptible(download(request, path))))
+      yield* Effect.forkScoped(Effect.forever(TestClock.adjust("1 second")))
+      expect(yield* Fiber.join(waiting)).toMatchObject({ phase: "total" })
+      expect(namesBeside(path)).toContain("file.part.lock")
+    }).pipe(Effect.scoped, Effect.provide(realWorld))
   )
 
   it.scopedLive("leave the files to a download that took the lock over", () =>

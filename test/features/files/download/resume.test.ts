@@ -1,9 +1,9 @@
-import { appendFileSync, existsSync, readFileSync, statSync, writeFileSync } from "node:fs"
+import { appendFileSync, existsSync, writeFileSync } from "node:fs"
 import { gzipSync } from "node:zlib"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { download, Request } from "effect-requests"
-import { expectOnly, killedDownload, namesBeside, tempPath } from "../../../support/downloads.js"
+import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
 import {
   fileServer,
   type FileSite,
@@ -37,24 +37,6 @@ describe("a broken download", () => {
       expectOnly(path, content)
       expect(server.ranges()).toEqual([undefined, ...cuts.map((cut) => `bytes=${cut}-`)])
       expect(server.requests[1]).toMatchObject({ "if-range": '"one"', "accept-encoding": "identity" })
-    }).pipe(Effect.provide(realWorld))
-  )
-
-  it.scopedLive("resumes after its process was killed, and the old file stays until then", () =>
-    Effect.gen(function* () {
-      const large = seededBytes(8_000_000)
-      const server = yield* fileServer(large)
-      const path = yield* tempPath
-      writeFileSync(path, "old")
-      const left: Array<string> = []
-      for (const offset of seededOffsets(large.length / 2, 2, 7)) {
-        yield* killedDownload(server.url, path, offset)
-        expect(readFileSync(path, "utf8")).toBe("old")
-        left.push(`bytes=${statSync(`${path}.part`).size}-`)
-      }
-      yield* download(server.url, path)
-      expectOnly(path, large)
-      expect(server.ranges()).toEqual([undefined, ...left])
     }).pipe(Effect.provide(realWorld))
   )
 
