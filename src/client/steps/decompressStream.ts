@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer"
 import type { Transform } from "node:stream"
 import * as Effect from "effect/Effect"
 import { callback } from "../../effect/runtime.js"
@@ -6,9 +5,9 @@ import { fromPull, fromScoped, toPull } from "../../effect/stream.js"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import type { Request } from "../../model/request/Request.js"
 import type { BodyStream } from "../../model/response/responseValue.js"
-import { asPlain, NO_BYTES } from "../../protocol/bytes.js"
+import { asPlain, concat, NO_BYTES } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
-import { type Codec, type Coding, tooMuchLeftOver } from "../../protocol/http/codings.js"
+import { type Codec, type CodecFor, tooMuchLeftOver } from "../../protocol/http/codings.js"
 
 const OUTPUT_SIZE = 64 * 1024
 /** Bytes after the end of the coding are ignored, and read only so far as might save the connection. */
@@ -25,7 +24,7 @@ class Decompressor {
   private codec: Codec | undefined
   private zlib: ReturnType<Codec["stream"]> | undefined
 
-  constructor(private readonly coding: Coding) {}
+  constructor(private readonly codecFor: CodecFor) {}
 
   /** How much input came after the end of the coding. */
   get leftover(): number {
@@ -37,14 +36,14 @@ class Decompressor {
   }
 
   read(): Uint8Array | undefined {
-    const output = this.zlib?.read() as Buffer | null | undefined
+    const output = this.zlib?.read() as Uint8Array | null | undefined
     return output ? asPlain(output) : undefined
   }
 
   write(chunks: ReadonlyArray<Uint8Array>): void {
     for (const chunk of chunks) this.inputLength += chunk.length
     if (this.state === "ended") return
-    const input = Buffer.concat([this.start, ...chunks])
+    const input = concat([this.start, ...chunks])
     const isTooShortToTell = this.zlib === undefined && input.length < 2
     this.start = isTooShortToTell ? input : NO_BYTES
     if (isTooShortToTell) return
@@ -68,7 +67,7 @@ class Decompressor {
   }
 
   private open(start: Uint8Array): Transform {
-    this.codec ??= this.coding.codecFor(start)
+    this.codec ??= this.codecFor(start)
     return (this.zlib ??= this.codec
       .stream({ chunkSize: OUTPUT_SIZE })
       .on("readable", () => this.onChange?.())
@@ -82,16 +81,16 @@ class Decompressor {
   }
 }
 
-const notDecodable = (request: Request, { name }: Coding, cause: unknown): RequestError => {
+export const notDecodable = (request: Request, name: string, cause: unknown): RequestError => {
   const description = `the body is not valid ${name} (${messageOf(cause)}); decompress(false) gives it raw`
   return new RequestError({ request, reason: "ContentEncoding", description, cause })
 }
 
-export const decompressStream = (request: Request, source: BodyStream, coding: Coding): BodyStream =>
+export const decompressStream = (request: Request, source: BodyStream, name: string, codecFor: CodecFor): BodyStream =>
   fromScoped(
     Effect.gen(function* () {
       const pull = yield* toPull(source)
-      const decompressor = new Decompressor(coding)
+      const decompressor = new Decompressor(codecFor)
       yield* Effect.addFinalizer(() => Effect.sync(() => decompressor.close()))
       let sourceEnded = false
       const isDrained = (): boolean => sourceEnded || decompressor.leftover > MAX_TRAILING
@@ -109,7 +108,7 @@ export const decompressStream = (request: Request, source: BodyStream, coding: C
           const output = decompressor.read()
           if (output !== undefined) resume(Effect.succeed([output]))
           else if (decompressor.failure !== undefined)
-            resume(Effect.fail(notDecodable(request, coding, decompressor.failure)))
+            resume(Effect.fail(notDecodable(request, name, decompressor.failure)))
           else if (decompressor.state === "ended") resume(isDrained() ? Effect.succeed(undefined) : feed)
           else if (decompressor.state === "idle") resume(feed)
           else decompressor.onChange = () => resume(Effect.succeed([]))

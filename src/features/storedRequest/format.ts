@@ -1,7 +1,6 @@
 // A Request as JSON, and back. A refusal is a sentence that quotes no value, since any of them may be a secret.
-import { isUtf8 } from "node:buffer"
 import * as Redacted from "effect/Redacted"
-import { asBuffer, utf8 } from "../../protocol/bytes.js"
+import { isUtf8, utf8, utf8Text } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
 import { fieldPairs } from "../../protocol/http/fields.js"
 import type { Body } from "../../model/body/Body.js"
@@ -129,9 +128,9 @@ const unwantedSecrets = (request: Request): string | undefined => {
 
 const storedBody = (body: Body): Stored["body"] => {
   if (body === NO_BODY || body.bytes === undefined) return undefined
-  const bytes = asBuffer(body.bytes)
+  const { bytes } = body
   // Text can be read in a queue's dashboard, but some databases refuse a NUL in it.
-  const content = isUtf8(bytes) && !bytes.includes(0) ? { text: bytes.toString() } : { base64: bytes }
+  const content = isUtf8(bytes) && !bytes.includes(0) ? { text: utf8Text(bytes) } : { base64: bytes }
   return { ...content, contentType: body.contentType, secrets: revealAll(partsOf(body).secrets) }
 }
 

@@ -1,14 +1,15 @@
 // The names under which things are stored. Each is a SHA-256 digest, so it shows no secret and suits any store.
-import { createHash, randomUUID } from "node:crypto"
 import type { Prepared } from "../../model/request/prepare.js"
 import { authRowOf } from "../../model/settings/auth.js"
 import type { Settings } from "../../model/settings/settings.js"
 import { ROWS, type SettingPath, valueIn } from "../../model/settings/table.js"
 import { fieldPairs, fieldValue } from "../../protocol/http/fields.js"
+import { hexDigest } from "../../protocol/runtime/hash.js"
+import { randomHex } from "../../protocol/runtime/random.js"
 import type { Target } from "../../protocol/url/url.js"
 import { looksLikeCredential } from "../../model/secrets/names.js"
 
-export const digestOf = (text: string): string => createHash("sha256").update(text).digest("hex")
+export const digestOf = (text: string): string => hexDigest("sha256", text)
 
 const keyOf = (parts: ReadonlyArray<unknown>): string => `http-cache-${digestOf(JSON.stringify(parts))}`
 
@@ -17,7 +18,7 @@ const localNames = new WeakMap<object, string>()
 /** A name that no other process has, for what cannot be compared across processes. */
 export const localName = (value: object): string => {
   let name = localNames.get(value)
-  if (name === undefined) localNames.set(value, (name = randomUUID()))
+  if (name === undefined) localNames.set(value, (name = randomHex()))
   return name
 }
 

@@ -1,10 +1,10 @@
-import { Buffer } from "node:buffer"
 import { type KeyValueStore, storeOver } from "../../effect/keyValueStore.js"
+import { utf8Length } from "../../protocol/bytes.js"
 
 /** Roughly what a Map spends on an item, so that a flood of tiny ones is bounded too. */
 const ITEM_OVERHEAD = 100
 
-const sizeOf = (key: string, value: string): number => Buffer.byteLength(key) + Buffer.byteLength(value) + ITEM_OVERHEAD
+const sizeOf = (key: string, value: string): number => utf8Length(key) + utf8Length(value) + ITEM_OVERHEAD
 
 /** A store of at most `maxSize` bytes, which evicts the least recently used values. */
 export const makeMemoryStore = (maxSize: number): KeyValueStore => {

@@ -4,7 +4,7 @@ import type { Response } from "../../model/response/Response.js"
 import { looksLikeCredential } from "../../model/secrets/names.js"
 import { reveal } from "../../model/secrets/secret.js"
 import { headerSecrets, secretsOf, spellings, valuesToMask } from "../../model/secrets/values.js"
-import { asBuffer } from "../../protocol/bytes.js"
+import { includesText } from "../../protocol/bytes.js"
 import { fieldValue } from "../../protocol/http/fields.js"
 import { splitAt } from "../../protocol/url/url.js"
 import type { Entry } from "./entry.js"
@@ -39,5 +39,5 @@ export const holdsSecret = ({ statusText, fields, body }: Entry, from: Response)
   const isUnreadable =
     from.request.settings.decompress === false && fieldValue(fields, "content-encoding") !== undefined
   const head = [statusText, ...fields].join("\n")
-  return isUnreadable || secrets.some((secret) => head.includes(secret) || asBuffer(body).includes(secret))
+  return isUnreadable || secrets.some((secret) => head.includes(secret) || includesText(body, secret))
 }

@@ -1,5 +1,4 @@
 // Entries in a KeyValueStore. Nothing here fails: a store that breaks or stalls is logged, and counts as a miss.
-import { randomUUID } from "node:crypto"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
@@ -11,6 +10,7 @@ import { BoundedMap } from "../../protocol/boundedMap.js"
 import { messageOf } from "../../protocol/fault.js"
 import { fieldValue, tokenList } from "../../protocol/http/fields.js"
 import type { Target } from "../../protocol/url/url.js"
+import { randomHex } from "../../protocol/runtime/random.js"
 import type { Entry } from "./entry.js"
 import { entryFormat, type Format, type Resource, resourceFormat, type StoredEntry } from "./format.js"
 import { entryKey, localName, resourceKey } from "./keys.js"
@@ -136,7 +136,7 @@ export class Storage {
       const wasRead = isKnown && before.resource !== undefined
       if (!wasRead && (yield* this.read(entryFormat, variantKey)) === "newer") return
 
-      const generation = isKnown ? current.generation : randomUUID()
+      const generation = isKnown ? current.generation : randomHex()
       if (!isKnown) yield* this.store.set(key, resourceFormat.encode(key, { generation, vary }))
       yield* this.store.set(variantKey, entryFormat.encode(variantKey, { ...entry, generation }))
       if (before.variant && before.variant.key !== variantKey) yield* this.store.remove(before.variant.key)

@@ -8,7 +8,7 @@ import { connectionWords } from "./connection.js"
 import { authWords, compressionWords, headersWords, withoutSpentDigest } from "./headers.js"
 import { RequestError } from "../errors/errors.js"
 import { loginWords, type Show } from "../settings/curlOptions.js"
-import { resolveFtpOptions } from "../settings/ftpOptions.js"
+import { fillFtpOptions } from "../settings/ftpOptions.js"
 import { maskText, maskUrl } from "../secrets/masking.js"
 import { valuesToMask } from "../secrets/values.js"
 import { withCookieHeader } from "../request/cookieHeader.js"
@@ -75,7 +75,7 @@ const httpCommand = ({ prepared, show, secrets }: Printing): Command => {
 const ftpCommand = ({ prepared, show, secrets }: Printing): Command => {
   const { method, settings, body: content } = prepared.request
   const { auth } = settings
-  const { explicitTls, passive } = resolveFtpOptions(settings.ftp)
+  const { explicitTls, passive } = fillFtpOptions(settings.ftp)
   const isUpload = (method === "PUT" || method === "POST") && !namesDirectory(prepared)
   if (!isUpload && method !== "GET" && method !== "HEAD" && !(method === "LIST" && namesDirectory(prepared))) {
     throw cannot("over FTP only GET, HEAD, LIST of a directory, and PUT or POST of a file can be printed")

@@ -6,7 +6,8 @@ import type { ParseOptions } from "effect/SchemaAST"
 import type * as Stream from "effect/Stream"
 import type { Decoder } from "../../effect/schema.js"
 import { fromPull } from "../../effect/stream.js"
-import { NO_BYTES, utf8 } from "../../protocol/bytes.js"
+import { MAX_STRING_LENGTH, NO_BYTES, utf8 } from "../../protocol/bytes.js"
+import { messageOf } from "../../protocol/fault.js"
 import { decodeText } from "../../protocol/text/charset.js"
 import { isFtpUrl } from "../../protocol/url/url.js"
 import { DecodeError, type HttpError, type RequestError, type StatusError } from "../errors/errors.js"
@@ -100,8 +101,9 @@ export const json = (self: Response): Effect.Effect<unknown, DecodeError> =>
     if (!(self.body instanceof Uint8Array)) return unreadable(IS_OPEN)
     try {
       return parseJson(self, text(self), "the body")
-    } catch {
-      return unreadable("is too large for one string; stream it")
+    } catch (cause) {
+      if (self.body.length > MAX_STRING_LENGTH) return unreadable("is too large for one string; stream it")
+      return unreadable(`could not be read as text: ${messageOf(cause)}`)
     }
   })
 

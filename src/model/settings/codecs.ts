@@ -1,8 +1,7 @@
 // Values as JSON, and back. A codec checks only the shape, and its failure names a place but never quotes a value.
-import { Buffer } from "node:buffer"
 import * as Redacted from "effect/Redacted"
 import { type TimeSpan, toMillis } from "../../effect/time.js"
-import { asBuffer } from "../../protocol/bytes.js"
+import { fromBase64, toBase64 } from "../../protocol/bytes.js"
 import { reveal, type Secret } from "../secrets/secret.js"
 import { isRecord } from "./checks.js"
 
@@ -70,10 +69,10 @@ export const revealed: Codec<Secret> = {
 }
 
 export const base64: Codec<Uint8Array> = {
-  encode: (bytes) => (bytes instanceof Uint8Array ? asBuffer(bytes).toString("base64") : misfit()),
+  encode: (bytes) => (bytes instanceof Uint8Array ? toBase64(bytes) : misfit()),
   decode: (json) => {
-    const bytes = Buffer.from(text.decode(json), "base64")
-    return bytes.toString("base64") === json ? new Uint8Array(bytes) : misfit("is not Base64")
+    const bytes = fromBase64(text.decode(json))
+    return toBase64(bytes) === json ? bytes : misfit("is not Base64")
   }
 }
 

@@ -2,7 +2,7 @@
 import * as Duration from "effect/Duration"
 import * as Redacted from "effect/Redacted"
 import { type TimeSpan, toMillis } from "../../effect/time.js"
-import { asBuffer } from "../../protocol/bytes.js"
+import { toLatin1 } from "../../protocol/bytes.js"
 import { conceal, reveal, type Secret } from "../secrets/secret.js"
 import { countOf, invalid, isRecord, millisOf, oneOf } from "./checks.js"
 import * as Codec from "./codecs.js"
@@ -176,7 +176,7 @@ export const cookieJar: Kind<Given<"cookieJar">> = {
 /** PEM text, a path, or bytes as one character each. */
 export const pemText = (pem: Pem): string => {
   const content = Redacted.isRedacted(pem) ? Redacted.value(pem) : pem
-  return content instanceof Uint8Array ? asBuffer(content).toString("latin1") : content
+  return content instanceof Uint8Array ? toLatin1(content) : content
 }
 
 const isPem = (value: unknown): boolean => isText(unwrap(value)) || unwrap(value) instanceof Uint8Array

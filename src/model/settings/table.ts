@@ -1,7 +1,7 @@
 // Every setting. A new one needs its type in `Settings`, its row here, its combinator in the Request module and the code
 // that uses it. Client defaults, the keys of the pool and the cache, stored requests, `toCurl` and what a transport
 // refuses all follow the row. A stored request lists its settings in this order.
-import { constants } from "node:buffer"
+import { MAX_BYTES_LENGTH, MAX_STRING_LENGTH } from "../../protocol/bytes.js"
 import { textWord } from "../../protocol/text/shell.js"
 import { reveal } from "../secrets/secret.js"
 import { anyAuth, authRowOf } from "./auth.js"
@@ -145,7 +145,7 @@ export const SETTINGS = {
   maxHeadersLength: { ...NEUTRAL, kind: Kind.count(1), default: 32 * KIB, needs: "nothing", stored: V1, curl: "none" },
   maxContentLength: {
     ...NEUTRAL,
-    kind: Kind.count(0, constants.MAX_LENGTH),
+    kind: Kind.count(0, MAX_BYTES_LENGTH),
     default: 128 * MIB,
     resolvedAs: "maxBufferedLength" as const,
     needs: "nothing",
@@ -154,7 +154,7 @@ export const SETTINGS = {
   },
   maxLineLength: {
     ...NEUTRAL,
-    kind: Kind.count(1, constants.MAX_STRING_LENGTH / 2),
+    kind: Kind.count(1, MAX_STRING_LENGTH / 2),
     default: 8 * MIB,
     needs: "nothing",
     stored: V1,

@@ -1,6 +1,5 @@
-import type { Buffer } from "node:buffer"
+import { Buffer } from "node:buffer"
 import type { MailComposerOptions } from "nodemailer/lib/mail-composer"
-import { asBuffer, utf8 } from "../../protocol/bytes.js"
 import { Fault, messageOf, quote } from "../../protocol/fault.js"
 import { isToken } from "../../protocol/http/fields.js"
 import type { Addresses, Mail } from "./Smtp.js"
@@ -34,7 +33,9 @@ const line = <A extends string | undefined>(field: string, value: A): A => {
 /** nodemailer takes an object here for a path or a URL to fetch. */
 const content = (field: string, value: string | Uint8Array): Buffer => {
   if (typeof value === "string" || value instanceof Uint8Array) {
-    return asBuffer(typeof value === "string" ? utf8(value) : value)
+    return typeof value === "string"
+      ? Buffer.from(value)
+      : Buffer.from(value.buffer, value.byteOffset, value.byteLength)
   }
   throw invalid(`${field} must be a string or a Uint8Array`)
 }

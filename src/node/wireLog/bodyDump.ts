@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer"
 import { findFields } from "../../model/secrets/fields.js"
 import { spellings } from "../../model/secrets/values.js"
-import { asBuffer } from "../../protocol/bytes.js"
+import { toLatin1 } from "../../protocol/bytes.js"
 import { hexDump } from "../../protocol/text/hexDump.js"
 
 /** A field such as `password` is known by its name, which may have come up to this far before its value ends. */
@@ -19,7 +19,7 @@ export class BodyDump {
 
   add(chunk: Uint8Array, secrets: ReadonlyArray<string>): void {
     const sought = spellings(secrets).map((secret) => Buffer.from(secret).toString("latin1"))
-    const text = asBuffer(chunk).toString("latin1")
+    const text = toLatin1(chunk)
     const raw = this.held.raw + text
     const shown = Buffer.from(this.held.shown + text, "latin1")
     for (const secret of sought) {

@@ -1,6 +1,7 @@
 // Digest authentication (RFC 7616), and the older form without qop. What comes from the server has one character for each byte.
-import { createHash, randomBytes } from "node:crypto"
-import { toByteText } from "../text/byteText.js"
+import { type Algorithm, hexDigest } from "../runtime/hash.js"
+import { randomHex } from "../runtime/random.js"
+import { byteTextToBytes, toByteText } from "../text/byteText.js"
 import { type Challenge, parseChallenges } from "./challenges.js"
 import { quote } from "../fault.js"
 import { tokenList } from "../http/fields.js"
@@ -12,8 +13,7 @@ export interface DigestChallenge {
   readonly opaque: string | undefined
   /** As the server spelled it, if it named one. */
   readonly algorithm: string | undefined
-  /** Node's name for the hash. */
-  readonly hash: string
+  readonly hash: Algorithm
   readonly isSession: boolean
   readonly qop: "auth" | "auth-int" | undefined
   readonly isStale: boolean
@@ -22,7 +22,7 @@ export interface DigestChallenge {
 }
 
 /** SHA-512 is in no standard, but servers use it. */
-const HASHES = new Map([
+const HASHES = new Map<string, Algorithm>([
   ["md5", "md5"],
   ["sha-256", "sha256"],
   ["sha-512-256", "sha512-256"],
@@ -77,7 +77,7 @@ export interface DigestInput {
   readonly clientNonce: string
 }
 
-export const newClientNonce = (): string => randomBytes(16).toString("hex")
+export const newClientNonce = (): string => randomHex()
 
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, "\\$&")}"`
 
@@ -95,18 +95,14 @@ const userParam = (user: string, isUtf8: boolean): string => {
 export const digestAuthorization = (challenge: DigestChallenge, input: DigestInput): string => {
   const { realm, nonce, opaque, algorithm, qop, isSession, hashesUser, isUtf8 } = challenge
   const { method, uri, clientNonce } = input
-  const hash = (...parts: ReadonlyArray<string>): string =>
-    createHash(challenge.hash).update(parts.join(":"), "latin1").digest("hex")
+  const hash = (...parts: ReadonlyArray<string>): string => hexDigest(challenge.hash, byteTextToBytes(parts.join(":")))
   const normal = (text: string): string => (isUtf8 ? text.normalize("NFC") : text)
   const user = normal(input.user)
   const count = input.count.toString(16).padStart(8, "0")
 
   const loginHash = hash(toByteText(user), realm, toByteText(normal(input.password)))
   const ha1 = isSession ? hash(loginHash, nonce, clientNonce) : loginHash
-  const ha2 =
-    qop === "auth-int"
-      ? hash(method, uri, createHash(challenge.hash).update(input.body).digest("hex"))
-      : hash(method, uri)
+  const ha2 = qop === "auth-int" ? hash(method, uri, hexDigest(challenge.hash, input.body)) : hash(method, uri)
   const response = qop === undefined ? hash(ha1, nonce, ha2) : hash(ha1, nonce, count, clientNonce, qop, ha2)
 
   const params = [

@@ -1,6 +1,6 @@
 // Directory listings: MLSD (RFC 3659 section 7), and the Unix and DOS formats that servers give for LIST. Each line is
 // read alone, and one that fits no format is handed back rather than dropped.
-import { asBuffer } from "../bytes.js"
+import { toLatin1 } from "../bytes.js"
 import type { Charset } from "./charset.js"
 import { parseDosLine } from "./dosLine.js"
 import { countOf, type Facts } from "./listingLine.js"
@@ -42,7 +42,7 @@ export const parseListing = (
 ): { readonly entries: Array<ListedEntry>; readonly unparsed: Array<string> } => {
   const entries: Array<ListedEntry> = []
   const unparsed: Array<string> = []
-  for (const wire of asBuffer(bytes).toString("latin1").split(/\r?\n/)) {
+  for (const wire of toLatin1(bytes).split(/\r?\n/)) {
     if (wire === "" || /^total \d\S*$/i.test(wire)) continue
     const facts = (verb === "MLSD" ? parseMlsdLine(wire) : undefined) ?? parseUnixLine(wire, now) ?? parseDosLine(wire)
     if (facts?.name === "." || facts?.name === "..") continue

@@ -1,7 +1,6 @@
 // What a request asks of an FTP server. A URL's path starts at the login directory, and a second slash starts it at the
 // root (RFC 1738 section 3.2.2). All text here is wire text that has been checked to hold no line break.
-import { Buffer, isUtf8 } from "node:buffer"
-import { asBuffer } from "../bytes.js"
+import { fromLatin1, isUtf8, utf8Text } from "../bytes.js"
 import { Fault, quote } from "../fault.js"
 import { parseTarget, resolveReference, takeCredentials, type Target } from "../url/url.js"
 import { type Charset, isAscii } from "./charset.js"
@@ -48,15 +47,15 @@ const pathOf = (urlPath: string, charset: Charset): string => {
   if (hasLineBreak(wire)) throw new Fault("InvalidUrl", "the path has a line break or a NUL in it")
   if (isAscii(wire)) return wire
   const recoded = wire.split("/").map((name) => {
-    const bytes = Buffer.from(name, "latin1")
-    return isUtf8(bytes) ? charset.toWire(bytes.toString()) : name
+    const bytes = fromLatin1(name)
+    return isUtf8(bytes) ? charset.toWire(utf8Text(bytes)) : name
   })
   return recoded.join("/")
 }
 
 /** A name as the segment of a URL that `pathOf` turns back into it. */
 export const segmentOf = (wireName: string, charset: Charset): string => {
-  const isMistakenForText = charset.name !== "utf-8" && isUtf8(Buffer.from(wireName, "latin1"))
+  const isMistakenForText = charset.name !== "utf-8" && isUtf8(fromLatin1(wireName))
   if (isMistakenForText) return encodeURIComponent(charset.fromWire(wireName))
   return wireName.replace(/[^\w.~-]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`)
 }
@@ -76,7 +75,7 @@ const destinationOf = (source: Target, header: string | undefined, charset: Char
 }
 
 const commandsOf = (body: Uint8Array | undefined, charset: Charset): Array<string> => {
-  const lines = body === undefined ? [] : asBuffer(body).toString().split(/\r?\n/)
+  const lines = body === undefined ? [] : utf8Text(body).split(/\r?\n/)
   const commands = lines.filter((line) => line !== "").map((line) => argumentOf("a command", line, charset))
   if (commands.length === 0) throw invalid("QUOTE needs a text body with one command on each line")
   return commands

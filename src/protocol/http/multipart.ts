@@ -1,6 +1,7 @@
 // multipart/form-data (RFC 7578). Names go out as raw UTF-8 in quotes, never as `filename*`, with quote, CR and LF
 // percent-escaped as browsers do.
 import { utf8 } from "../bytes.js"
+import { randomHex } from "../runtime/random.js"
 import { checkField } from "./fields.js"
 
 export interface PartHead {
@@ -13,7 +14,7 @@ export interface PartHead {
 const quoted = (text: string): string => `"${text.replace(/["\r\n]|(?<!\\)\\+$/g, encodeURIComponent)}"`
 
 /** Random, so that no content can hold it. */
-export const newBoundary = (): string => `effect-requests-${crypto.randomUUID().replaceAll("-", "")}`
+export const newBoundary = (): string => `effect-requests-${randomHex()}`
 
 export const partStart = (boundary: string, { name, filename, contentType }: PartHead): Uint8Array => {
   let text = `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}`

@@ -1,18 +1,15 @@
 // In a header or a cookie file a character stands for one byte. These cross between such "byte text" and real text.
-import { Buffer, isUtf8 } from "node:buffer"
-import { asBuffer, asPlain } from "../bytes.js"
+import { fromLatin1, isUtf8, toLatin1, utf8, utf8Text } from "../bytes.js"
 
-export const bytesToByteText = (bytes: Uint8Array): string => asBuffer(bytes).toString("latin1")
-
-export const byteTextToBytes = (byteText: string): Uint8Array => asPlain(Buffer.from(byteText, "latin1"))
+export { fromLatin1 as byteTextToBytes, toLatin1 as bytesToByteText }
 
 /** The UTF-8 bytes of some text. */
-export const toByteText = (text: string): string => Buffer.from(text).toString("latin1")
+export const toByteText = (text: string): string => toLatin1(utf8(text))
 
 /** Undefined if the bytes are not UTF-8. */
 export const fromByteText = (byteText: string): string | undefined => {
-  const bytes = Buffer.from(byteText, "latin1")
-  return isUtf8(bytes) ? bytes.toString() : undefined
+  const bytes = fromLatin1(byteText)
+  return isUtf8(bytes) ? utf8Text(bytes) : undefined
 }
 
 /** As a URL carries them. */

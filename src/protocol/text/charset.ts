@@ -1,9 +1,8 @@
 // Text is decoded by the caller's choice, else the BOM, else the charset parameter, else an HTML or XML declaration,
 // else as UTF-8. Labels are WHATWG's, and an unknown one gives way to the next source.
-import { createRequire } from "node:module"
-import type * as Encodings from "@exodus/bytes/encoding.js"
-import { asBuffer, ByteCollector } from "../bytes.js"
+import { ByteCollector, toLatin1 } from "../bytes.js"
 import { parseMediaType } from "../http/mediaType.js"
+import { loadDecoders } from "./decoderLibrary.cjs"
 
 interface Decoder {
   decode(bytes?: Uint8Array, options?: { stream?: boolean }): string
@@ -13,11 +12,10 @@ interface Decoder {
 const PRESCAN_LENGTH = 1024
 const KEEP_BOM = { ignoreBOM: true }
 const wholeUtf8 = new TextDecoder("utf-8", KEEP_BOM)
-let encodings: typeof Encodings | undefined
+let decoders: ReturnType<typeof loadDecoders> | undefined
 
-// Node 20 misreads some legacy charsets. Their tables are large and decoding is synchronous, hence a late `require`.
-const legacy = (): typeof Encodings =>
-  (encodings ??= createRequire(import.meta.url)("@exodus/bytes/encoding.js") as typeof Encodings)
+// Node 20 misreads some legacy charsets. The library's tables are large, so it waits for the first such text.
+const legacy = (): NonNullable<typeof decoders> => (decoders ??= loadDecoders())
 
 /** The WHATWG name for a label, if there is a decoder for it. */
 export const encodingNamed = (label: string | undefined): string | undefined => {
@@ -37,7 +35,7 @@ const mayDeclare = (essence: string | undefined): boolean => essence === undefin
 
 const declared = (bytes: Uint8Array, essence: string | undefined): string | undefined => {
   if (!mayDeclare(essence)) return undefined
-  const start = asBuffer(bytes).toString("latin1", 0, PRESCAN_LENGTH)
+  const start = toLatin1(bytes.subarray(0, PRESCAN_LENGTH))
   if (!/^\s*</.test(start)) return undefined
   const inXml = /^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)/.exec(start)
   const inHtml = /<meta[\s/][^>]*?charset\s*=\s*["']?\s*([\w:.-]+)/i.exec(start.replace(/<!--.*?(?:-->|$)/gs, ""))
@@ -86,11 +84,7 @@ export class StreamDecoder {
     this.start.add(chunk)
     const start = this.start.finish()
     if (start.length < 3 && (start[0] ?? 0xef) >= 0xef) return ""
-    if (
-      this.awaitsDeclaration &&
-      start.length < PRESCAN_LENGTH &&
-      /^\s*(?:<|$)/.test(asBuffer(start).toString("latin1"))
-    ) {
+    if (this.awaitsDeclaration && start.length < PRESCAN_LENGTH && /^\s*(?:<|$)/.test(toLatin1(start))) {
       return ""
     }
     const encoding = chooseEncoding(start, this.contentType, this.choice)

@@ -1,8 +1,7 @@
 // Reads certificates and keys from PEM, DER or PKCS#12, and gives them as PEM. The format is told from the content.
 // Every Fault names the option, and none quotes the file.
-import type { Buffer } from "node:buffer"
+import { Buffer } from "node:buffer"
 import { createPrivateKey, type KeyObject, type PrivateKeyInput, X509Certificate } from "node:crypto"
-import { asBuffer } from "../bytes.js"
 import { Fault, messageOf } from "../fault.js"
 import { decodeText } from "../text/charset.js"
 import { childrenOf, type Element, readElement, TAG } from "./ber.js"
@@ -110,7 +109,7 @@ const fromDer = (option: Option, bytes: Buffer, passphrase: string | undefined):
 }
 
 const contentsOf = (option: Option, file: Uint8Array, passphrase: string | undefined): Contents => {
-  const bytes = asBuffer(file)
+  const bytes = Buffer.from(file)
   refuseIfAmong(OTHER_BINARY_FORMATS, option, bytes.toString("latin1", 0, 32))
   const text = decodeText(bytes, "text/plain")
   const isDer = bytes[0] === TAG.sequence && !text.includes("-----BEGIN")

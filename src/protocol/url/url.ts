@@ -1,6 +1,6 @@
 // Hosts follow the WHATWG URL standard (IDNA, IP forms). Paths and queries follow RFC 3986 and are changed as little
 // as possible, because servers sign the exact bytes: existing escapes stay, and only what cannot be sent is escaped.
-import { Buffer } from "node:buffer"
+import { utf8Text } from "../bytes.js"
 import { BoundedMap } from "../boundedMap.js"
 import { escapeHighBytes } from "../text/byteText.js"
 import { Fault, quote } from "../fault.js"
@@ -109,7 +109,9 @@ export const parseTarget = (url: string): Target => {
 
 /** Decodes valid escapes as UTF-8 and leaves a lone `%` alone. */
 export const percentDecode = (text: string): string =>
-  text.replace(/(?:%[\da-f]{2})+/gi, (run) => Buffer.from(run.replaceAll("%", ""), "hex").toString())
+  text.replace(/(?:%[\da-f]{2})+/gi, (run) =>
+    utf8Text(Uint8Array.from(run.slice(1).split("%"), (hex) => parseInt(hex, 16)))
+  )
 
 export interface UrlCredentials {
   readonly url: string

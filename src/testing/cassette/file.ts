@@ -1,11 +1,11 @@
 // Reads and writes cassette files.
-import { isUtf8 } from "node:buffer"
-import { basename, dirname, join } from "node:path"
 import * as Effect from "effect/Effect"
 import { FileSystem, hasReason, type PlatformError } from "../../effect/fileSystem.js"
 import { catchError } from "../../effect/runtime.js"
 import { replaceFile } from "../../model/replaceFile.js"
-import { asBuffer, NO_BYTES, utf8 } from "../../protocol/bytes.js"
+import { isUtf8, NO_BYTES, toBase64, toHex, utf8, utf8Text } from "../../protocol/bytes.js"
+import { basename, dirname, join } from "../../protocol/runtime/paths.js"
+import { randomHex } from "../../protocol/runtime/random.js"
 import { bytesToByteText, byteTextToBytes } from "../../protocol/text/byteText.js"
 import { decodeText } from "../../protocol/text/charset.js"
 import { messageOf } from "../../protocol/fault.js"
@@ -24,7 +24,7 @@ import {
 export const storeBody = (bytes: Uint8Array): StoredBody => {
   if (bytes.length === 0) return {}
   if (!isUtf8(bytes) || bytes.includes(0)) return { base64: bytes }
-  const text = asBuffer(bytes).toString()
+  const text = utf8Text(bytes)
   const lines = text.split(/(?<=\n)/)
   return { text: lines.length === 1 ? text : lines }
 }
@@ -52,7 +52,7 @@ export const parseCassette = (path: string, bytes: Uint8Array): ReadonlyArray<Re
       message: `${path} is not a usable cassette (${why}); mend it, or delete it and record again`
     })
   // UTF-16 is known by its mark. A legacy code page is not, and to guess one would change the bodies.
-  const isUtf16 = /^(?:fffe|feff)$/.test(asBuffer(bytes).toString("hex", 0, 2))
+  const isUtf16 = /^(?:fffe|feff)$/.test(toHex(bytes.subarray(0, 2)))
   if (!isUtf16 && !isUtf8(bytes)) return damaged(`it is not saved as UTF-8, at line ${firstLineNotUtf8(bytes)}`)
   const text = decodeText(bytes, "application/json")
   try {
@@ -67,7 +67,7 @@ export const parseCassette = (path: string, bytes: Uint8Array): ReadonlyArray<Re
 }
 
 const printMessage = <A extends StoredBody>(message: A): object =>
-  message.base64 === undefined ? message : { ...message, base64: asBuffer(message.base64).toString("base64") }
+  message.base64 === undefined ? message : { ...message, base64: toBase64(message.base64) }
 
 export const printCassette = (recordings: ReadonlyArray<Recording>): string => {
   const printed = recordings.map(({ request, response }) => ({
@@ -109,7 +109,7 @@ const write = (path: string, content: Uint8Array): Effect.Effect<void, PlatformE
 /** Writes and removes a file beside it, with as long a name, so that what would fail after the run fails before it. */
 export const checkWritable = (path: string): Effect.Effect<void, CassetteError, FileSystem> =>
   Effect.flatMap(FileSystem, (fs) => {
-    const probe = join(dirname(path), `.${crypto.randomUUID().slice(0, 8)}`.padEnd(utf8(basename(path)).length, "_"))
+    const probe = join(dirname(path), `.${randomHex(8)}`.padEnd(utf8(basename(path)).length, "_"))
     return Effect.andThen(write(probe, utf8("\n")), fs.remove(probe))
   }).pipe(
     Effect.mapError((error) => ioError(path, "written", error)),

@@ -1,7 +1,6 @@
 // Finds a request among the recordings. Each is compared as one key, in which a mask stands for any one value.
-import { isUtf8 } from "node:buffer"
 import { MASK } from "../../model/secrets/secret.js"
-import { asBuffer } from "../../protocol/bytes.js"
+import { isUtf8, toLatin1, utf8Text } from "../../protocol/bytes.js"
 import { quote } from "../../protocol/fault.js"
 import { QUOTED_MASK } from "./maskJson.js"
 
@@ -13,7 +12,7 @@ export interface Matched {
   readonly body: string
 }
 
-export const bodyText = (bytes: Uint8Array): string => asBuffer(bytes).toString(isUtf8(bytes) ? "utf8" : "latin1")
+export const bodyText = (bytes: Uint8Array): string => (isUtf8(bytes) ? utf8Text(bytes) : toLatin1(bytes))
 
 export const defaultKey = ({ method, url, body }: Matched): string => `${method} ${url}\n${body}`
 

@@ -1,5 +1,4 @@
 // Turns the requests and responses that passed a Transport into what a cassette holds: unpacked and without secrets.
-import zlib from "node:zlib"
 import * as Effect from "effect/Effect"
 import { RequestError } from "../../model/errors/errors.js"
 import type { Headers } from "../../model/headers/Headers.js"
@@ -11,6 +10,7 @@ import type { ResponseHead } from "../../model/response/Response.js"
 import { collectBytes } from "../../model/streams.js"
 import { codingsToUndo } from "../../protocol/http/codings.js"
 import { codeOf } from "../../protocol/fault.js"
+import { builtin } from "../../protocol/runtime/node.js"
 import { bytesToByteText, byteTextToBytes } from "../../protocol/text/byteText.js"
 import { storeBody } from "./file.js"
 import type { Recording } from "./format.js"
@@ -34,10 +34,15 @@ export interface Unpacked {
 /** Stands for a body that could hide anything. It fails on replay as the real one did, since it is no valid coding. */
 const DAMAGED: Unpacked = { content: "(a damaged compressed body was here)", wasPacked: false }
 
-const flushOf = (coding: string): number => {
-  // ZSTD_e_flush, which older versions of Node do not name.
-  if (coding === "zstd") return 1
-  return coding === "br" ? zlib.constants.BROTLI_OPERATION_FLUSH : zlib.constants.Z_SYNC_FLUSH
+/** ZSTD_e_flush and BROTLI_OPERATION_FLUSH are 1, and Z_SYNC_FLUSH is 2. */
+const flushOf = (coding: string): number => (coding === "zstd" || coding === "br" ? 1 : 2)
+
+/** A compressed body is searched for secrets as the cassette is written, which only zlib can do without waiting. */
+export const requireZlib = (request: Request, headers: Headers): Effect.Effect<void, RequestError> => {
+  const coding = `${headers.get("content-encoding")} ${headers.get("transfer-encoding")}`
+  if (builtin("zlib") !== undefined || !/gzip|deflate|br|zstd/i.test(coding)) return Effect.void
+  const description = "a cassette needs node:zlib to hold a compressed body, and this runtime has none"
+  return Effect.fail(new RequestError({ request, reason: "ContentEncoding", description }))
 }
 
 /** Undefined if it is too large. Of a body that is not complete, it gives as much as can be unpacked. */
@@ -48,7 +53,7 @@ export const unpack = (headers: Headers, body: Uint8Array, isComplete: boolean):
       body.length === 0 ? [] : codingsToUndo(headers.get("content-encoding"), headers.get("transfer-encoding"))
     const content = codings.reduce((bytes, { name, codecFor }) => {
       const options = { maxOutputLength: MAX_BODY_LENGTH, ...(!isComplete && { finishFlush: flushOf(name) }) }
-      return codecFor(bytes).whole(bytes, options)
+      return codecFor?.(bytes).whole(bytes, options) ?? bytes
     }, body)
     return { content: bytesToByteText(content), wasPacked: codings.length > 0 }
   } catch (cause) {
@@ -72,6 +77,7 @@ export const readRequest = (request: Request): Effect.Effect<SentRequest, Reques
     const prepared = prepare(request)
     if (prepared instanceof RequestError) return yield* prepared
     const body = yield* collectBytes(outgoingBody(prepared), MAX_BODY_LENGTH)
+    yield* requireZlib(request, request.headers)
     const unpacked = unpack(request.headers, body, true)
     if (unpacked === undefined) return yield* tooLargeToRecord(request)
     const type = request.headers.get("content-type") ?? request.body.contentType ?? ""

@@ -19,6 +19,7 @@ import {
   MAX_BODY_LENGTH,
   readRequest,
   type ReceivedResponse,
+  requireZlib,
   type SentRequest,
   storeRequest,
   storeResponse,
@@ -104,6 +105,7 @@ export class Recorder implements Transport {
       const entry: (typeof this.exchanges)[number] = { sent }
       this.exchanges.push(entry)
       const response = withHead(yield* this.inner.exchange(this.withReadBody(request), scope), { request })
+      yield* requireZlib(request, response.headers)
       if (response.stream === undefined && extrasOf(request).onHead?.(response.status, response.headers) === false) {
         entry.capture = captureUnneeded(response)
         return response

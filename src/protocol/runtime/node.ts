@@ -1,0 +1,23 @@
+// Node's modules, where the runtime has them. No bundler follows `getBuiltinModule`, so the core can take Node's fast
+// paths and still bundle for a browser. Whoever calls `builtin` has a second way for when it gives undefined.
+import type * as Buffers from "node:buffer"
+import type * as Crypto from "node:crypto"
+import type * as Os from "node:os"
+import type * as Path from "node:path"
+import type * as Zlib from "node:zlib"
+
+interface Builtins {
+  readonly buffer: typeof Buffers
+  readonly crypto: typeof Crypto
+  readonly os: typeof Os
+  readonly path: typeof Path
+  readonly process: NodeJS.Process
+  readonly zlib: typeof Zlib
+}
+
+interface Globals {
+  readonly process?: { readonly getBuiltinModule?: (name: string) => unknown }
+}
+
+export const builtin = <Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined =>
+  (globalThis as Globals).process?.getBuiltinModule?.(`node:${name}`) as Builtins[Name] | undefined
