@@ -1,8 +1,9 @@
 // Runs jobs through RequestPool, and reports the live heap at 10,000 and at 100,000 of them while it is still running.
 import { getHeapStatistics, setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
-import { Effect, Either, Stream } from "effect"
+import { Effect, Stream } from "effect"
 import { NodeTransport, Request, RequestPool } from "effect-requests"
+import { getOrThrow } from "../support/effect.js"
 import { MIB } from "./job.js"
 
 setFlagsFromString("--expose-gc")
@@ -20,7 +21,7 @@ await RequestPool.run(jobs, { concurrency: 50 }).pipe(
   Stream.take(100_000),
   Stream.runForEach(({ result }) =>
     Effect.sync(() => {
-      if (Either.getOrThrow(result).status !== 200) throw new Error("A job failed")
+      if (getOrThrow(result).status !== 200) throw new Error("A job failed")
       if (++done !== 10_000 && done !== 100_000) return
       collectGarbage()
       marks.push(`${(getHeapStatistics().used_heap_size / MIB).toFixed(1)} MiB after ${done.toLocaleString("en")} jobs`)

@@ -1,8 +1,9 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Clock, Effect, Fiber, Schedule, Stream, TestClock } from "effect"
+import { Clock, Effect, Fiber, Schedule, Stream } from "effect"
 import * as Requests from "effect-requests"
 import { Body, Client, FakeTransport, Request, Retry } from "effect-requests"
 import { bytesOf, collect, textOf } from "../support/data.js"
+import { catchStream, fork, provideToStream, TestClock } from "../support/effect.js"
 import { seen } from "../support/seen.js"
 import { fastForward, timedFake } from "../support/timeline.js"
 
@@ -71,7 +72,7 @@ describe("the deadline", () => {
         Stream.runForEach((chunk) => Effect.sync(() => chunks.push(chunk))),
         Effect.provide(fake.layer)
       )
-      const fiber = yield* Effect.fork(Effect.flip(reading))
+      const fiber = yield* fork(Effect.flip(reading))
       yield* TestClock.adjust(10_500)
       expect(yield* Fiber.join(fiber)).toMatchObject({ _tag: "TimeoutError", phase: "total" })
       expect(chunks).toHaveLength(3)
@@ -106,7 +107,7 @@ describe("the deadline", () => {
 
 describe("lines", () => {
   const linesOf = (body: Array<string>, options: Client.LineOptions = {}, request = Request.get("http://h.test")) =>
-    Stream.provideLayer(
+    provideToStream(
       request.pipe(Client.lines(options)),
       FakeTransport.make(() => ({ body: Stream.fromIterable(body) })).layer
     )
@@ -122,7 +123,7 @@ describe("lines", () => {
   it.effect("stop at one that is too long, after those before it", () =>
     Effect.gen(function* () {
       const limited = linesOf(["abc\r\nabcd\nab\n"], {}, Request.maxLineLength(Request.get("http://h.test"), 3))
-      expect(yield* collect(Stream.catchAll(limited, (error) => Stream.make(error.message)))).toEqual([
+      expect(yield* collect(catchStream(limited, (error) => Stream.make(error.message)))).toEqual([
         "abc",
         expect.stringContaining("maxLineLength")
       ])

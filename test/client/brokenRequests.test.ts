@@ -2,6 +2,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Client, HttpCache, Interceptor, Request, Response, Transport } from "effect-requests"
+import { repeatN } from "../support/effect.js"
 
 type Change = (request: Request.Request) => Request.Request
 
@@ -59,7 +60,7 @@ describe.each(breakages)("a request with %s", (_, change) => {
     Effect.gen(function* () {
       const { seen, run } = trusting()
       const client = add(Client.make(), yield* Effect.provide(HttpCache.make(), HttpCache.layerMemory()))
-      yield* run(Effect.repeatN(client.send(get), 1))
+      yield* run(repeatN(client.send(get), 1))
       expect(yield* Effect.flip(run(client.send(change(get))))).toMatchObject({ _tag: "RequestError" })
       expect(seen).toHaveLength(1)
     })

@@ -205,7 +205,7 @@ it.effect("a POST that arrived is not retried for a later request of an intercep
   Effect.gen(function* () {
     const fake = FakeTransport.make({ "POST /orders": {}, "/audit": FakeTransport.connectError() })
     const auditing = Client.use(retrying(Client.make()), (request, next) =>
-      Effect.zipLeft(next(request), next(Request.get("http://h.test/audit")))
+      Effect.tap(next(request), next(Request.get("http://h.test/audit")))
     )
     yield* Effect.flip(Effect.provide(auditing.send(Request.post("http://h.test/orders")), fake.layer))
     expect(fake.requests.map(({ path }) => path)).toEqual(["/orders", "/audit"])

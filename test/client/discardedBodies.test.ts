@@ -1,9 +1,10 @@
 // The head alone decides whether a redirect is followed, and which cookies are stored.
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Layer, Schedule, Stream, TestClock } from "effect"
+import { Effect, Fiber, Layer, Schedule, Stream } from "effect"
 import { Client, CookieJar, FakeTransport, type Interceptor, Request, Response, Retry } from "effect-requests"
 import { Auth, HttpCache, Transport } from "effect-requests"
 import { bytesOf, collectText } from "../support/data.js"
+import { fork, TestClock } from "../support/effect.js"
 import { OK, rawServer, thenClose } from "../support/servers/http.js"
 import { test } from "../support/transportTest.js"
 
@@ -161,7 +162,7 @@ describe("a Set-Cookie", () => {
       const fake = FakeTransport.make({ "/a": reply, "/b": {} })
       const client = Client.make({ cookieJar: yield* CookieJar.make() })
       const later = client.send(Request.get("http://h.test/b"))
-      yield* Effect.provide(Effect.zipRight(Effect.exit(call(client)), later), fake.layer)
+      yield* Effect.provide(Effect.andThen(Effect.exit(call(client)), later), fake.layer)
       return fake.requests.at(-1)?.headers.get("cookie")
     })
   const through =
@@ -171,7 +172,7 @@ describe("a Set-Cookie", () => {
 
   const interrupted = (client: Client.Client) =>
     Effect.gen(function* () {
-      const fiber = yield* Effect.fork(client.send(get))
+      const fiber = yield* fork(client.send(get))
       yield* TestClock.adjust(1)
       yield* Fiber.interrupt(fiber)
     })
@@ -223,7 +224,7 @@ describe("a Set-Cookie", () => {
     Effect.map(
       cookieAfter(
         [{ headers: { "Set-Cookie": "s=1; Domain=h.test" } }, {}],
-        through((request, next) => Effect.zipRight(next(Request.setUrl(request, "http://sub.h.test/a")), next(request)))
+        through((request, next) => Effect.andThen(next(Request.setUrl(request, "http://sub.h.test/a")), next(request)))
       ),
       (cookie) => expect(cookie).toBeUndefined()
     )

@@ -1,8 +1,10 @@
 // With a pool of one connection and bodies that never end, any response that leaks blocks the next request.
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, Interceptor, NodeTransport, Request, Response } from "effect-requests"
 import { bytesOf, collectText } from "../support/data.js"
+import { catchDefect, repeatN } from "../support/effect.js"
+import { it } from "../support/it.js"
 import { httpServer } from "../support/servers/http.js"
 
 const server = httpServer((request, response) => (request.url === "/ok" ? response.end("ok") : response.write("part")))
@@ -17,12 +19,12 @@ const places = {
 } satisfies Record<string, (i: Interceptor.Interceptor, r: Request.Request) => ReturnType<typeof Client.open>>
 
 const droppers: Record<string, [Interceptor.Interceptor, outcome: string]> = {
-  "calls next again": [(request, next) => Effect.zipRight(Effect.repeatN(next(request), 2), next(toOk(request))), "ok"],
+  "calls next again": [(request, next) => Effect.andThen(repeatN(next(request), 2), next(toOk(request))), "ok"],
   "reads a little and calls next again": [
     (request, next) =>
       next(request).pipe(
         Effect.flatMap((response) => Stream.runHead(response.stream ?? Stream.empty)),
-        Effect.zipRight(next(toOk(request)))
+        Effect.andThen(next(toOk(request)))
       ),
     "ok"
   ],
@@ -31,9 +33,9 @@ const droppers: Record<string, [Interceptor.Interceptor, outcome: string]> = {
     (request, next) => Effect.map(next(request), Response.modify({ body: Stream.make(bytesOf("mine")) })),
     "mine"
   ],
-  dies: [(request, next) => Effect.zipRight(next(request), Effect.die("bug")), "failed"],
+  dies: [(request, next) => Effect.andThen(next(request), Effect.die("bug")), "failed"],
   "reads the body that it gave up": [
-    (request, next) => Effect.flatMap(Effect.zipLeft(next(request), next(toOk(request))), Response.buffer),
+    (request, next) => Effect.flatMap(Effect.tap(next(request), next(toOk(request))), Response.buffer),
     "BodyConsumed"
   ]
 }
@@ -45,7 +47,7 @@ describe.each(Object.entries(places))("a streamed response is freed by a %s inte
       const text = yield* open(interceptor, Request.get(`${url}/endless`)).pipe(
         Effect.flatMap(({ body }) => collectText(body)),
         Effect.catchTag("RequestError", ({ reason }) => Effect.succeed(reason)),
-        Effect.catchAllDefect(() => Effect.succeed("failed"))
+        catchDefect(() => Effect.succeed("failed"))
       )
       expect(text).toBe(outcome)
       // The caller's scope is still open here.

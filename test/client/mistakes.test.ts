@@ -2,6 +2,7 @@
 import { NodeFileSystem } from "@effect/platform-node"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
+import type { FileSystem } from "../../src/effect/fileSystem.js"
 import {
   Body,
   CircuitBreaker,
@@ -26,7 +27,6 @@ import {
   type Transport,
   upload
 } from "../../src/index.js"
-import type { FileSystem } from "@effect/platform/FileSystem"
 
 const url = "http://api.test/a"
 const loose = (value: unknown): never => value as never

@@ -1,6 +1,7 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, FastCheck } from "effect"
+import { Effect } from "effect"
 import { CookieJar } from "effect-requests"
+import * as FastCheck from "fast-check"
 import { runs } from "../support/property.js"
 import { events } from "./coverage.js"
 import { breachesOf } from "./invariants.js"

@@ -1,7 +1,8 @@
 // How a user proves who they are, and how the server reads that.
-import { Context, Effect, Option } from "effect"
+import { Effect, Option } from "effect"
 import { Auth, Client, CookieJar, type FakeTransport, type Interceptor, Request } from "effect-requests"
 import { Response, type Transport } from "effect-requests"
+import { ServiceClass } from "../support/effect.js"
 import { isRightDigest, readDigest } from "../support/servers/digest.js"
 import { type Login, type User, USERS } from "./plan.js"
 
@@ -10,7 +11,7 @@ export const HOME = "https://shop.test"
 const EXPIRED = 9999
 
 /** For whom a fiber works. The server reads it only to keep its books, never to choose a response. */
-export class Caller extends Context.Tag("Caller")<Caller, { readonly user: User; readonly login: Login }>() {}
+export class Caller extends ServiceClass("Caller")<Caller, { readonly user: User; readonly login: Login }>() {}
 
 export const caller: Effect.Effect<Caller["Type"]> = Effect.map(Effect.serviceOption(Caller), Option.getOrThrow)
 

@@ -1,5 +1,5 @@
 // What one run does: which features are on and where, what two users ask for, and what goes wrong at the server.
-import { FastCheck } from "effect"
+import * as FastCheck from "fast-check"
 
 const { array, boolean, constant, constantFrom, oneof, record, shuffledSubarray, tuple } = FastCheck
 

@@ -2,20 +2,9 @@
 import { existsSync } from "node:fs"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
-import {
-  Clock,
-  Context,
-  Effect,
-  type Exit,
-  Fiber,
-  Layer,
-  Option,
-  Scope,
-  Supervisor,
-  TestClock,
-  TestContext
-} from "effect"
+import { Clock, Context, Effect, type Exit, Fiber, Layer, Option, Scope, Supervisor, TestContext } from "effect"
 import { Cassette, Request, Transport } from "effect-requests"
+import { forkDetach, TestClock } from "../support/effect.js"
 import { tempDirectory } from "../support/files.js"
 import { type Answer, makeClient } from "./client.js"
 import { Caller, caller, HOME, logIn } from "./credentials.js"
@@ -55,8 +44,8 @@ const counting = (inner: Transport, open: Record<User, number>): Transport => ({
           () => inner.exchange(request),
           () => close
         )
-      const held = Effect.uninterruptible(Effect.zipRight(opened, Scope.addFinalizer(scope, close)))
-      return Effect.zipRight(held, inner.exchange(request, scope))
+      const held = Effect.uninterruptible(Effect.andThen(opened, Scope.addFinalizer(scope, close)))
+      return Effect.andThen(held, inner.exchange(request, scope))
     })
 })
 
@@ -94,7 +83,7 @@ const play = (run: Run, transports: Transports, isReplay: boolean) =>
       })
 
     const users = Effect.all(yield* Effect.forEach(USERS, prepare), { concurrency: "unbounded" })
-    const playing = yield* Effect.forkDaemon(Effect.supervised(users, supervisor))
+    const playing = yield* forkDetach(Effect.supervised(users, supervisor))
     // The clock stops with the users, so that a fiber that they leave asleep is still there to be seen.
     yield* Effect.race(Fiber.await(playing), TestClock.adjust("1 day"))
     if (Option.isSome(yield* Fiber.poll(playing))) yield* Fiber.join(playing)

@@ -1,6 +1,7 @@
-import { expect, it } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { runExample } from "../support/examples.js"
+import { it } from "../support/it.js"
 import { OK, rawServer } from "../support/servers/http.js"
 
 it.live("the tour fetches, posts, streams and fakes", () =>

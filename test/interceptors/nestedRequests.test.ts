@@ -15,7 +15,7 @@ const pathsOf = (client: ReturnType<typeof auditing>) => {
 
 const auditing = (when: "before" | "after") =>
   Client.use(retrying, (request, next) =>
-    when === "before" ? Effect.zipRight(audit, next(request)) : Effect.zipLeft(next(request), audit)
+    when === "before" ? Effect.andThen(audit, next(request)) : Effect.tap(next(request), audit)
   )
 
 it.effect("a POST that arrived is not repeated because an inner interceptor's own request never left", () =>

@@ -1,11 +1,13 @@
 import type { ServerResponse } from "node:http"
-import { expect, it } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { Request } from "effect-requests"
 import { Redis } from "ioredis"
 import { submitter } from "../../examples/queue/jobs.js"
 import { startRedis, startWorker } from "../../examples/queue/processes.js"
+import { fork } from "../support/effect.js"
 import { runExample } from "../support/examples.js"
+import { it } from "../support/it.js"
 import { eventually, httpServer } from "../support/servers/http.js"
 
 const token = "token-for-the-workers-only"
@@ -46,7 +48,7 @@ it.scopedLive(
 
       isHolding = true
       const ids = Array.from({ length: 20 }, (_, id) => id)
-      const jobs = yield* Effect.fork(
+      const jobs = yield* fork(
         Effect.forEach(ids, (id) => submit(Request.bodyJson(Request.put(`/items/${id}`), { id })), ALL)
       )
       yield* eventually(() => held.length >= 4, "each worker has two requests under way")

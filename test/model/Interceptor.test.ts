@@ -1,8 +1,9 @@
 import { describe, expect, expectTypeOf, it } from "@effect/vitest"
-import { Context, Data, Effect, Fiber, Layer, ManagedRuntime, type Scope, Stream } from "effect"
+import { Data, Effect, Fiber, Layer, ManagedRuntime, type Scope, Stream } from "effect"
 import type { HttpError, StatusError, Transport } from "effect-requests"
 import { Body, Client, FakeTransport, getContent, Interceptor, Request, Response } from "effect-requests"
 import { bytesOf, collectText, textOf } from "../support/data.js"
+import { fork, repeatN, ServiceClass, unwrapLayer, yieldNow } from "../support/effect.js"
 
 const URL = "http://a.test/x"
 const GET = Request.get(URL)
@@ -80,7 +81,7 @@ describe("the four places", () => {
 describe("an ambient interceptor", () => {
   it.effect("reaches forked fibers and streams beneath it, and nothing beside it", () =>
     Effect.gen(function* () {
-      const deep = Effect.zip(Effect.flatMap(Effect.fork(trail), Fiber.join), collectText(Client.stream(GET)))
+      const deep = Effect.zip(Effect.flatMap(fork(trail), Fiber.join), collectText(Client.stream(GET)))
       const calls = [Interceptor.provide(deep, mark("a")), Interceptor.provide(trail, mark("b")), trail] as const
       expect(yield* Effect.all(calls, { concurrency: 3 })).toEqual([["a", "a"], "b", ""])
     }).pipe(Effect.provide(echo().layer))
@@ -90,7 +91,7 @@ describe("an ambient interceptor", () => {
     Effect.gen(function* () {
       const a = Interceptor.layer(mark("a"))
       const b = Interceptor.layer(mark("b"))
-      const slow = Layer.unwrapEffect(Effect.as(Effect.yieldNow(), Interceptor.layer(mark("slow"))))
+      const slow = unwrapLayer(Effect.as(yieldNow, Interceptor.layer(mark("slow"))))
       expect(yield* Effect.provide(trail, Layer.merge(b, a))).toBe("b a")
       expect(yield* Effect.provide(trail, Layer.mergeAll(slow, a, b))).toBe("slow a b")
       expect(yield* Effect.provide(trail, [a, b])).toBe("a b")
@@ -146,7 +147,7 @@ describe("an interceptor can", () => {
   it.effect("run one `next` twice, which runs all that is inside it twice", () =>
     Effect.gen(function* () {
       let count = 0
-      const twice = using((request, next) => Effect.repeatN(next(request), 1))
+      const twice = using((request, next) => repeatN(next(request), 1))
       const client = Client.use(twice, (request, next) => mark(String(++count))(request, next))
       expect(Response.text(yield* client.send(GET))).toBe("2")
     }).pipe(Effect.provide(echo().layer))
@@ -186,7 +187,7 @@ describe("an interceptor can", () => {
 
 describe("errors and requirements of its own", () => {
   class Denied extends Data.TaggedError("Denied") {}
-  class Policy extends Context.Tag("Policy")<Policy, boolean>() {}
+  class Policy extends ServiceClass("Policy")<Policy, boolean>() {}
   const guard: Interceptor.Interceptor<Denied, Policy> = (request, next) =>
     Effect.gen(function* () {
       return (yield* Policy) ? yield* next(request) : yield* new Denied()
@@ -213,7 +214,7 @@ describe("errors and requirements of its own", () => {
     expectTypeOf(passing).toEqualTypeOf<Client.Client>()
     const both = passing.pipe(
       Client.use(guard),
-      Client.useEachHop((request, next) => Effect.zipLeft(next(request), Effect.fail("late" as const)))
+      Client.useEachHop((request, next) => Effect.tap(next(request), Effect.fail("late" as const)))
     )
     expectTypeOf(both).toEqualTypeOf<Client.Client<Denied | "late", Policy>>()
   })

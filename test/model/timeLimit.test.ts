@@ -1,6 +1,7 @@
 import { assert, describe, it } from "@effect/vitest"
-import { Effect, Exit, Fiber, FiberRef, Option, Stream, TestClock } from "effect"
+import { Effect, Exit, Fiber, FiberRef, Option, Stream } from "effect"
 import { timeLeft, withStreamTimeLimit, withTimeLimit } from "../../src/model/timeLimit.js"
+import { fork, forkDetach, TestClock } from "../support/effect.js"
 
 const late = () => "late"
 const after = <A>(millis: number, value: A) => Effect.delay(Effect.succeed(value), millis)
@@ -17,7 +18,7 @@ const regions: ReadonlyArray<readonly [string, Region]> = [
 /** How `work` has ended by then. */
 const exitAt = <A, E>(millis: number, work: Effect.Effect<A, E>) =>
   Effect.gen(function* () {
-    const fiber = yield* Effect.forkDaemon(work)
+    const fiber = yield* forkDetach(work)
     yield* TestClock.adjust(millis)
     return Option.getOrUndefined(yield* Fiber.poll(fiber))
   })
@@ -57,7 +58,7 @@ describe("an interruption from outside", () => {
   const interruptedEarly = (within: Region, limit: (work: Effect.Effect<unknown>) => Effect.Effect<unknown, string>) =>
     Effect.gen(function* () {
       let isFinished = false
-      const fiber = yield* Effect.fork(within(limit(Effect.map(Effect.sleep(200), () => (isFinished = true)))))
+      const fiber = yield* fork(within(limit(Effect.map(Effect.sleep(200), () => (isFinished = true)))))
       yield* TestClock.adjust(100)
       yield* Fiber.interruptFork(fiber)
       yield* TestClock.adjust(100)

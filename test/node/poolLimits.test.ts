@@ -133,7 +133,7 @@ describe("open streams", () => {
         const { url, sockets } = yield* fullHttp2Server
         yield* h2.open(soon(`${url}/events`))
         const late = Effect.flip(textFrom(Request.timeout(Request.get(url), { pool: 200 })))
-        const error = yield* Effect.scoped(Effect.zipRight(h2.open(soon(`${url}/events`)), late))
+        const error = yield* Effect.scoped(Effect.andThen(h2.open(soon(`${url}/events`)), late))
         expect([error, yield* textFrom(soon(url)), sockets.length]).toMatchObject([{ phase: "pool" }, "/", 1])
       }),
     { maxConnectionsPerOrigin: 1 }

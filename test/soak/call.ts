@@ -1,6 +1,7 @@
 import { Effect, Schedule, Stream } from "effect"
 import { Body, Client, type HttpError, Request, Retry, type StatusError, type Transport } from "effect-requests"
 import { collect } from "../support/data.js"
+import { catchError, yieldNow } from "../support/effect.js"
 import { bodyFor, type Ports, roll } from "./plan.js"
 
 export type Protocol = keyof Ports
@@ -45,10 +46,10 @@ export const call = (ports: Ports, seed: number, id: number): Effect.Effect<stri
     return Effect.as(Stream.runHead(client.stream(request)), "abandoned")
   }
 
-  const ended = Effect.catchAll(read(), (error) => Effect.succeed(error._tag))
+  const ended = catchError(read(), (error) => Effect.succeed(error._tag))
   // From before the first write to after the last read, so that every stage is hit.
   const delay = Math.floor(decide("delay") ** 3 * 40)
-  const interrupter = Effect.as(delay === 0 ? Effect.yieldNow() : Effect.sleep(delay), "interrupted")
+  const interrupter = Effect.as(delay === 0 ? yieldNow : Effect.sleep(delay), "interrupted")
   return Effect.map(
     decide("interrupt") < 0.08 ? Effect.raceFirst(ended, interrupter) : ended,
     (outcome) => `${protocol} ${outcome}`

@@ -4,11 +4,13 @@ import type { Http2ServerRequest, Http2ServerResponse } from "node:http2"
 import type { Writable } from "node:stream"
 import { buffer } from "node:stream/consumers"
 import { gzipSync } from "node:zlib"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Deferred, Effect, Fiber, type Layer, type Scope, Stream } from "effect"
 import { Body, Client, type FakeTransport, Headers, Request, Response, type Transport } from "effect-requests"
 import { withExtras } from "../../src/model/request/requestValue.js"
 import { bytesOf, collect, collectText, sameBytes, seededBytes, textOf } from "./data.js"
+import { callback, catchError, fork, repeatValue } from "./effect.js"
+import { it } from "./it.js"
 
 type Seen = Pick<FakeTransport.Received, "method" | "path" | "headers" | "body">
 type Reply = Pick<FakeTransport.Reply, "status" | "delay" | "body"> & {
@@ -27,7 +29,7 @@ export const listenerFor =
     const output: Writable = response
     // Node 24 completes writes to a dead response on the next tick, so an endless body would never see the close.
     const write = (chunk: string | Uint8Array) =>
-      Effect.async<void>((resume) => void output.write(chunk, () => setImmediate(resume, Effect.void)))
+      callback<void>((resume) => void output.write(chunk, () => setImmediate(resume, Effect.void)))
     const serve = Effect.gen(function* () {
       const body = yield* Effect.tryPromise(() => buffer(request))
       const headers = Headers.make(request.headers)
@@ -40,14 +42,14 @@ export const listenerFor =
       yield* Stream.runForEach(content, write)
       output.end()
     })
-    const fiber = Effect.runFork(Effect.catchAll(serve, () => Effect.sync(() => output.destroy(new Error("scripted")))))
+    const fiber = Effect.runFork(catchError(serve, () => Effect.sync(() => output.destroy(new Error("scripted")))))
     output.on("error", () => {}).on("close", () => Effect.runFork(Fiber.interrupt(fiber)))
   }
 
 const stalling = (start: string): Stream.Stream<string> => Stream.concat(Stream.make(start), Stream.never)
 const UNWANTED: Record<string, Reply["body"]> = {
   "/stalled": stalling("a"),
-  "/endless": Stream.repeatValue(new Uint8Array(4096)),
+  "/endless": repeatValue(new Uint8Array(4096)),
   "/broken": Stream.concat(Stream.make("part"), Stream.fromEffect(Effect.delay(Effect.fail("cut"), 5))),
   "/large": "x".repeat(101)
 }
@@ -188,7 +190,7 @@ export const transportContract = (name: string, subject: Subject): void => {
       "holds bodies to maxContentLength, counting decoded bytes",
       ({ path }) =>
         path === "/endless"
-          ? { body: Stream.repeatValue(new Uint8Array(4096)) }
+          ? { body: repeatValue(new Uint8Array(4096)) }
           : path === "/gzip"
             ? { headers: { "Content-Encoding": "gzip" }, body: gzipSync("0123456789") }
             : { body: "0123456789" },
@@ -280,10 +282,10 @@ export const transportContract = (name: string, subject: Subject): void => {
         const started = yield* Deferred.make<void>()
         let finalized = false
         const source = Stream.make(bytesOf("a")).pipe(
-          Stream.concat(Stream.fromEffect(Effect.zipRight(Deferred.succeed(started, undefined), Effect.never))),
+          Stream.concat(Stream.fromEffect(Effect.andThen(Deferred.succeed(started, undefined), Effect.never))),
           Stream.ensuring(Effect.sync(() => (finalized = true)))
         )
-        const fiber = yield* Effect.fork(client.send(Request.setBody(Request.post("/"), Body.stream(source))))
+        const fiber = yield* fork(client.send(Request.setBody(Request.post("/"), Body.stream(source))))
         yield* started
         yield* Fiber.interrupt(fiber)
         expect(finalized).toBe(true)

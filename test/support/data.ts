@@ -1,4 +1,4 @@
-import { Chunk, Effect, Stream } from "effect"
+import { Effect, Stream } from "effect"
 
 export const bytesOf = (text: string): Uint8Array => new TextEncoder().encode(text)
 
@@ -24,7 +24,7 @@ export const seededBytes = (length: number, seed = 1): Uint8Array => {
 export const sameBytes = (a: Uint8Array, b: Uint8Array): boolean => Buffer.compare(a, b) === 0
 
 export const collect = <A, E, R>(stream: Stream.Stream<A, E, R>): Effect.Effect<Array<A>, E, R> =>
-  Effect.map(Stream.runCollect(stream), Chunk.toArray)
+  Effect.map(Stream.runCollect(stream), (items) => [...items])
 
 export const collectText = <E, R>(stream: Stream.Stream<Uint8Array, E, R>): Effect.Effect<string, E, R> =>
   Effect.map(collect(stream), (chunks) => Buffer.concat(chunks).toString())

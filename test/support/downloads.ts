@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { expect } from "@effect/vitest"
 import { Cause, Effect, type Scope } from "effect"
+import { catchCause } from "./effect.js"
 import { runScript } from "./examples.js"
 import { tempDirectory } from "./files.js"
 import { sha256 } from "./servers/files.js"
@@ -22,6 +23,6 @@ export const expectOnly = (path: string, content: Uint8Array): void => {
 /** Downloads in a process of its own, which dies by SIGKILL once the file has this many bytes. */
 export const killedDownload = (url: string, path: string, bytes: number): Effect.Effect<void> =>
   runScript("test/support/scripts/download.ts", [url, path, String(bytes)]).pipe(
-    Effect.catchAllCause((cause) => Effect.succeed(Cause.squash(cause))),
+    catchCause((cause) => Effect.succeed(Cause.squash(cause))),
     Effect.map((ending) => expect(ending, String(ending)).toMatchObject({ signal: "SIGKILL" }))
   )

@@ -1,4 +1,4 @@
-import { FastCheck } from "effect"
+import * as FastCheck from "fast-check"
 
 /** Property tests are seeded and quick. `npm run fuzz` runs the same ones for longer, from another seed. */
 export const runs: FastCheck.Parameters<unknown> = {

@@ -1,12 +1,10 @@
-import { Clock, type Duration, Effect, Fiber, TestClock } from "effect"
+import { Clock, Effect, Fiber } from "effect"
 import { FakeTransport } from "effect-requests"
+import { fork, TestClock, type TimeSpan } from "./effect.js"
 
 /** Runs an effect to its end while the TestClock moves on. */
-export const fastForward = <A, E, R>(
-  effect: Effect.Effect<A, E, R>,
-  by: Duration.DurationInput = "1 hour"
-): Effect.Effect<A, E, R> =>
-  Effect.flatMap(Effect.fork(effect), (fiber) => Effect.zipRight(TestClock.adjust(by), Fiber.join(fiber)))
+export const fastForward = <A, E, R>(effect: Effect.Effect<A, E, R>, by: TimeSpan = "1 hour"): Effect.Effect<A, E, R> =>
+  Effect.flatMap(fork(effect), (fiber) => Effect.andThen(TestClock.adjust(by), Fiber.join(fiber)))
 
 /** A fake that gives these replies in order, repeats the last, and notes by the Clock when each request came. */
 export const timedFake = (

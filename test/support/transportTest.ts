@@ -1,6 +1,6 @@
-import { it } from "@effect/vitest"
 import { Effect, type Scope } from "effect"
 import { NodeTransport, type Transport } from "effect-requests"
+import { it } from "./it.js"
 
 /** A test on real time, with a NodeTransport of its own. */
 export const test = <E>(

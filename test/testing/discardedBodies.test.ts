@@ -1,8 +1,10 @@
 // The head of a response whose body will not be read decides alone, on every test transport as on sockets.
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Layer, Stream, TestClock } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber, Layer, Stream } from "effect"
 import { Client, CookieJar, FakeTransport, FaultyTransport, NodeTransport, Request, Response } from "effect-requests"
 import { cassetteOver } from "../support/cassettes.js"
+import { forkDetach, TestClock } from "../support/effect.js"
+import { it } from "../support/it.js"
 import { httpServer } from "../support/servers/http.js"
 import { drain } from "../support/streams.js"
 
@@ -98,7 +100,7 @@ it.effect.each<[string, FakeTransport.Reply, FaultyTransport.Options]>([
   Effect.gen(function* () {
     const layer = Layer.provide(FaultyTransport.layer(faults), FakeTransport.make({ "*": reply }).layer)
     const call = Effect.uninterruptible(Effect.flip(Client.send(Request.timeout(request, "1 second"))))
-    const fiber = yield* Effect.forkDaemon(Effect.provide(call, layer))
+    const fiber = yield* forkDetach(Effect.provide(call, layer))
     yield* TestClock.adjust("1 second")
     expect(yield* Fiber.join(fiber)).toMatchObject({ _tag: "TimeoutError", phase })
   })

@@ -1,6 +1,6 @@
 // What plain JavaScript can pass to bodies, the content helpers and the test transports.
 import { NodeFileSystem } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Layer, Stream } from "effect"
 import {
   Body,
@@ -13,6 +13,7 @@ import {
   Request
 } from "effect-requests"
 import { cassetteOver, replayFrom } from "../support/cassettes.js"
+import { it } from "../support/it.js"
 
 const wrong = (value: unknown): never => value as never
 const url = "http://h.test/"

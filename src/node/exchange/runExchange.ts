@@ -1,15 +1,15 @@
 // Where Effect meets the drivers, which know nothing of it.
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
-import * as Runtime from "effect/Runtime"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { callback, captureRunFork, interruptLater, type RunningFiber } from "../../effect/runtime.js"
+import { fromPull } from "../../effect/stream.js"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import { bodyConsumed } from "../../model/errors/failures.js"
 import { outgoingBody, prepare, type Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import type { Response } from "../../model/response/Response.js"
-import { fromPull } from "../../model/streams.js"
 import { BodyQueue } from "./bodyQueue.js"
 import { type Driver, Exchange, type ExchangeExtras } from "./exchange.js"
 import type { Upload } from "./upload.js"
@@ -20,7 +20,7 @@ const toEffect = <A>(outcome: A | HttpError): Effect.Effect<A, HttpError> =>
 
 /** The path of most requests: one `async`, and nothing else. */
 const runBuffered = (driver: Driver, request: Request): Effect.Effect<Response, HttpError> =>
-  Effect.async((resume) => {
+  callback((resume) => {
     const prepared = prepare(request)
     if (prepared instanceof RequestError) return resume(Effect.fail(prepared))
     const exchange = new Exchange(prepared, (outcome) => resume(toEffect(outcome)))
@@ -31,7 +31,7 @@ const runBuffered = (driver: Driver, request: Request): Effect.Effect<Response, 
 const streamedBody = (bufferSize: number): ExchangeExtras["streamed"] => {
   const queue = new BodyQueue(bufferSize)
   const withdraw = Effect.sync(() => queue.take(undefined))
-  const take = Effect.async<Array<Uint8Array> | undefined, HttpError>((resume) => {
+  const take = callback<Array<Uint8Array> | undefined, HttpError>((resume) => {
     queue.take((taken) => resume(toEffect(taken)))
     return withdraw
   })
@@ -40,11 +40,11 @@ const streamedBody = (bufferSize: number): ExchangeExtras["streamed"] => {
 
 const feed = (prepared: Prepared, upload: Upload): Effect.Effect<void, HttpError> =>
   Stream.runForEach(outgoingBody(prepared), (chunk) =>
-    Effect.async((resume) => upload.offer(chunk, () => resume(Effect.void)))
+    callback((resume) => upload.offer(chunk, () => resume(Effect.void)))
   )
 
 /** A fiber that starts with this is on record before its source runs, which may at once interrupt the whole call. */
-const nextMicrotask = Effect.async<void>((resume) => queueMicrotask(() => resume(Effect.void)))
+const nextMicrotask = callback<void>((resume) => queueMicrotask(() => resume(Effect.void)))
 
 /** The path for a streamed body in either direction, and for logging. These need the caller's runtime. */
 const runInScope = (
@@ -56,9 +56,9 @@ const runInScope = (
   Effect.gen(function* () {
     const prepared = prepare(request)
     if (prepared instanceof RequestError) return yield* prepared
-    const runFork = Runtime.runFork(yield* Effect.runtime<never>())
+    const runFork = yield* captureRunFork()
     const { verbosity, bufferSize } = prepared.settings
-    const pumps: Array<Fiber.RuntimeFiber<void>> = []
+    const pumps: Array<RunningFiber<void>> = []
 
     const pump = (upload: Upload): void => {
       if (exchange.isOver || upload.isStopped) return
@@ -66,9 +66,9 @@ const runInScope = (
         onFailure: (error) => (upload.isStopped ? undefined : exchange.fail(error)),
         onSuccess: () => upload.finish()
       })
-      const fiber = runFork(Effect.interruptible(Effect.zipRight(nextMicrotask, fed)))
+      const fiber = runFork(Effect.interruptible(Effect.andThen(nextMicrotask, fed)))
       pumps.push(fiber)
-      upload.onStop = () => fiber.unsafeInterruptAsFork(fiber.id())
+      upload.onStop = () => interruptLater(fiber)
     }
     let settle: ((outcome: Response | HttpError) => void) | undefined
     const exchange = new Exchange(prepared, (outcome) => settle?.(outcome), {
@@ -83,7 +83,7 @@ const runInScope = (
       scope,
       Effect.andThen(cancel, () => Fiber.interruptAll(pumps))
     )
-    return yield* Effect.async<Response, HttpError>((resume) => {
+    return yield* callback<Response, HttpError>((resume) => {
       if (exchange.isOver) return resume(Effect.fail(bodyConsumed(request)))
       settle = (outcome) => {
         // The socket outlives this, and must not keep the caller's fiber alive with it.

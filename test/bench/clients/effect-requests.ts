@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import * as ManagedRuntime from "effect/ManagedRuntime"
 import * as Stream from "effect/Stream"
 import { Body, Client, CookieJar, NodeTransport, Request, Response, Retry } from "effect-requests"
+import { fold } from "../../support/effect.js"
 import { blocks, check, type Contender, type Job } from "../job.js"
 import { inFibers } from "./effectLoops.js"
 
@@ -24,8 +25,7 @@ export default async (job: Job): Promise<Contender> => {
 
   return {
     requests: (meter) => runtime.runPromise(inFibers(job, meter, one)),
-    download: (url) =>
-      runtime.runPromise(Stream.runFold(client.stream(Request.get(url)), 0, (sum, chunk) => sum + chunk.length)),
+    download: (url) => runtime.runPromise(fold(client.stream(Request.get(url)), 0, (sum, chunk) => sum + chunk.length)),
     upload: async (length) => {
       const body = Body.stream(Stream.fromIterable({ [Symbol.iterator]: () => blocks(length) }), { length })
       return Number(Response.text(await runtime.runPromise(client.send(Request.setBody(Request.put(job.url), body)))))

@@ -1,7 +1,8 @@
 import { inspect } from "node:util"
 import { expect, it } from "@effect/vitest"
-import { Effect, Exit, Fiber, Stream, TestClock } from "effect"
+import { Effect, Fiber, Stream } from "effect"
 import { Auth, Body, Client, FakeTransport, Interceptor, Request, Response } from "effect-requests"
+import { fork, isInterrupted, TestClock } from "../../support/effect.js"
 
 /** Tokens are `token-1`, `token-2`, …, each takes a second to fetch, and only `state.valid` is accepted. */
 const setUp = (options?: Auth.RefreshOptions) =>
@@ -27,7 +28,7 @@ const setUp = (options?: Auth.RefreshOptions) =>
   })
 
 const inTime = <A, E>(effect: Effect.Effect<A, E>) =>
-  Effect.flatMap(Effect.fork(effect), (fiber) => Effect.zipRight(TestClock.adjust("1 minute"), Fiber.join(fiber)))
+  Effect.flatMap(fork(effect), (fiber) => Effect.andThen(TestClock.adjust("1 minute"), Fiber.join(fiber)))
 
 const together = <A, E>(effects: Array<Effect.Effect<A, E>>) =>
   inTime(Effect.all(effects, { concurrency: "unbounded" }))
@@ -81,9 +82,9 @@ it.effect("shares a failed refresh, and tries again for the next request", () =>
 it.effect("finishes a refresh whose first caller was interrupted", () =>
   Effect.gen(function* () {
     const { state, status } = yield* setUp()
-    const first = yield* Effect.fork(status(0))
+    const first = yield* fork(status(0))
     yield* TestClock.adjust("500 millis")
-    expect(Exit.isInterrupted(yield* Fiber.interrupt(first))).toBe(true)
+    expect(isInterrupted(yield* Fiber.interrupt(first))).toBe(true)
     expect(yield* inTime(status(0))).toBe(200)
     expect(state.fetches).toBe(1)
   })

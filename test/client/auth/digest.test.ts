@@ -69,7 +69,7 @@ it.effect("gives each of many fibers a count of its own", () =>
     const server = guarded()
     const call = Client.send(as("ann"))
     const many = Effect.replicateEffect(call, 20, { concurrency: "unbounded" })
-    yield* Effect.provide(Effect.zipRight(call, many), server.fake.layer)
+    yield* Effect.provide(Effect.andThen(call, many), server.fake.layer)
     expect(server.sent()).toHaveLength(22)
     expect(new Set(server.sent()).size).toBe(22)
   })

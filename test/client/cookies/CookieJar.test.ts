@@ -1,8 +1,9 @@
 import { NodeFileSystem } from "@effect/platform-node"
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Option, Redacted, TestClock } from "effect"
+import { Effect, Option, Redacted } from "effect"
 import { CookieJar } from "effect-requests"
 import { MAX_COOKIES, MAX_COOKIES_PER_SITE } from "../../../src/protocol/cookies/store.js"
+import { TestClock } from "../../support/effect.js"
 
 const names = (jar: CookieJar.CookieJar) => Effect.map(CookieJar.all(jar), (all) => all.map(({ name }) => name))
 
@@ -190,7 +191,7 @@ describe("bounds", () => {
       const jar = yield* CookieJar.make()
       yield* CookieJar.set(jar, "http://bank.test", "login=1")
       yield* times(MAX_COOKIES + 500, (n) =>
-        Effect.zipLeft(
+        Effect.tap(
           CookieJar.add(jar, { name: `c${n}`, value: "1", domain: `s${n}.test` }),
           n % 100 === 0 ? CookieJar.forUrl(jar, "http://bank.test") : Effect.void
         )

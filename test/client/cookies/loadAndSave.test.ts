@@ -208,7 +208,7 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
       const loading = Effect.provide(CookieJar.load(jar, FIXTURE), NodeFileSystem.layer)
       const asEffect: Effect.Effect<void, unknown> = loading
       const asPromise = (): Promise<void> => Effect.runPromise(loading)
-      yield* Effect.zipRight(asEffect, Effect.promise(asPromise))
+      yield* Effect.andThen(asEffect, Effect.promise(asPromise))
       expect(yield* rowsOf(jar)).toEqual(ROWS)
     })
   )
@@ -231,7 +231,7 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
       Fs.symlinkSync(path, `${path}.link`)
       const jar = yield* CookieJar.make()
       const step = (n: number) =>
-        Effect.zipRight(CookieJar.set(jar, "http://a.test", `c${n}=1`), CookieJar.save(jar, `${path}.link`))
+        Effect.andThen(CookieJar.set(jar, "http://a.test", `c${n}=1`), CookieJar.save(jar, `${path}.link`))
       yield* Effect.forEach(Array.from({ length: 10 }).keys(), step, { concurrency: "unbounded" })
       expect(yield* rowsOf(yield* loaded(path))).toHaveLength(10)
       expect(Fs.lstatSync(`${path}.link`).isSymbolicLink()).toBe(true)

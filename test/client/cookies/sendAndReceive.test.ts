@@ -1,7 +1,9 @@
 import { inspect } from "node:util"
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Redacted, Stream, TestClock } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Redacted, Stream } from "effect"
 import { Client, CookieJar, FakeTransport, NodeTransport, Request } from "effect-requests"
+import { TestClock } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { rawServer } from "../../support/servers/http.js"
 
 const redirect = (location: string, ...cookies: Array<string>): FakeTransport.Reply => ({

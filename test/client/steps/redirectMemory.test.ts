@@ -1,6 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Layer, Stream, TestClock } from "effect"
+import { Effect, Fiber, Layer, Stream } from "effect"
 import { Body, Client, CookieJar, FakeTransport, type Interceptor, Request, Response, Transport } from "effect-requests"
+import { fork, repeatN, TestClock, toResult } from "../../support/effect.js"
 
 type Reply = FakeTransport.Reply
 
@@ -22,7 +23,7 @@ const site = (pages: Record<string, Reply> = { "/old": moved("/new") }, client =
   const asked = (request: Request.Request, by = client) =>
     Effect.suspend(() => {
       const before = fake.requests.length
-      return Effect.map(Effect.either(send(request, by)), () =>
+      return Effect.map(toResult(send(request, by)), () =>
         fake.requests
           .slice(before)
           .map(({ path }) => path)
@@ -53,7 +54,7 @@ it.effect.each([301, 308])("a chain of %i is remembered, and stays in the histor
 it.effect("a streamed call learns and recalls too", () =>
   Effect.gen(function* () {
     const fake = FakeTransport.make({ "/old": moved("/new"), "/new": { body: "a" } })
-    yield* Effect.provide(Effect.repeatN(Stream.runDrain(remembering().stream(old)), 1), fake.layer)
+    yield* Effect.provide(repeatN(Stream.runDrain(remembering().stream(old)), 1), fake.layer)
     expect(fake.requests.map(({ path }) => path)).toEqual(["/old", "/new", "/new"])
   })
 )
@@ -158,7 +159,7 @@ describe("the server is asked again", () => {
           exchange: (request, scope) => inner.exchange(Request.setHeader(request, "X-User", "alice"), scope)
         }))
       )
-      yield* Effect.provide(Effect.repeatN(remembering().send(old), 1), Layer.provide(signing, fake.layer))
+      yield* Effect.provide(repeatN(remembering().send(old), 1), Layer.provide(signing, fake.layer))
       expect(fake.requests).toHaveLength(4)
     })
   )
@@ -195,7 +196,7 @@ describe("an unsafe request voids what is remembered", () => {
   it.effect("and what a call that it overtook has heard", () =>
     Effect.gen(function* () {
       const { asked, pages } = site({ "/old": moved("/new"), "/new": { delay: 100 }, "PUT /old": {} })
-      const slow = yield* Effect.fork(asked(old))
+      const slow = yield* fork(asked(old))
       yield* TestClock.adjust(50)
       yield* asked(put)
       yield* TestClock.adjust(50)
@@ -246,7 +247,7 @@ describe("a remembered redirect that is out of date", () => {
       const { asked, pages } = site()
       yield* asked(old)
       Object.assign(pages, { "/old": {}, "/new": { delay: 1000 } })
-      const late = yield* Effect.fork(asked(Request.deadline(old, 100)))
+      const late = yield* fork(asked(Request.deadline(old, 100)))
       yield* TestClock.adjust(100)
       pages["/new"] = {}
       expect([yield* Fiber.join(late), yield* asked(old)]).toEqual(["/new", "/old"])

@@ -1,8 +1,10 @@
 import { inspect } from "node:util"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Cause, Effect, Exit, Option, Redacted, Stream, Tracer } from "effect"
 import { Client, FakeTransport, NodeTransport, Request, Retry, type Transport } from "effect-requests"
 import { collectText } from "../../support/data.js"
+import { isInterrupted } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { httpServer } from "../../support/servers/http.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
@@ -33,7 +35,7 @@ const trace = (effect: Effect.Effect<unknown, unknown, Transport>, ...replies: A
 
 const endOf = ({ status, attributes }: Tracer.Span): string => {
   if (status._tag === "Started") return "never ended"
-  const how = Exit.isSuccess(status.exit) ? "ok" : Exit.isInterrupted(status.exit) ? "interrupted" : "failed"
+  const how = Exit.isSuccess(status.exit) ? "ok" : isInterrupted(status.exit) ? "interrupted" : "failed"
   return `${how} ${(attributes.get("error.type") as string | undefined) ?? "-"} at ${status.endTime / 1_000_000n}`
 }
 
@@ -62,7 +64,7 @@ it.effect("makes a client span under the caller's, with no header in it, and sen
 it.scopedLive("records the address of the peer, whether the body is buffered or streamed", () =>
   Effect.gen(function* () {
     const request = Request.get((yield* httpServer((_, response) => response.end("ok"))).url)
-    const calls = Effect.zipRight(Client.send(request), Stream.runDrain(Client.stream(request)))
+    const calls = Effect.andThen(Client.send(request), Stream.runDrain(Client.stream(request)))
     const spans = yield* spansOf(Effect.provide(inSpan(calls), NodeTransport.layer))
     expect(spans.map(({ attributes }) => attributes.get("network.peer.address"))).toEqual(["127.0.0.1", "127.0.0.1"])
   })
@@ -72,7 +74,7 @@ it.effect("counts each challenge, retry and redirect of a call as a resend, and 
   Effect.gen(function* () {
     const call = Client.use(Client.make(), Retry.transient()).send(Request.digestAuth(GET, "me", "secret"))
     const { attributes } = yield* trace(
-      inSpan(Effect.zipRight(call, call)),
+      inSpan(Effect.andThen(call, call)),
       { status: 401, headers: { "WWW-Authenticate": `Digest realm="r", nonce="n", qop="auth"` } },
       { status: 503 },
       { status: 302, headers: { Location: "/y" } },

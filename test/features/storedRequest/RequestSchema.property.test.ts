@@ -1,6 +1,8 @@
 import { expect, it } from "@effect/vitest"
-import { Either, FastCheck as fc, Redacted, Schema } from "effect"
+import { Either, Redacted, Schema } from "effect"
 import { Request, RequestSchema } from "effect-requests"
+import * as fc from "fast-check"
+import { isSuccess } from "../../support/effect.js"
 import { mutated, runs } from "../../support/property.js"
 
 const Json = Schema.parseJson(RequestSchema.withSecrets)
@@ -40,7 +42,7 @@ it("any mutation is a ParseError, or a request that can be stored again", () =>
     fc.property(mutated(requests.map((request) => Schema.encodeSync(Json)(request))), (json) =>
       Either.match(Schema.decodeEither(Json)(json), {
         onLeft: (error) => error._tag === "ParseError",
-        onRight: (request) => Either.isRight(Schema.encodeEither(Json)(request))
+        onRight: (request) => isSuccess(Schema.encodeEither(Json)(request))
       })
     ),
     runs

@@ -3,6 +3,7 @@ import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
 import { Duration, Effect, Either, JSONSchema, Redacted, Schema, Stream } from "effect"
 import { Body, Client, CookieJar, FakeTransport, Request, RequestSchema } from "effect-requests"
+import { getOrThrow, type Result } from "../../support/effect.js"
 
 const { plain, withSecrets } = RequestSchema
 const base = Request.post("https://shop.test/orders")
@@ -17,8 +18,8 @@ const travel = (schema: typeof plain, request: Request.Request): Request.Request
 }
 
 /** Every way of printing the error that was expected. */
-const refusal = (result: Either.Either<unknown, Error>): string => {
-  const error = Either.getOrThrow(Either.flip(result))
+const refusal = (result: Result<unknown, Error>): string => {
+  const error = getOrThrow(Either.flip(result))
   return [error.message, inspect(error, { depth: 9 }), JSON.stringify(error)].join("\n")
 }
 

@@ -1,12 +1,14 @@
 import { gzipSync } from "node:zlib"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, HttpCache, NodeTransport, Request, Response } from "effect-requests"
 import { collect, collectText, sameBytes, seededBytes } from "../../support/data.js"
+import { provideToStream } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { rawServer } from "../../support/servers/http.js"
 import { cached, FRESH, type Harness, page, textsOf } from "./harness.js"
 
-const streamed = ({ client, fake }: Harness, request = page) => Stream.provideLayer(client.stream(request), fake.layer)
+const streamed = ({ client, fake }: Harness, request = page) => provideToStream(client.stream(request), fake.layer)
 const range = (value: string) => Request.setHeader(page, "Range", value)
 
 it.effect("a hit has the status, the headers in their order and case, and bytes of its own", () =>

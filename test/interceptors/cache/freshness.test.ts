@@ -1,6 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, TestClock } from "effect"
+import { Effect, Fiber } from "effect"
 import { FakeTransport, type Headers, Request, Response } from "effect-requests"
+import { fork, merge, TestClock } from "../../support/effect.js"
 import { cached, FRESH, page, textsOf } from "./harness.js"
 
 const START = Date.UTC(2030, 0, 10)
@@ -55,7 +56,7 @@ describe("how long a response is reused", () => {
   it.effect("the time that the response took counts towards its age", () =>
     Effect.gen(function* () {
       const { send } = yield* cached({ headers: { ...FRESH, Age: 10 }, delay: "20 seconds" })
-      const first = yield* Effect.fork(send())
+      const first = yield* fork(send())
       yield* TestClock.adjust("25 seconds")
       yield* Fiber.join(first)
       expect((yield* send()).headers.getAll("age")).toEqual(["35"])
@@ -65,7 +66,7 @@ describe("how long a response is reused", () => {
   it.effect("an entry from the far future is stale", () =>
     Effect.gen(function* () {
       const { text } = yield* cached({ headers: FRESH })
-      yield* Effect.zipRight(TestClock.setTime(START), text())
+      yield* Effect.andThen(TestClock.setTime(START), text())
       yield* TestClock.setTime(0)
       expect(yield* text()).toBe("2")
     })
@@ -90,7 +91,7 @@ describe("a request's own directives", () => {
   it.effect.each(cases)("%s, of %s at age %i", ([asked, stored, age, body]) =>
     Effect.gen(function* () {
       const { text } = yield* cached({ headers: { ...control(stored), ETag: '"a"' } })
-      yield* Effect.zipRight(text(), TestClock.adjust(age * 1000))
+      yield* Effect.andThen(text(), TestClock.adjust(age * 1000))
       expect(yield* text(asking(asked))).toBe(body)
     })
   )
@@ -122,7 +123,7 @@ describe("revalidation", () => {
         { headers: old },
         { status: 304, headers: { ...FRESH, ETag: 'W/"a"', "Content-Length": 0, B: "2", C: "2" } }
       ])
-      yield* Effect.zipRight(send(), TestClock.adjust("1 hour"))
+      yield* Effect.andThen(send(), TestClock.adjust("1 hour"))
       for (const response of [yield* send(), yield* send()]) {
         expect([response.status, Response.text(response)]).toEqual([200, "1"])
         expect(["a", "b", "c", "content-length"].map((name) => response.headers.get(name)).join()).toBe("1,2,2,1")
@@ -190,8 +191,8 @@ describe("revalidation", () => {
   it.effect.each(outages)("stale-if-error and %s", ([, reply, extra, age, isCovered]) =>
     Effect.gen(function* () {
       const { text } = yield* cached([{ headers: control(`max-age=100, stale-if-error=50${extra}`) }, reply])
-      yield* Effect.zipRight(text(), TestClock.adjust(age * 1000))
-      expect((yield* Effect.merge(text())) === "1").toBe(isCovered)
+      yield* Effect.andThen(text(), TestClock.adjust(age * 1000))
+      expect((yield* merge(text())) === "1").toBe(isCovered)
     })
   )
 })

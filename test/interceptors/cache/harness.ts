@@ -1,6 +1,7 @@
 import { KeyValueStore } from "@effect/platform"
-import { Effect, Option } from "effect"
+import { Effect } from "effect"
 import { Client, FakeTransport, HttpCache, type HttpError, Request, Response } from "effect-requests"
+import { optionOf } from "../../support/effect.js"
 
 export const page: Request.Request = Request.get("https://shop.test/page")
 export const FRESH = { "Cache-Control": "max-age=100" }
@@ -8,7 +9,7 @@ export const FRESH = { "Cache-Control": "max-age=100" }
 /** A store whose contents a test can read and change. */
 export const storeOn = (items: Map<string, string>): KeyValueStore.KeyValueStore =>
   KeyValueStore.makeStringOnly({
-    get: (key) => Effect.sync(() => Option.fromNullable(items.get(key))),
+    get: (key) => Effect.sync(() => optionOf(items.get(key))),
     set: (key, value) => Effect.sync(() => items.set(key, value)),
     remove: (key) => Effect.sync(() => items.delete(key)),
     clear: Effect.sync(() => items.clear()),

@@ -1,6 +1,7 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Fiber, TestClock } from "effect"
+import { Effect, Fiber } from "effect"
 import { FakeTransport, Request } from "effect-requests"
+import { fork, TestClock } from "../../support/effect.js"
 import { cached, FRESH, page, textsOf } from "./harness.js"
 
 const post = Request.setMethod(page, "POST")
@@ -32,7 +33,7 @@ const outcomes: ReadonlyArray<[name: string, request: Request.Request, reply: Fa
 it.effect.each(outcomes)("what invalidates an entry: %s", ([, request, reply, body]) =>
   Effect.gen(function* () {
     const { text } = yield* cached([{ headers: { ...FRESH, ETag: '"a"' } }, reply, {}])
-    yield* Effect.zipRight(text(), Effect.ignore(text(request)))
+    yield* Effect.andThen(text(), Effect.ignore(text(request)))
     expect(yield* text()).toBe(body)
   })
 )
@@ -41,8 +42,8 @@ it.effect("an interrupted POST invalidates the entry", () =>
   Effect.gen(function* () {
     const { text } = yield* cached([{ headers: FRESH }, { delay: "9 seconds" }, {}])
     yield* text()
-    const writing = yield* Effect.fork(text(post))
-    yield* Effect.zipRight(TestClock.adjust("1 second"), Fiber.interrupt(writing))
+    const writing = yield* fork(text(post))
+    yield* Effect.andThen(TestClock.adjust("1 second"), Fiber.interrupt(writing))
     expect(yield* text()).toBe("3")
   })
 )
@@ -50,7 +51,7 @@ it.effect("an interrupted POST invalidates the entry", () =>
 it.effect("a first read that a write overtakes is not stored", () =>
   Effect.gen(function* () {
     const { text } = yield* cached([{ headers: FRESH, delay: "9 seconds" }, {}])
-    const reading = yield* Effect.fork(text())
+    const reading = yield* fork(text())
     yield* Effect.all([TestClock.adjust("1 second"), text(post), TestClock.adjust("9 seconds"), Fiber.join(reading)])
     expect(yield* text()).toBe("3")
   })
@@ -61,7 +62,7 @@ it.effect("a refresh that another cache's write overtakes is not stored", () =>
     const { text, items } = yield* cached([{ headers: FRESH }, { headers: FRESH, delay: "9 seconds" }, {}])
     const other = yield* cached({}, { items })
     yield* text()
-    const reading = yield* Effect.fork(text(Request.setHeader(page, "Cache-Control", "no-cache")))
+    const reading = yield* fork(text(Request.setHeader(page, "Cache-Control", "no-cache")))
     yield* Effect.all([TestClock.adjust("1 second"), other.text(post), TestClock.adjust("9 seconds")])
     yield* Fiber.join(reading)
     expect(yield* text()).toBe("3")

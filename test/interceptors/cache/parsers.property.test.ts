@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { FastCheck as fc } from "effect"
+import * as fc from "fast-check"
 import { entryFormat } from "../../../src/interceptors/cache/format.js"
 import { parseDirectives, parseRange } from "../../../src/interceptors/cache/syntax.js"
 import { parseDate } from "../../../src/protocol/http/httpDate.js"

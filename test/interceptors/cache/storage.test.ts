@@ -1,10 +1,12 @@
 import { readFileSync } from "node:fs"
 import { KeyValueStore } from "@effect/platform"
 import { NodeKeyValueStore } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Option, TestClock } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber, Option } from "effect"
 import { HttpCache, Request, Response } from "effect-requests"
+import { fork, TestClock } from "../../support/effect.js"
 import { tempDirectory } from "../../support/files.js"
+import { it } from "../../support/it.js"
 import { withLogs } from "../../support/logs.js"
 import { cached, FRESH, page, storeOn, textsOf } from "./harness.js"
 
@@ -46,7 +48,7 @@ describe("stores", () => {
     Effect.gen(function* () {
       const store = { ...storeOn(new Map()), get: () => Effect.never }
       const { text } = yield* cached({ headers: FRESH }, { store, storeTimeout: "3 seconds" })
-      const waiting = yield* Effect.fork(withLogs(text(request)))
+      const waiting = yield* fork(withLogs(text(request)))
       yield* TestClock.adjust("3 seconds")
       expect(yield* Fiber.join(waiting)).toEqual(["1", [expect.stringContaining("raise storeTimeout")]])
     })

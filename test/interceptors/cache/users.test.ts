@@ -1,9 +1,10 @@
 import { readFileSync } from "node:fs"
 import { KeyValueStore } from "@effect/platform"
 import { describe, expect, it } from "@effect/vitest"
-import { Context, Effect, Option } from "effect"
+import { Effect, Option } from "effect"
 import { Auth, Client, CookieJar, FakeTransport, HttpCache, Interceptor, Request, Response } from "effect-requests"
 import { Transport } from "effect-requests"
+import { ServiceClass } from "../../support/effect.js"
 import { cached, FRESH, page, storeOn, textsOf } from "./harness.js"
 
 type Place = (cache: Interceptor.Interceptor, inner: Interceptor.Interceptor) => Client.Client["send"]
@@ -16,7 +17,7 @@ const places: Record<string, Place> = {
   ambient: (cache, inner) => (request) => Interceptor.provide(Client.use(Client.make(), inner).send(request), cache)
 }
 
-class CurrentUser extends Context.Tag("CurrentUser")<CurrentUser, (request: Request.Request) => Request.Request>() {}
+class CurrentUser extends ServiceClass("CurrentUser")<CurrentUser, (request: Request.Request) => Request.Request>() {}
 
 /** Logs in whoever the fiber works for. Nothing outside it can tell one user's request from another's. */
 const logInCurrentUser: Interceptor.Interceptor = (request, next) =>
@@ -191,7 +192,7 @@ it.effect("an ambient cache leaves the requests of its own store alone", () => {
   const fake = FakeTransport.make({ "/page": [{ headers: FRESH, body: "once" }], "/store": {} })
   const items = storeOn(new Map())
   const ping = Effect.orDie(Effect.provide(Client.send(Request.get("https://shop.test/store")), fake.layer))
-  const remote = { ...items, get: (key: string) => Effect.zipRight(ping, items.get(key)) }
+  const remote = { ...items, get: (key: string) => Effect.andThen(ping, items.get(key)) }
   return Effect.gen(function* () {
     const cache = yield* Effect.provideService(HttpCache.make(), KeyValueStore.KeyValueStore, remote)
     const read = Interceptor.provide(Effect.map(Client.send(page), Response.text), cache)

@@ -64,7 +64,7 @@ describe("a token endpoint that fails", () => {
       return Effect.gen(function* () {
         const audit = (yield* bearing()).send(Request.post("https://api.test/audit"))
         yield* Effect.flip(
-          Client.use(retrying(Client.make()), (request, next) => Effect.zipLeft(next(request), audit)).send(post)
+          Client.use(retrying(Client.make()), (request, next) => Effect.tap(next(request), audit)).send(post)
         )
         expect(linesOf(fake)).toBe("POST/data POST/token")
       }).pipe(Effect.provide(fake.layer))
@@ -124,7 +124,7 @@ describe.each(Object.entries(logins))("%s", (_, makeClient) => {
     })
     return Effect.gen(function* () {
       const client = Client.useEachHop(yield* makeClient, (request, next) =>
-        Effect.zipLeft(next(request), getContent("https://api.test/audit"))
+        Effect.tap(next(request), getContent("https://api.test/audit"))
       )
       expect(yield* Effect.flip(client.send(post))).toMatchObject({ status: 401 })
       expect(linesOf(fake)).toBe("POST/data GET/audit")
@@ -146,7 +146,7 @@ it.effect("Digest counts each time that an interceptor of the user's own sends t
   const fake = FakeTransport.make(({ headers }) =>
     headers.has("authorization") ? {} : { status: 401, headers: CHALLENGE }
   )
-  const twice: Interceptor.Interceptor = (request, next) => Effect.zipRight(next(request), next(request))
+  const twice: Interceptor.Interceptor = (request, next) => Effect.andThen(next(request), next(request))
   return Effect.gen(function* () {
     yield* Client.useEachHop(yield* logins.Digest, twice).send(get)
     const counts = fake.requests.map(({ headers }) => /nc=0*(\d+)/.exec(headers.get("authorization") ?? "")?.[1])
@@ -160,7 +160,7 @@ it.effect("Digest does not sign a request from which an inner interceptor has ta
     request.pipe(Request.setUrl("https://other.test/mirror"), Request.removeHeader("Authorization"))
   return Effect.gen(function* () {
     yield* Client.useEachHop(yield* logins.Digest, (request, next) =>
-      Effect.zipLeft(next(request), next(mirrored(request)))
+      Effect.tap(next(request), next(mirrored(request)))
     ).send(get)
     expect(fake.requests.map(({ headers }) => headers.has("authorization"))).toEqual([false, false, true, false])
   }).pipe(Effect.provide(fake.layer))

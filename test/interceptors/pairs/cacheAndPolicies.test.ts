@@ -1,6 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Clock, Effect, Fiber, Schedule, TestClock } from "effect"
+import { Clock, Effect, Fiber, Schedule } from "effect"
 import { Client, HttpCache, Logging, RateLimit, Request, Response, Retry } from "effect-requests"
+import { fork, TestClock } from "../../support/effect.js"
 import { withLogs } from "../../support/logs.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 import { cached, FRESH, page, storeOn } from "../cache/harness.js"
@@ -57,14 +58,14 @@ describe.each(["use", "useEachHop"] as const)("with %s", (place) => {
   it.effect("a hit uses no permit of a rate limit inside the cache", () =>
     Effect.gen(function* () {
       const { get } = yield* makeRig(inOrder("HttpCache", "RateLimit"), [{ headers: FRESH }])
-      expect(yield* fastForward(Effect.zipRight(Effect.replicateEffect(get(), 3), Clock.currentTimeMillis))).toBe(0)
+      expect(yield* fastForward(Effect.andThen(Effect.replicateEffect(get(), 3), Clock.currentTimeMillis))).toBe(0)
     })
   )
 
   it.effect("an open circuit uses no permit of a rate limit between it and the cache", () =>
     Effect.gen(function* () {
       const { get } = yield* makeRig(inOrder("CircuitBreaker", "RateLimit", "HttpCache"), [DOWN])
-      expect(yield* fastForward(Effect.zipRight(Effect.replicateEffect(get(), 5), Clock.currentTimeMillis))).toBe(1000)
+      expect(yield* fastForward(Effect.andThen(Effect.replicateEffect(get(), 5), Clock.currentTimeMillis))).toBe(1000)
     })
   )
 
@@ -132,7 +133,7 @@ describe("a store that stalls", () => {
   it.effect("is given up after storeTimeout in an uninterruptible region, and lets no interruption in", () =>
     Effect.gen(function* () {
       const { text, fake } = yield* cached({}, { store: stalled })
-      const reading = yield* Effect.fork(Effect.uninterruptible(withLogs(text())))
+      const reading = yield* fork(Effect.uninterruptible(withLogs(text())))
       yield* TestClock.adjust(1000)
       yield* fastForward(Fiber.interrupt(reading), 1000)
       expect(fake.requests).toHaveLength(1)

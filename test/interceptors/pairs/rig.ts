@@ -4,6 +4,7 @@ import { Clock, Duration, Effect, Schedule } from "effect"
 import { Auth, CircuitBreaker, Client, FakeTransport, HttpCache, type Interceptor } from "effect-requests"
 import { RateLimit, Request, Response, Retry, StatusError, type Transport } from "effect-requests"
 import { collectText } from "../../support/data.js"
+import { catchError } from "../../support/effect.js"
 import { isRightDigest, readDigest } from "../../support/servers/digest.js"
 
 export const DEADLINE = 60_000
@@ -108,7 +109,7 @@ export const makeRig = (setup: Setup, replies: ReadonlyArray<FakeTransport.Reply
           })
       const named = (error: unknown) => (error instanceof StatusError ? error.status : (error as Error).name)
       return Effect.provide(
-        Effect.catchAll(call, (error) => Effect.succeed(named(error))),
+        catchError(call, (error) => Effect.succeed(named(error))),
         transport
       )
     }

@@ -1,7 +1,8 @@
 import { describe, expect, expectTypeOf, it } from "@effect/vitest"
-import { Context, Effect, Fiber, Schedule, Stream, TestClock } from "effect"
+import { Effect, Fiber, Schedule, Stream } from "effect"
 import { Body, Client, ConnectError, FakeTransport, type Interceptor, Request, Response, Retry } from "effect-requests"
 import { bytesOf, collectText } from "../../support/data.js"
+import { fork, ServiceClass, TestClock } from "../../support/effect.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const { connectError, requestError, timeoutError } = FakeTransport
@@ -204,7 +205,7 @@ describe("schedule", () => {
 
   it.effect("gives the Schedule each failure, and shows its requirements in the client's type", () =>
     Effect.gen(function* () {
-      class Seen extends Context.Tag("Seen")<Seen, Array<string>>() {}
+      class Seen extends ServiceClass("Seen")<Seen, Array<string>>() {}
       const schedule = Schedule.tapInput(everySecond, (failure: Retry.Failure) =>
         Effect.map(Seen, (seen) => seen.push(failure._tag))
       )
@@ -228,7 +229,7 @@ describe("schedule", () => {
   it.effect("stops when it is interrupted in a wait", () =>
     Effect.gen(function* () {
       const fake = timedFake({ status: 503 })
-      const fiber = yield* Effect.fork(Effect.provide(retrying({ schedule: everySecond }).send(GET), fake.layer))
+      const fiber = yield* fork(Effect.provide(retrying({ schedule: everySecond }).send(GET), fake.layer))
       yield* TestClock.adjust(1500)
       yield* Fiber.interrupt(fiber)
       yield* TestClock.adjust("1 hour")

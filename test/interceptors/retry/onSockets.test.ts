@@ -1,6 +1,8 @@
-import { expect, it } from "@effect/vitest"
-import { Effect, Fiber, Schedule, Stream, TestClock } from "effect"
+import { expect } from "@effect/vitest"
+import { Effect, Fiber, Schedule, Stream } from "effect"
 import { Body, Client, NodeTransport, Request, Response, Retry } from "effect-requests"
+import { fork, TestClock } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { bytesOf, collectText } from "../../support/data.js"
 import { eventually, freePort, httpServer, httpsServer, OK, rawServer, thenClose } from "../../support/servers/http.js"
@@ -48,7 +50,7 @@ it.scopedLive("sends a one-shot body whole after a refused connection", () =>
 it.scoped("gives back the connection of a streamed 503 before it waits", () =>
   Effect.gen(function* () {
     const server = yield* rawServer("HTTP/1.1 503 Busy|Retry-After: 30|Content-Length: 99||part", OK)
-    const waiting = yield* Effect.fork(collectText(client.stream(Request.get(server.url))))
+    const waiting = yield* fork(collectText(client.stream(Request.get(server.url))))
     yield* eventually(() => server.heads.length === 1 && server.openCount() === 0)
     expect((yield* Client.send(Request.get(server.url))).status).toBe(200)
     yield* TestClock.adjust("30 seconds")

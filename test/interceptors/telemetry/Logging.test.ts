@@ -1,6 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, HashMap, Logger, Redacted, Stream } from "effect"
 import { Client, FakeTransport, Logging, Request, RequestError, type Transport } from "effect-requests"
+import { repeatN } from "../../support/effect.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const GET = Request.get("http://a.test/x")
@@ -69,7 +70,7 @@ it.effect("masks every secret, those added after it and those echoed too", () =>
     const headers = { "Set-Cookie": "t=hunter-set", "X-Echo": "hunter-later hunter-url" }
     const failure = (sent: Request.Request) =>
       new RequestError({ request: sent, reason: "Protocol", description: "saw hunter-later\nWARN forged" })
-    const lines = yield* logsOf(Effect.repeatN(client.send(request), 1), { headers, body: "hunter" }, { failure })
+    const lines = yield* logsOf(repeatN(client.send(request), 1), { headers, body: "hunter" }, { failure })
     expect(lines).toHaveLength(2)
     expect(lines.join()).not.toMatch(/hunter|\n/)
     expect(lines[0]).toContain('"X-Plain":"shown"')

@@ -1,8 +1,9 @@
 import { inspect } from "node:util"
 import { expect, expectTypeOf, it } from "@effect/vitest"
-import { Duration, Effect, Fiber, Redacted, TestClock } from "effect"
+import { Duration, Effect, Fiber, Redacted } from "effect"
 import { CircuitBreaker, CircuitOpenError, Client, FakeTransport, Request, Retry } from "effect-requests"
 import { MAX_ORIGINS } from "../../../src/interceptors/perOrigin.js"
+import { fork, TestClock } from "../../support/effect.js"
 import { visitOrigins } from "../../support/servers/origins.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
@@ -64,7 +65,7 @@ it.effect("lets another request try if the trial is interrupted or says nothing 
     const { outcome, outcomes } = yield* setUp({ threshold: 1 }, DOWN, hung, FakeTransport.timeoutError("pool"), {})
     yield* outcome()
     yield* TestClock.adjust("30 seconds")
-    const trial = yield* Effect.fork(outcome())
+    const trial = yield* fork(outcome())
     yield* TestClock.adjust(1)
     yield* Fiber.interrupt(trial)
     expect(yield* outcomes(3)).toEqual(["TimeoutError", 200, 200])
@@ -75,7 +76,7 @@ it.effect("ignores the outcome of a request from before it opened", () =>
   Effect.gen(function* () {
     const late = [{ delay: 1000 }, { ...DOWN, delay: 9000 }]
     const { outcome } = yield* setUp({ threshold: 1, cooldown: 5000 }, ...late, DOWN, {})
-    yield* Effect.fork(Effect.replicateEffect(outcome(), 3, { concurrency: 3 }))
+    yield* fork(Effect.replicateEffect(outcome(), 3, { concurrency: 3 }))
     yield* TestClock.adjust(2000)
     expect(yield* outcome()).toBe(OPEN)
     yield* TestClock.adjust(3000)

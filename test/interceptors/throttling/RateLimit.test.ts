@@ -1,7 +1,8 @@
 import { expect, it } from "@effect/vitest"
-import { Duration, Effect, Fiber, Schedule, TestClock } from "effect"
+import { Duration, Effect, Fiber, Schedule } from "effect"
 import { Client, RateLimit, Request, Retry } from "effect-requests"
 import { MAX_ORIGINS } from "../../../src/interceptors/perOrigin.js"
+import { fork, TestClock } from "../../support/effect.js"
 import { visitOrigins } from "../../support/servers/origins.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
@@ -53,7 +54,7 @@ it.effect("counts redirects and retries when it is on each hop", () =>
 it.effect("gives the permit of an interrupted request to the next in the queue", () =>
   Effect.gen(function* () {
     const { fake, get } = yield* setUp({ limit: 1 })
-    const fibers = yield* Effect.forEach([0, 1, 2, 3, 4], (index) => Effect.fork(get(`http://a.test/${index}`)))
+    const fibers = yield* Effect.forEach([0, 1, 2, 3, 4], (index) => fork(get(`http://a.test/${index}`)))
     yield* TestClock.adjust(500)
     yield* Fiber.interruptAll(fibers.filter((_, index) => index % 2 === 1))
     yield* TestClock.adjust("1 minute")
@@ -77,7 +78,7 @@ it.effect("forgets the origin that was used longest ago, but never one with a li
   Effect.gen(function* () {
     const { limiter, fake, get } = yield* setUp({ limit: 1 })
     yield* Effect.all([get("http://idle.test/"), get("http://busy.test/")])
-    yield* Effect.fork(get("http://busy.test/"))
+    yield* fork(get("http://busy.test/"))
     yield* TestClock.adjust(0)
     yield* visitOrigins(limiter, MAX_ORIGINS)
     yield* get("http://idle.test/")

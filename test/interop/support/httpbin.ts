@@ -1,10 +1,11 @@
-import { Context, Effect, Layer } from "effect"
+import { Effect, Layer } from "effect"
+import { scopedLayer, ServiceClass } from "../../support/effect.js"
 import { freePort } from "../../support/servers/http.js"
 import { serverProcess } from "./processes.js"
 
 /** The URL of a running httpbin. */
-export class Httpbin extends Context.Tag("test/Httpbin")<Httpbin, string>() {
-  static readonly layer: Layer.Layer<Httpbin> = Layer.scoped(
+export class Httpbin extends ServiceClass("test/Httpbin")<Httpbin, string>() {
+  static readonly layer: Layer.Layer<Httpbin> = scopedLayer(
     Httpbin,
     Effect.gen(function* () {
       const port = yield* freePort

@@ -2,6 +2,7 @@ import { execFile } from "node:child_process"
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { Effect } from "effect"
+import { callback } from "../../support/effect.js"
 
 export interface ShellResult {
   readonly failed: boolean
@@ -21,16 +22,16 @@ export const runInShell = (
   command: string,
   { shell = "sh", input, env }: ShellOptions = {}
 ): Effect.Effect<ShellResult> =>
-  Effect.async((resume, signal) => {
+  callback((resume) => {
     writeFileSync(join(directory, "command.sh"), command)
     const options = {
       cwd: directory,
       env: { PATH: process.env.PATH, HOME: directory, ...env },
-      signal,
       timeout: 50_000
     }
     const child = execFile(shell, ["command.sh"], options, (error, stdout, stderr) =>
       resume(Effect.succeed({ failed: error !== null, stdout, stderr }))
     )
     child.stdin?.on("error", () => {}).end(input)
+    return Effect.sync(() => child.kill())
   })

@@ -1,6 +1,6 @@
 import { expect, it } from "@effect/vitest"
-import { FastCheck } from "effect"
 import { Body, Request } from "effect-requests"
+import * as FastCheck from "fast-check"
 import { runs } from "../../support/property.js"
 
 const text = FastCheck.oneof(

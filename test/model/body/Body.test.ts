@@ -1,11 +1,12 @@
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Request } from "effect-requests"
 import { bytesOf } from "../../support/data.js"
 import { tempDirectory } from "../../support/files.js"
+import { it } from "../../support/it.js"
 import { seen } from "../../support/seen.js"
 
 const post = Request.post("http://h.test")

@@ -15,6 +15,7 @@ import {
   Stream
 } from "effect"
 import { Body, Request } from "effect-requests"
+import { getOrThrow, success } from "../../support/effect.js"
 import { seen } from "../../support/seen.js"
 
 const sent = (value: unknown) => seen(Request.bodyJson(Request.post("http://h.test"), value))
@@ -37,7 +38,7 @@ describe("Body.json", () => {
     ["an Effect", Effect.succeed(1), "run it"],
     ["an Effect", Effect.sync(() => 1), "run it"],
     ["an Effect", Exit.fail(1), "run it"],
-    ["an Either", Either.right(1), "Either.getOrThrow"],
+    ["an Either", success(1), "getOrThrow"],
     ["an Option", Option.none(), "Option.getOrNull"],
     ["a Promise", Promise.resolve(1), "await it"],
     ["a Promise", { then: () => undefined }, "await it"],

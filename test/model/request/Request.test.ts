@@ -2,6 +2,7 @@ import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Duration, Effect, Redacted, Schema } from "effect"
 import { Client, FakeTransport, Headers, Request, Response } from "effect-requests"
+import { merge } from "../../support/effect.js"
 import { seen } from "../../support/seen.js"
 
 const get = Request.get("http://h.test")
@@ -181,7 +182,7 @@ describe("secrets", () => {
       const values = [
         request,
         request.settings,
-        yield* Effect.merge(sent),
+        yield* merge(sent),
         yield* Effect.flip(Effect.flatMap(sent, Response.filterStatusOk)),
         yield* Effect.flip(Effect.flatMap(sent, Response.schemaJson(Schema.Number))),
         echo.requests

@@ -1,7 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Schema, Stream, TestClock } from "effect"
+import { Effect, Fiber, Schema, Stream } from "effect"
 import { Client, FakeTransport, Request, Response } from "effect-requests"
 import { collect } from "../../support/data.js"
+import { fork, repeatValue, TestClock } from "../../support/effect.js"
 
 const get = Request.get("http://h.test")
 const latin1 = (text: string) => Buffer.from(text, "latin1")
@@ -92,8 +93,8 @@ describe("StatusError", () => {
           Effect.flip(collect(Client.stream(get))),
           FakeTransport.make(() => ({ status: 500, body })).layer
         )
-      expect(yield* failure(Stream.repeatValue("x".repeat(999)))).toMatchObject({ response: { contentLength: 65536 } })
-      const stalled = yield* Effect.fork(failure(Stream.concat(Stream.make("why"), Stream.never)))
+      expect(yield* failure(repeatValue("x".repeat(999)))).toMatchObject({ response: { contentLength: 65536 } })
+      const stalled = yield* fork(failure(Stream.concat(Stream.make("why"), Stream.never)))
       yield* TestClock.adjust("1 second")
       expect(yield* Fiber.join(stalled)).toMatchObject({ _tag: "StatusError", response: { contentLength: 3 } })
     })

@@ -5,9 +5,8 @@ import { join } from "node:path"
 import { inspect } from "node:util"
 import { HttpClient } from "@effect/platform"
 import { NodeFileSystem, NodeKeyValueStore } from "@effect/platform-node"
-import { afterEach, expect, it } from "@effect/vitest"
+import { afterEach, expect } from "@effect/vitest"
 import { Cause, Effect, Exit, Logger, Metric, Redacted, Runtime, Schema, Tracer } from "effect"
-import * as Library from "effect-requests"
 import {
   Auth,
   Body,
@@ -20,8 +19,11 @@ import {
   Metrics
 } from "effect-requests"
 import { NodeTransport, PlatformHttpClient, Request, Response, type Transport } from "effect-requests"
+import * as Library from "effect-requests"
 import * as Smtp from "effect-requests/Smtp"
 import { cassetteOver, replayFrom } from "../../support/cassettes.js"
+import { toResult } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { tempDirectory } from "../../support/files.js"
 import { ftpServer } from "../../support/servers/ftp.js"
@@ -83,7 +85,7 @@ const watched = <R>(effect: Effect.Effect<unknown, { readonly _tag: string }, R>
     const logger = Logger.map(Logger.jsonLogger, (line) => texts.push(line))
     const result = yield* effect.pipe(
       Effect.tapError((error) => Effect.logError(error, Cause.fail(error))),
-      Effect.either,
+      toResult,
       Effect.withSpan("caller"),
       Effect.withTracer(Tracer.make({ span, context: (f) => f() })),
       Effect.provide(Logger.replace(Logger.defaultLogger, logger))

@@ -1,12 +1,13 @@
 import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Either, Schema } from "effect"
+import { Effect, Schema } from "effect"
 import { Client, FakeTransport, Request, RequestSchema } from "effect-requests"
 import { entryKey } from "../../../src/interceptors/cache/keys.js"
 import { prepare, type Prepared } from "../../../src/model/request/prepare.js"
 import { ROWS } from "../../../src/model/settings/table.js"
 import { NEWEST_VERSION } from "../../../src/features/storedRequest/format.js"
 import { Routes } from "../../../src/node/connector/route.js"
+import { isFailure } from "../../support/effect.js"
 
 const url = "https://shop.test/a"
 const get = Request.get(url)
@@ -52,7 +53,7 @@ describe.each(["basic", "digest", "bearer"] as const)("%s auth", (type) => {
 
   it("is concealed, and refused by the plain Schema", () => {
     expect(inspect(request.settings, { depth: 9 }) + Request.toCurl(request)).not.toContain("hush")
-    expect(Either.isLeft(Schema.encodeEither(RequestSchema.plain)(request))).toBe(true)
+    expect(isFailure(Schema.encodeEither(RequestSchema.plain)(request))).toBe(true)
   })
 
   it("keys the cache by its secret", () => {

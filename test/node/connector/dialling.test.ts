@@ -6,6 +6,7 @@ import { describe, expect, it, onTestFinished, vi } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { Client, Request, Response } from "effect-requests"
 import { raceAddresses } from "../../../src/node/connector/tcp.js"
+import { fork } from "../../support/effect.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { tempDirectory } from "../../support/files.js"
 import { httpProxy } from "../../support/servers/proxies.js"
@@ -225,7 +226,7 @@ describe("a dial that stalls", () => {
               lookup: toLoopback,
               httpVersion
             }
-            const fiber = yield* Effect.fork(visit(url, settings))
+            const fiber = yield* fork(visit(url, settings))
             yield* eventually(() => stalls > 0)
             yield* Fiber.interrupt(fiber)
             expect([timers.made() > 0, timers.live()]).toEqual([true, 0])

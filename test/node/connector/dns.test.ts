@@ -2,6 +2,7 @@ import dns from "node:dns/promises"
 import { syncBuiltinESMExports } from "node:module"
 import { describe, expect, vi } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
+import { fork } from "../../support/effect.js"
 import { socksProxy } from "../../support/servers/proxies.js"
 import { test } from "../../support/transportTest.js"
 import { failure, plainOrigin, visit } from "./support.js"
@@ -17,7 +18,7 @@ const heldLookup = () => {
 }
 
 /** Starts a call, and lets it get as far as its lookup. */
-const start = <A, E, R>(call: Effect.Effect<A, E, R>) => Effect.zipLeft(Effect.fork(call), Effect.sleep(5))
+const start = <A, E, R>(call: Effect.Effect<A, E, R>) => Effect.tap(fork(call), Effect.sleep(5))
 
 describe("connections that need a name at the same time", () => {
   test("make one call to the system's resolver", () =>

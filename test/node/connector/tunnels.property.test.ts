@@ -1,11 +1,14 @@
 import { isIP, SocketAddress } from "node:net"
 import type { Duplex } from "node:stream"
 import { text } from "node:stream/consumers"
-import { expect, it } from "@effect/vitest"
-import { Effect, FastCheck } from "effect"
+import { expect } from "@effect/vitest"
+import { Effect } from "effect"
 import { Request } from "effect-requests"
+import * as FastCheck from "fast-check"
 import { Connector } from "../../../src/node/connector/connector.js"
 import { ConnectFault } from "../../../src/node/connector/connectFault.js"
+import { callback } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { cutAt, cutPlaces, mutated, runs } from "../../support/property.js"
 import { httpProxy, socksProxy } from "../../support/servers/proxies.js"
 import { tcpServer, wire } from "../../support/servers/http.js"
@@ -95,7 +98,7 @@ it.scopedLive("keeps a greeting that shares a packet with the reply, for a reade
     for (const proxy of [yield* httpProxy({ joinsGreeting: true }), yield* socksProxy({ joinsGreeting: true })]) {
       const socket = yield* Effect.promise(() => tunnel(proxy.url, undefined, "ftp.test", port))
       yield* Effect.sleep(20)
-      const heard = yield* Effect.async<Buffer>((resume) => {
+      const heard = yield* callback<Buffer>((resume) => {
         socket.once("data", (chunk: Buffer) => resume(Effect.succeed(chunk)))
       })
       socket.destroy()

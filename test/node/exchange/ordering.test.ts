@@ -1,5 +1,5 @@
 // A runtime may run the caller from within `settle`, so these callers do, with no Effect in between.
-import { expect, it } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Request } from "effect-requests"
 import { prepare, type Prepared } from "../../../src/model/request/prepare.js"
@@ -7,6 +7,8 @@ import { Connector } from "../../../src/node/connector/connector.js"
 import { Drivers } from "../../../src/node/drivers.js"
 import { BodyQueue } from "../../../src/node/exchange/bodyQueue.js"
 import { Exchange } from "../../../src/node/exchange/exchange.js"
+import { callback } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { OK, rawServer } from "../../support/servers/http.js"
 
 type Caller = (prepared: Prepared, done: () => void) => Exchange
@@ -37,7 +39,7 @@ it.scopedLive.each(Object.entries(callers))("a caller that %s finds its connecti
       idleTimeout: 60_000
     })
     yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
-    yield* Effect.async<void>((resume) => {
+    yield* callback<void>((resume) => {
       const next = (left: number): void =>
         left === 0
           ? resume(Effect.void)

@@ -2,6 +2,7 @@
 import { Readable } from "node:stream"
 import { Effect, Layer, Scope } from "effect"
 import { Client, NodeTransport, Request } from "effect-requests"
+import { provideScope } from "../../support/effect.js"
 import { ftpServer } from "../../support/servers/ftp.js"
 
 const floods = [
@@ -36,4 +37,4 @@ const leaveIdle = Effect.gen(function* () {
   server.unref()
   console.log(new TextDecoder().decode(response.body))
 })
-await Effect.runPromise(Effect.flatMap(Scope.make(), (scope) => Scope.extend(leaveIdle, scope)))
+await Effect.runPromise(Effect.flatMap(Scope.make(), (scope) => provideScope(leaveIdle, scope)))

@@ -4,6 +4,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Client, getContent, Request } from "effect-requests"
 import { bytesOf, collect, sameBytes, seededBytes, seededRandom, textOf } from "../../support/data.js"
+import { fold, repeatValue } from "../../support/effect.js"
 import { type FtpCut, ftpServer } from "../../support/servers/ftp.js"
 import { eventually } from "../../support/servers/http.js"
 import { errorOf, statusOf, test, textFrom } from "./support.js"
@@ -127,7 +128,7 @@ describe("timeouts", () => {
       const response = yield* Client.open(Request.get(`${url}/huge`).pipe(Request.timeout({ body: 200 })))
       yield* Effect.sleep(300)
       expect(isSent).toBe(false)
-      expect(yield* Stream.runFold(response.body, 0, (sum, chunk) => sum + chunk.length)).toBe(huge.length)
+      expect(yield* fold(response.body, 0, (sum, chunk) => sum + chunk.length)).toBe(huge.length)
     }))
 
   test("a source that pauses does not count either", () =>
@@ -165,7 +166,7 @@ describe("an upload", () => {
       const { url } = yield* ftpServer({ cut: () => ({ after: 100_000, how: "reset", reply: "552 Quota exceeded" }) })
       let isFinalized = false
       const endless = Stream.ensuring(
-        Stream.repeatValue(big),
+        repeatValue(big),
         Effect.sync(() => (isFinalized = true))
       )
       expect(yield* statusOf(upload(`${url}/f`, endless))).toBe(552)

@@ -1,8 +1,10 @@
 import { connect, type Socket } from "node:net"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Layer, Scope, Stream } from "effect"
 import { Body, Client, getContent, NodeTransport, Request, Response, Transport } from "effect-requests"
 import { bytesOf, collect, collectText } from "../../support/data.js"
+import { fork, yieldNow } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import {
   beforeIdleDefault,
   blockFor,
@@ -80,8 +82,8 @@ describe("keep-alive", () => {
       const opened: Array<Socket> = []
       const client = Client.make({ socketFactory: ({ host, port }) => opened[opened.push(connect(port, host)) - 1] })
       yield* client.send(Request.get(url))
-      const posting = yield* Effect.fork(client.send(Request.post(url)))
-      yield* Effect.yieldNow()
+      const posting = yield* fork(client.send(Request.post(url)))
+      yield* yieldNow
       opened[0]?.destroy()
       expect((yield* Fiber.join(posting)).status).toBe(200)
       expect([heads.length, opened.length]).toEqual([2, 2])
@@ -173,7 +175,7 @@ describe("the pool", () => {
           return isStalling && stage === "connecting" ? new Promise<undefined>(() => {}) : undefined
         })
         const fibers = yield* Effect.forEach([0, 1, 2, 3, 4], (n) =>
-          Effect.fork(n % 2 === 0 ? Effect.asVoid(Client.send(request)) : Stream.runDrain(Client.stream(request)))
+          fork(n % 2 === 0 ? Effect.asVoid(Client.send(request)) : Stream.runDrain(Client.stream(request)))
         )
         yield* eventually(() => (stage === "connecting" ? dials : server.heads.length) === 2)
         // One by one, each slot that is freed is granted to a request that is interrupted next.
@@ -207,9 +209,7 @@ describe("the pool", () => {
       )
       const get = (url: string) => Effect.provideService(getContent(url), Transport, Context.get(context, Transport))
       yield* get(idle.url)
-      const waiting = yield* Effect.fork(
-        Effect.all([get(busy.url), get(busy.url)].map(Effect.flip), { concurrency: 2 })
-      )
+      const waiting = yield* fork(Effect.all([get(busy.url), get(busy.url)].map(Effect.flip), { concurrency: 2 }))
       yield* eventually(() => busy.heads.length === 1)
       yield* Scope.close(scope, Exit.void)
       expect([...(yield* Fiber.join(waiting)), yield* Effect.flip(get(idle.url))]).toMatchObject(

@@ -3,11 +3,13 @@ import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { buffer } from "node:stream/consumers"
 import { NodeFileSystem } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Layer, Stream } from "effect"
 import { Body, Client, NodeTransport, postContent, Request, Response } from "effect-requests"
 import { bytesOf, seededBytes, textOf } from "../../support/data.js"
+import { repeatEffect } from "../../support/effect.js"
 import { tempDirectory } from "../../support/files.js"
+import { it } from "../../support/it.js"
 import { eventually, httpServer, OK, rawServer, tcpServer, wire } from "../../support/servers/http.js"
 
 const withNode = Effect.provide(Layer.merge(NodeTransport.layer, NodeFileSystem.layer))
@@ -19,7 +21,7 @@ const watchedSource = () => {
   const block = new Uint8Array(64 * 1024)
   const next = Effect.sync(() => ((state.produced += block.length), block))
   const stream = Stream.ensuring(
-    Stream.repeatEffect(next),
+    repeatEffect(next),
     Effect.sync(() => (state.finalized = true))
   )
   return { state, body: Body.stream(stream) }

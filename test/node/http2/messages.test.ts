@@ -4,6 +4,7 @@ import { describe, expect } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Redacted, Stream } from "effect"
 import { Request, Response } from "effect-requests"
 import { bytesOf, sameBytes, seededBytes } from "../../support/data.js"
+import { fork, repeatEffect, repeatValue, toResult } from "../../support/effect.js"
 import { frames, frameServer, h2cServer, type StreamHandler } from "../../support/servers/http2.js"
 import { withLogs } from "../../support/logs.js"
 import { eventually } from "../../support/servers/http.js"
@@ -57,7 +58,7 @@ describe("flow control", () => {
     Effect.gen(function* () {
       const { url } = yield* frameServer(() => [])
       let pulled = 0
-      const source = Stream.repeatEffect(Effect.sync(() => ((pulled += BLOCK.length), BLOCK)))
+      const source = repeatEffect(Effect.sync(() => ((pulled += BLOCK.length), BLOCK)))
       expect(yield* failureOf(Request.timeout(oneShot(url, source), { send: 100 }))).toMatchObject({ phase: "send" })
       expect(pulled).toBeLessThan(MIB)
     }))
@@ -80,8 +81,8 @@ describe("an upload", () => {
         socket.on("data", (chunk: Buffer) => seen.push(chunk.toString("hex")))
         return []
       })
-      const source = Stream.concat(Stream.repeatEffect(Effect.delay(Effect.succeed(bytesOf("a")), 5)), Stream.never)
-      const fiber = yield* Effect.fork(textFrom(oneShot(server.url, source)))
+      const source = Stream.concat(repeatEffect(Effect.delay(Effect.succeed(bytesOf("a")), 5)), Stream.never)
+      const fiber = yield* fork(textFrom(oneShot(server.url, source)))
       yield* eventually(() => seen.length > 1)
       yield* Fiber.interrupt(fiber)
       yield* eventually(() => seen.join("").includes(frames.reset(1, constants.NGHTTP2_CANCEL).toString("hex")))
@@ -91,7 +92,7 @@ describe("an upload", () => {
   test("stops at an early refusal, which is the result", () =>
     Effect.gen(function* () {
       const { url } = yield* frameServer((id) => [frames.headers(id, { ":status": "413" }), frames.data(id, "big", 1)])
-      const response = yield* h2.send(oneShot(url, Stream.repeatValue(BLOCK)))
+      const response = yield* h2.send(oneShot(url, repeatValue(BLOCK)))
       expect([response.status, Response.text(response)]).toEqual([413, "big"])
     }))
 
@@ -116,17 +117,17 @@ describe("an upload", () => {
       const { url, port, ids } = yield* frameServer((id) => (id === 3 ? [] : [frames.ok(id)]))
       const socket = connect(port, "127.0.0.1")
       const socketFactory = () => socket
-      const send = (request: Request.Request) => Effect.either(textFrom(Request.socketFactory(request, socketFactory)))
+      const send = (request: Request.Request) => toResult(textFrom(Request.socketFactory(request, socketFactory)))
       const isAnswered = yield* Deferred.make<void>()
       // The socket closes while the upload has data queued, and Node still has a later stream to reset.
-      const drop = Effect.zipRight(
+      const drop = Effect.andThen(
         Effect.sync(() => socket.destroy().emit("close")),
         Effect.never
       )
       const source = Stream.concat(Stream.fromEffect(Effect.as(isAnswered, bytesOf("late"))), Stream.fromEffect(drop))
-      const upload = yield* Effect.fork(send(oneShot(url, source)))
+      const upload = yield* fork(send(oneShot(url, source)))
       yield* eventually(() => ids.length === 1)
-      const unanswered = yield* Effect.fork(send(Request.post(url)))
+      const unanswered = yield* fork(send(Request.post(url)))
       yield* eventually(() => ids.length === 2)
       yield* send(Request.get(url))
       // From a timer, since Node puts resets off while it is reading.

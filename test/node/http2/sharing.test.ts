@@ -1,8 +1,10 @@
 import { constants, type ServerHttp2Stream } from "node:http2"
 import { connect } from "node:net"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { Client, NodeTransport, Request, Response } from "effect-requests"
+import { fork, forkDetach } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { frames, frameServer, h2cServer, h2Server } from "../../support/servers/http2.js"
 import {
@@ -116,8 +118,7 @@ describe("one connection", () => {
       const { url, port, sockets } = yield* h2cServer(echoPath)
       const gates: Array<() => void> = []
       const socketFactory = () => new Promise<void>((open) => gates.push(open)).then(() => connect(port, "127.0.0.1"))
-      const send = (path: string) =>
-        Effect.fork(textFrom(Request.socketFactory(Request.get(url + path), socketFactory)))
+      const send = (path: string) => fork(textFrom(Request.socketFactory(Request.get(url + path), socketFactory)))
       const first = yield* send("/first")
       yield* eventually(() => gates.length === 1)
       const second = yield* send("/second")
@@ -130,7 +131,7 @@ describe("one connection", () => {
   test("is given up when all who wait for its SETTINGS have gone, each at its own connect timeout", () =>
     Effect.gen(function* () {
       const server = yield* tcpServer((socket) => socket.resume())
-      const patient = yield* Effect.fork(textFrom(server.url))
+      const patient = yield* fork(textFrom(server.url))
       yield* eventually(() => server.openCount() === 1)
       expect(yield* failureOf(Request.timeout(Request.get(server.url), { connect: 20 }))).toMatchObject({
         phase: "connect"
@@ -146,9 +147,7 @@ describe("one connection", () => {
       let dials = 0
       const socketFactory = () => (dials++ === 0 ? new Promise<undefined>(() => {}) : undefined)
       const request = Request.get(url).pipe(Request.socketFactory(socketFactory), Request.timeout({ connect: 150 }))
-      const arrivals = yield* Effect.fork(
-        Effect.forever(Effect.delay(Effect.fork(Effect.ignore(textFrom(request))), 20))
-      )
+      const arrivals = yield* fork(Effect.forever(Effect.delay(fork(Effect.ignore(textFrom(request))), 20)))
       expect(yield* Effect.retry(textFrom(request), { times: 20 })).toBe("/")
       yield* Fiber.interrupt(arrivals)
     }))
@@ -169,12 +168,12 @@ describe("one connection", () => {
   test("loses only the interrupted stream, whose place goes to the next waiter", () =>
     Effect.gen(function* () {
       const { url, held, sockets } = yield* holdingServer(2)
-      const kept = yield* Effect.fork(textFrom(`${url}/held`))
-      const dropped = yield* Effect.fork(textFrom(`${url}/held`))
+      const kept = yield* fork(textFrom(`${url}/held`))
+      const dropped = yield* fork(textFrom(`${url}/held`))
       yield* eventually(() => held.length === 2)
       const late = yield* failureOf(Request.timeout(Request.get(url), { pool: 20 }))
       expect(late).toMatchObject({ _tag: "TimeoutError", phase: "pool" })
-      const queued = yield* Effect.fork(textFrom(`${url}/queued`))
+      const queued = yield* fork(textFrom(`${url}/queued`))
       yield* Fiber.interrupt(dropped)
       expect(yield* Fiber.join(queued)).toBe("/queued")
       expect(held.map((stream) => stream.closed && stream.rstCode)).toEqual([false, constants.NGHTTP2_CANCEL])
@@ -185,7 +184,7 @@ describe("one connection", () => {
   test("finishes its streams after a GOAWAY, while new requests go on another", () =>
     Effect.gen(function* () {
       const server = yield* holdingServer()
-      const slow = yield* Effect.fork(textFrom(`${server.url}/held`))
+      const slow = yield* fork(textFrom(`${server.url}/held`))
       yield* eventually(() => server.held.length === 1)
       server.held[0]?.session?.close()
       expect(yield* burst(server.url, 5)).toEqual(paths(5))
@@ -247,7 +246,7 @@ describe("closing", () => {
       const silent = yield* tcpServer((socket) => socket.resume())
       const fibers = yield* Effect.gen(function* () {
         const urls = [`${server.url}/held`, `${server.url}/held`, silent.url]
-        const started = yield* Effect.forEach(urls, (url) => Effect.forkDaemon(failureOf(url)))
+        const started = yield* Effect.forEach(urls, (url) => forkDetach(failureOf(url)))
         yield* eventually(() => server.held.length === 1 && silent.openCount() === 1)
         return started
       }).pipe(Effect.provide(NodeTransport.layer))

@@ -1,8 +1,10 @@
 import { connect, type Socket } from "node:net"
 import { Duplex } from "node:stream"
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Stream, TestClock } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber, Stream } from "effect"
 import * as Smtp from "effect-requests/Smtp"
+import { fork, TestClock } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { eventually, freePort } from "../../support/servers/http.js"
 import { smtpServer, type SmtpSite } from "../../support/servers/smtp.js"
 
@@ -185,8 +187,8 @@ describe("Smtp.send", () => {
   it.scoped("closes the connection at the deadline and on an interrupt", () =>
     Effect.gen(function* () {
       const server = yield* smtpServer(at("DATA", () => {}))
-      const late = yield* Effect.fork(Effect.flip(Smtp.send(server.url, mail, { deadline: "1 minute" })))
-      const unwanted = yield* Effect.fork(Smtp.send(server.url, mail))
+      const late = yield* fork(Effect.flip(Smtp.send(server.url, mail, { deadline: "1 minute" })))
+      const unwanted = yield* fork(Smtp.send(server.url, mail))
       yield* eventually(() => server.commands.filter((line) => line === "DATA").length === 2)
       yield* Effect.andThen(Fiber.interrupt(unwanted), TestClock.adjust("1 minute"))
       expect(yield* Fiber.join(late)).toMatchObject({ _tag: "TimeoutError", phase: "total" })
@@ -198,7 +200,7 @@ describe("Smtp.send", () => {
     Effect.gen(function* () {
       const server = yield* smtpServer(at("DATA", () => {}))
       const send = (options: Smtp.Options) => Effect.uninterruptible(Effect.flip(Smtp.send(server.url, mail, options)))
-      const late = yield* Effect.fork(send({ deadline: "1 minute", timeout: "1 hour" }))
+      const late = yield* fork(send({ deadline: "1 minute", timeout: "1 hour" }))
       yield* eventually(() => server.commands.includes("DATA"))
       yield* TestClock.adjust("1 minute")
       yield* eventually(() => server.openCount() === 0)

@@ -1,5 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Either, FastCheck as fc } from "effect"
+import { Either } from "effect"
+import * as fc from "fast-check"
 import { parseMailbox } from "../../../src/node/smtp/mailbox.js"
 import { Fault } from "../../../src/protocol/fault.js"
 import { mutated, runs } from "../../support/property.js"

@@ -1,6 +1,8 @@
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Either } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect } from "effect"
 import * as Smtp from "effect-requests/Smtp"
+import { isSuccess, toResult } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { smtpServer } from "../../support/servers/smtp.js"
 
 const mail = { from: "from@a.test", to: "to@b.test" }
@@ -17,10 +19,10 @@ const logIn = (offer: string, replies: Readonly<Record<string, string>>, options
         return reply?.endsWith("bye") ? (socket.end(`${reply}\r\n`), false) : reply
       }
     })
-    const outcome = yield* Effect.either(Smtp.send(server.url, mail, { auth, requireTls: false, ...options }))
+    const outcome = yield* toResult(Smtp.send(server.url, mail, { auth, requireTls: false, ...options }))
     const tried = server.commands.filter((line) => line.startsWith("AUTH")).map((line) => line.split(" ")[1])
-    expect(server.messages).toHaveLength(Either.isRight(outcome) ? 1 : 0)
-    return [tried, Either.isRight(outcome) ? "sent" : outcome.left]
+    expect(server.messages).toHaveLength(isSuccess(outcome) ? 1 : 0)
+    return [tried, isSuccess(outcome) ? "sent" : outcome.left]
   })
 
 describe("the login", () => {

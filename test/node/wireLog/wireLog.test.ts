@@ -1,9 +1,11 @@
 import { gzipSync } from "node:zlib"
 import { expect, it } from "@effect/vitest"
-import { Effect, FastCheck, Redacted } from "effect"
+import { Effect, Redacted } from "effect"
 import { Client, Request } from "effect-requests"
+import * as FastCheck from "fast-check"
 import { BodyDump } from "../../../src/node/wireLog/bodyDump.js"
 import { hexDump } from "../../../src/protocol/text/hexDump.js"
+import { toResult } from "../../support/effect.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { bytesOf } from "../../support/data.js"
 import { withLogs } from "../../support/logs.js"
@@ -13,7 +15,7 @@ import { httpServer, httpsServer, OK, rawServer } from "../../support/servers/ht
 import { test } from "../../support/transportTest.js"
 
 const logOf = (request: Request.Request, level: 0 | 1 | 2 | 3) =>
-  Effect.map(withLogs(Effect.either(Client.send(Request.verbosity(request, level)))), ([, logs]) => logs.join("\n"))
+  Effect.map(withLogs(toResult(Client.send(Request.verbosity(request, level)))), ([, logs]) => logs.join("\n"))
 
 /** The bytes that the hex dumps in a log spell. */
 const dumped = (log: string): string => {

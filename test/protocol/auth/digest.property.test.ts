@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { FastCheck as fc } from "effect"
+import * as fc from "fast-check"
 import { parseChallenges } from "../../../src/protocol/auth/challenges.js"
 import { chooseDigestChallenge, digestAuthorization, type DigestChallenge } from "../../../src/protocol/auth/digest.js"
 import { checkField } from "../../../src/protocol/http/fields.js"

@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { FastCheck as fc } from "effect"
+import * as fc from "fast-check"
 import { CookieJar as ToughJar } from "tough-cookie"
 import { byteTextToBytes } from "../../../src/protocol/text/byteText.js"
 import { cookieFlaw, type StoredCookie } from "../../../src/protocol/cookies/storedCookie.js"

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { parseList } from "basic-ftp"
-import { FastCheck as fc } from "effect"
 import { Headers } from "effect-requests"
+import * as fc from "fast-check"
 import { Fault } from "../../../src/protocol/fault.js"
 import { charsetNamed } from "../../../src/protocol/ftp/charset.js"
 import { parseListing } from "../../../src/protocol/ftp/listing.js"

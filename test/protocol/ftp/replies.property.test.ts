@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
-import { FastCheck as fc } from "effect"
 import { parseControlResponse } from "basic-ftp/dist/parseControlResponse.js"
+import * as fc from "fast-check"
 import { Fault } from "../../../src/protocol/fault.js"
 import { ReplyParser, textOf, type WireReply } from "../../../src/protocol/ftp/replyParser.js"
 import * as Values from "../../../src/protocol/ftp/replyValues.js"

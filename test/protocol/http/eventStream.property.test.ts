@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
-import { FastCheck } from "effect"
 import { createParser } from "eventsource-parser"
+import * as FastCheck from "fast-check"
 import { EventStreamParser } from "../../../src/protocol/http/eventStream.js"
 import { cutAt, cutPlaces, mutated, runs } from "../../support/property.js"
 

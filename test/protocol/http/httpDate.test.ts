@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { FastCheck } from "effect"
+import * as FastCheck from "fast-check"
 import { parseDate, parseDateLeniently } from "../../../src/protocol/http/httpDate.js"
 import { mutated, runs } from "../../support/property.js"
 

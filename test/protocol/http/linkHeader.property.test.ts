@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { FastCheck } from "effect"
+import * as FastCheck from "fast-check"
 import { Fault } from "../../../src/protocol/fault.js"
 import { nextLink, parseLinks } from "../../../src/protocol/http/linkHeader.js"
 import { mutated, runs } from "../../support/property.js"

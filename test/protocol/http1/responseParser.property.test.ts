@@ -1,7 +1,7 @@
 import { createServer, type IncomingMessage } from "node:http"
 import { Duplex } from "node:stream"
 import { expect, it } from "@effect/vitest"
-import { FastCheck } from "effect"
+import * as FastCheck from "fast-check"
 import { Fault } from "../../../src/protocol/fault.js"
 import { encodeHead, type ResponseHead } from "../../../src/protocol/http1/head.js"
 import { ResponseParser } from "../../../src/protocol/http1/responseParser.js"

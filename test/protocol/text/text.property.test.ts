@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { FastCheck } from "effect"
+import * as FastCheck from "fast-check"
 import { decodeText, StreamDecoder } from "../../../src/protocol/text/charset.js"
 import { Fault } from "../../../src/protocol/fault.js"
 import { LineSplitter } from "../../../src/protocol/text/lines.js"

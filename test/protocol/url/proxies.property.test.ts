@@ -1,8 +1,10 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, FastCheck } from "effect"
+import { Effect } from "effect"
+import * as FastCheck from "fast-check"
 import { Fault } from "../../../src/protocol/fault.js"
 import { parseNoProxy } from "../../../src/protocol/url/noProxy.js"
 import { parseProxyUrl } from "../../../src/protocol/url/proxyUrl.js"
+import { merge } from "../../support/effect.js"
 import { mutated, runs } from "../../support/property.js"
 
 const { assert, constantFrom, integer, property, stringMatching } = FastCheck
@@ -118,7 +120,7 @@ describe("a proxy URL", () => {
     assert(
       property(mutated(constantFrom("http://user:hunter22@proxy.test:3128/", "user:hunter22@[::1]:1")), (url) => {
         const outcome = Effect.runSync(
-          Effect.merge(Effect.try({ try: () => parseProxyUrl(url), catch: (thrown) => thrown as Error }))
+          merge(Effect.try({ try: () => parseProxyUrl(url), catch: (thrown) => thrown as Error }))
         )
         if (!(outcome instanceof Error))
           return void expect(`${outcome.host} ${outcome.port}`).toMatch(/^[!-~]+ [1-9]\d*$/)

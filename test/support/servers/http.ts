@@ -3,6 +3,7 @@ import * as Https from "node:https"
 import * as Net from "node:net"
 import type * as Tls from "node:tls"
 import { Effect, type Scope } from "effect"
+import { callback } from "../effect.js"
 
 export interface TestServer {
   readonly url: string
@@ -19,7 +20,7 @@ export const listen = (server: Net.Server, scheme = "http", host = "127.0.0.1"):
   Effect.suspend(() => {
     const sockets: Array<Net.Socket> = []
     server.on("connection", (socket) => sockets.push(socket.on("error", () => {})))
-    const start = Effect.async<TestServer>((resume) => {
+    const start = callback<TestServer>((resume) => {
       server.once("error", (error) => resume(Effect.die(error)))
       server.listen(0, host, () => {
         const { port } = server.address() as Net.AddressInfo

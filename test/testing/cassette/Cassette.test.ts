@@ -2,10 +2,12 @@ import { readdirSync } from "node:fs"
 import { dirname } from "node:path"
 import { brotliCompressSync, deflateRawSync, gzipSync } from "node:zlib"
 import { NodeFileSystem } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Layer, Stream } from "effect"
 import { Body, Cassette, Client, FakeTransport, NodeTransport, Request, Response, Sse } from "effect-requests"
 import { cassetteOver } from "../../support/cassettes.js"
+import { toResult } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { httpServer } from "../../support/servers/http.js"
 import { drain } from "../../support/streams.js"
 
@@ -111,7 +113,7 @@ describe("a cassette", () => {
   it.scoped("record replaces a cassette, but not with a run that reached no server", () =>
     Effect.gen(function* () {
       const cassette = yield* cassetteOver({ "*": [{ body: "old" }, { body: "new" }, FakeTransport.connectError()] })
-      yield* Effect.replicateEffect(Effect.either(cassette.record(textOf(get("/")))), 3)
+      yield* Effect.replicateEffect(toResult(cassette.record(textOf(get("/")))), 3)
       expect(yield* cassette.replay(textOf(get("/")))).toBe("new")
     })
   )

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs"
 import { describe, expect, it } from "@effect/vitest"
-import { FastCheck } from "effect"
+import * as FastCheck from "fast-check"
 import { bytesOf, parseCassette, printCassette, storeBody } from "../../../src/testing/cassette/file.js"
 import { mutated, runs } from "../../support/property.js"
 

@@ -1,10 +1,11 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"
 import { fileURLToPath } from "node:url"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { Client, Request, Response } from "effect-requests"
 import { cassetteOver, replayFrom } from "../../support/cassettes.js"
+import { it } from "../../support/it.js"
 import { drain } from "../../support/streams.js"
 
 // Users keep such files. It must replay in every release, so it is never edited.

@@ -1,9 +1,11 @@
 import { existsSync } from "node:fs"
 import { gzipSync } from "node:zlib"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, Request } from "effect-requests"
 import { cassetteOver } from "../../support/cassettes.js"
+import { repeatValue } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 
 const get = (path: string) => Request.get(`http://api.test${path}`)
 
@@ -11,7 +13,7 @@ describe("a cassette", () => {
   it.scoped("refuses a body that is too large to hold, even one that is small on the wire", () =>
     Effect.gen(function* () {
       const cassette = yield* cassetteOver({
-        "/endless": { body: Stream.repeatValue(new Uint8Array(1 << 22)) },
+        "/endless": { body: repeatValue(new Uint8Array(1 << 22)) },
         "/bomb": { body: gzipSync(new Uint8Array(65 << 20), { level: 1 }), headers: { "Content-Encoding": "gzip" } }
       })
       const calls = [Stream.runDrain(Client.stream(get("/endless"))), Effect.asVoid(Client.send(get("/bomb")))]

@@ -1,11 +1,13 @@
 // Masking must leave a cassette that still replays, with bodies that still parse.
 import { mkdirSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, FastCheck, Redacted, Stream } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Redacted, Stream } from "effect"
 import { Client, type FakeTransport, Pagination, Request, Response } from "effect-requests"
+import * as FastCheck from "fast-check"
 import { SecretMask } from "../../../src/testing/cassette/secrets.js"
 import { cassetteOver } from "../../support/cassettes.js"
+import { it } from "../../support/it.js"
 import { runs } from "../../support/property.js"
 import { drain } from "../../support/streams.js"
 

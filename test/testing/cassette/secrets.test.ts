@@ -1,8 +1,9 @@
 import { constants, gunzipSync, gzipSync } from "node:zlib"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted, Schema, Stream } from "effect"
 import { Body, Client, type FakeTransport, Pagination, Request, Response } from "effect-requests"
 import { cassetteOver, type TestCassette } from "../../support/cassettes.js"
+import { it } from "../../support/it.js"
 import { drain } from "../../support/streams.js"
 
 const base = Request.post("http://api.test/")

@@ -3,11 +3,12 @@ import { dirname, join } from "node:path"
 import { FileSystem } from "@effect/platform"
 import { SystemError } from "@effect/platform/Error"
 import { NodeFileSystem } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Layer } from "effect"
 import { Cassette, Client, FakeTransport, Request, Response } from "effect-requests"
 import { cassetteOver, replayFrom } from "../../support/cassettes.js"
 import { tempDirectory } from "../../support/files.js"
+import { it } from "../../support/it.js"
 import { withLogs } from "../../support/logs.js"
 
 const call = Effect.map(Client.send(Request.get("http://api.test/")), (response) => Response.text(response))
@@ -24,7 +25,7 @@ describe("a run that does not succeed", () => {
     Effect.gen(function* () {
       const cassette = yield* cassetteOver({ "*": [{ body: "one" }, { body: "two" }, { body: "short" }] })
       yield* cassette.record(Effect.all([call, call]))
-      const [, logs] = yield* withLogs(Effect.exit(cassette.record(Effect.zipRight(call, ending))))
+      const [, logs] = yield* withLogs(Effect.exit(cassette.record(Effect.andThen(call, ending))))
       expect(yield* cassette.replay(Effect.all([call, call]))).toEqual(["one", "two"])
       expect(logs).toEqual([expect.stringContaining(`${cassette.path} was not written`)])
     })
@@ -36,7 +37,7 @@ describe("a run that does not succeed", () => {
       Effect.gen(function* () {
         const path = join(yield* tempDirectory, "test.json")
         const layer = Layer.provide(Cassette.layer(path), [server, NodeFileSystem.layer])
-        yield* withLogs(Effect.exit(Effect.provide(Effect.zipRight(call, ending), layer)))
+        yield* withLogs(Effect.exit(Effect.provide(Effect.andThen(call, ending), layer)))
         expect(existsSync(path)).toBe(how === "fails")
       })
   )

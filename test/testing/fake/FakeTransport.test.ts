@@ -1,6 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Cause, Effect, Exit, Fiber, Stream, TestClock } from "effect"
+import { Cause, Effect, Exit, Fiber, Stream } from "effect"
 import { Body, Client, FakeTransport, Request, Response } from "effect-requests"
+import { fork, TestClock } from "../../support/effect.js"
 import { drain } from "../../support/streams.js"
 
 const get = (path = "/") => Request.get(`http://api.test${path}`)
@@ -129,7 +130,7 @@ describe("replies", () => {
   )
 
   const after = <A, E>(millis: number, call: Effect.Effect<A, E>) =>
-    Effect.flatMap(Effect.fork(call), (fiber) => Effect.zipRight(TestClock.adjust(millis), Fiber.join(fiber)))
+    Effect.flatMap(fork(call), (fiber) => Effect.andThen(TestClock.adjust(millis), Fiber.join(fiber)))
 
   it.effect("a delay passes on the TestClock, and trips the timeout if it is longer", () =>
     Effect.gen(function* () {

@@ -1,6 +1,8 @@
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Layer, Stream, TestClock } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber, Layer, Stream } from "effect"
 import { Client, FakeTransport, FaultyTransport, NodeTransport, Request } from "effect-requests"
+import { fork, repeatValue, TestClock } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { eventually, httpServer } from "../../support/servers/http.js"
 import { drain } from "../../support/streams.js"
 
@@ -58,7 +60,7 @@ describe("FaultyTransport", () => {
 
   it.effect("delays on the Clock, up to maxDelay and under the timeout", () =>
     Effect.gen(function* () {
-      const fiber = yield* Effect.fork(outcomes({ delayRate: 1, maxDelay: "1 minute" }, 20, 20))
+      const fiber = yield* fork(outcomes({ delayRate: 1, maxDelay: "1 minute" }, 20, 20))
       yield* TestClock.adjust("30 seconds")
       expect(new Set(yield* Fiber.join(fiber))).toEqual(new Set(["200", "headers"]))
     })
@@ -67,7 +69,7 @@ describe("FaultyTransport", () => {
   it.effect.each<[string, FakeTransport.Reply["body"]]>([
     ["of known length", BODY],
     ["of unknown length", Stream.make(BODY)],
-    ["without end", Stream.repeatValue(BODY)]
+    ["without end", repeatValue(BODY)]
   ])("gives the start of a streamed body %s, and then fails", ([, body]) =>
     Effect.gen(function* () {
       const read = drain(Stream.decodeText(Client.stream(request)))
