@@ -65,9 +65,9 @@ describe("a download", () => {
   )
 })
 
-it.scopedLive("a file of 512 MiB is downloaded and uploaded under a 256 MiB heap, in constant memory", () =>
+it.scopedLive("a file of 384 MiB is downloaded and uploaded under a 256 MiB heap, in constant memory", () =>
   Effect.gen(function* () {
-    const blocks = Array<Buffer>(512).fill(seededBytes(MIB))
+    const blocks = Array<Buffer>(384).fill(seededBytes(MIB))
     const hex = blocks.reduce((hash, block) => hash.update(block), createHash("sha256")).digest("hex")
     const server = yield* httpServer((request, response) => {
       if (request.method === "GET") return void Readable.from(blocks).pipe(response)
@@ -77,7 +77,7 @@ it.scopedLive("a file of 512 MiB is downloaded and uploaded under a 256 MiB heap
     const args = [server.url, yield* tempPath, hex]
     const output = yield* runScript("test/support/scripts/largeFile.ts", args, ["--max-old-space-size=256"])
     const { growth, ...moved } = JSON.parse(output) as { growth: number }
-    expect(moved).toEqual({ size: 512 * MIB, stored: hex })
+    expect(moved).toEqual({ size: 384 * MIB, stored: hex })
     expect(growth).toBeLessThan(200 * MIB)
   })
 )

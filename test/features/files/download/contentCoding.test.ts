@@ -80,6 +80,17 @@ describe("a download with a Content-Encoding", () => {
     }).pipe(Effect.provide(realWorld))
   )
 
+  it.scopedLive("restarts if the rest comes in another coding", () =>
+    Effect.gen(function* () {
+      const { url, site } = yield* fileServer(archive, { headers: coded, cuts: [1000] })
+      const [raw, path] = [Request.decompress(Request.get(url), false), yield* tempPath]
+      yield* Effect.flip(download(raw, path, { retries: 0 }))
+      Object.assign(site, { headers: { ETag: coded.ETag }, content: seededBytes(archive.length, 2) })
+      yield* download(raw, path)
+      expectOnly(path, site.content)
+    }).pipe(Effect.provide(realWorld))
+  )
+
   it.scopedLive("decodes the body of a refusal", () =>
     Effect.gen(function* () {
       const { url } = yield* fileServer(tar, {

@@ -32,6 +32,7 @@ describe("with only a date to go by, a download", () => {
       yield* cutShort(as(url, "alice"), path)
       expect(ranges()).toEqual([undefined, "bytes=1000-"])
       expect(readFileSync(`${path}.part.json`, "utf8")).not.toMatch(/alice|password/)
+      expect(readFileSync(`${path}.part.json`, "utf8")).toMatch(/"fingerprint": "[\da-f]{32}:/)
       site.content = other
       yield* download(as(url, "bobby"), path)
       expectOnly(path, other)
