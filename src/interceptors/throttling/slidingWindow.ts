@@ -3,6 +3,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { type Latch, makeLatch } from "../../effect/runtime.js"
 import { monotonicMillis } from "../../model/monotonicTime.js"
+import { Queue, type QueueEntry } from "../../protocol/queue.js"
 
 /** Lets at most `limit` callers through in any `interval`, in the order in which they came. */
 export class SlidingWindow {
@@ -10,7 +11,7 @@ export class SlidingWindow {
   private readonly starts: Array<number> = []
   private oldest = 0
   /** Only the head of the queue watches the clock, so one that is interrupted uses up no permit. */
-  private readonly queue = new Set<Latch>()
+  private readonly queue = new Queue<Latch>()
 
   constructor(
     private readonly limit: number,
@@ -29,8 +30,7 @@ export class SlidingWindow {
   /** Queues for a permit. `onEnqueue` runs in the same step as the enqueuing. */
   acquire(clock: Clock.Clock, onEnqueue: () => void): Effect.Effect<void> {
     const enqueue = Effect.sync(() => {
-      const turn = makeLatch(!this.hasQueue)
-      this.queue.add(turn)
+      const turn = this.queue.push(makeLatch(!this.hasQueue))
       onEnqueue()
       return turn
     })
@@ -38,13 +38,12 @@ export class SlidingWindow {
       const wait = this.take(clock)
       return wait === 0 ? Effect.void : Effect.andThen(clock.sleep(Duration.millis(wait)), takeWhenFree)
     })
-    const dequeue = (turn: Latch): Effect.Effect<void> =>
+    const dequeue = (turn: QueueEntry<Latch>): Effect.Effect<void> =>
       Effect.suspend(() => {
-        this.queue.delete(turn)
-        const [first] = this.queue
-        return first?.open ?? Effect.void
+        this.queue.remove(turn)
+        return this.queue.first?.open ?? Effect.void
       })
-    return Effect.acquireUseRelease(enqueue, (turn) => turn.whenOpen(takeWhenFree), dequeue)
+    return Effect.acquireUseRelease(enqueue, (turn) => turn.value.whenOpen(takeWhenFree), dequeue)
   }
 
   /** Takes a permit and gives 0, or gives the milliseconds until one is free. */
