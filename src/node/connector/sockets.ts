@@ -44,6 +44,20 @@ export const holdProcess = (socket: Duplex, holds: boolean): void => {
 
 type WriteCallback = (error?: Error | null) => void
 
+const FLUSH_POLL = 2
+
+/** Calls back once the socket has let go of all that was written to it. */
+export const afterFlush = (socket: Duplex, callback: WriteCallback): void => {
+  // Under TLS, Deno never completes an empty write.
+  if (!("Deno" in globalThis)) return void socket.write("", "latin1", callback)
+  const look = (): void => {
+    if (socket.destroyed) callback(new Error("the connection closed"))
+    else if (socket.writableLength === 0) callback()
+    else setTimeout(look, FLUSH_POLL)
+  }
+  queueMicrotask(look)
+}
+
 /**
  * Node closes a socket at the first failed write, and so loses a response that has arrived and is not yet read. With
  * this, a write to a peer that has gone just never completes, and the read side reports the end in its own time.

@@ -68,7 +68,9 @@ const fromPem = (option: Option, text: string): Contents => {
   }
   const isCut = certificates.length > 0 && /-----BEGIN [\w ]*CERTIFICATE-/.test(pem.replace(CERTIFICATE, ""))
   if (isCut && option !== "key") throw unusable(option, "has a certificate that is cut short or damaged")
-  return { certificates, keyEncodings: hasKey ? [{ key: pem }] : [] }
+  // Deno reads a key only if nothing else is in the text, not even a blank line.
+  const [block = pem] = /-----BEGIN [\w ]*PRIVATE KEY-----[^]*?-----END [\w ]*PRIVATE KEY-----/.exec(pem) ?? []
+  return { certificates, keyEncodings: hasKey ? [{ key: pem }, { key: block }] : [] }
 }
 
 const fromPkcs12 = (option: Option, file: Element, passphrase: string | undefined): Contents => {
