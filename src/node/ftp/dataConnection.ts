@@ -71,7 +71,8 @@ export class DataConnection {
     })
     return new Promise((resolve, reject) => {
       this.rejectConnect = reject
-      shared.connector.connect(this.dial, endpoint, login.tickets ? {} : { onread }).then((socket) => {
+      const dial = (): Promise<Duplex> => shared.connector.connect(this.dial, endpoint, login.tickets ? {} : { onread })
+      shared.idleConnections.evictingFor(dial).then((socket) => {
         this.rejectConnect = undefined
         if (login.tickets) this.awaitingTls = socket
         else this.listen(socket)

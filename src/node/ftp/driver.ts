@@ -15,7 +15,7 @@ export class FtpDriver implements Driver {
 
   constructor(connector: Connector, options: PoolOptions) {
     this.pool = new Pool(options, (slot, exchange) => this.use(slot, exchange))
-    this.shared = { connector, passiveVerbs: new BoundedMap(256) }
+    this.shared = { connector, idleConnections: options.idleConnections, passiveVerbs: new BoundedMap(256) }
   }
 
   start(exchange: Exchange): void {
@@ -44,7 +44,7 @@ export class FtpDriver implements Driver {
     connectFor(
       exchange,
       plan.route,
-      (dial) => logIn(this.shared.connector, dial, exchange, plan),
+      (dial) => this.shared.idleConnections.evictingFor(() => logIn(this.shared.connector, dial, exchange, plan)),
       onAnswered,
       () => slot.discard()
     )

@@ -3,6 +3,7 @@
 import type { Duplex } from "node:stream"
 import { Fault } from "../../protocol/fault.js"
 import type { Head } from "../exchange/exchange.js"
+import { SendProgress } from "../exchange/sendProgress.js"
 import type { BodySink, Upload } from "../exchange/upload.js"
 import { closedByServer } from "./control.js"
 import type { DataConnection, DataEvents } from "./dataConnection.js"
@@ -14,6 +15,8 @@ class Sender implements BodySink, DataEvents {
   readonly transfer: Transfer
   private socket: Duplex | undefined
   private upload: Upload | undefined
+  /** Undefined before the connection is open, and once the upload has failed. */
+  private progress: SendProgress | undefined
   private unflushed = 0
   private written = 0
   private hasEnded = false
@@ -31,6 +34,11 @@ class Sender implements BodySink, DataEvents {
   open(socket: Duplex): void {
     this.socket = socket.on("drain", () => this.upload?.resume())
     this.upload = this.job.exchange.upload(this)
+    this.progress = new SendProgress(
+      this.job.exchange,
+      () => socket,
+      () => this.advance()
+    )
     this.advance()
   }
 
@@ -54,12 +62,12 @@ class Sender implements BodySink, DataEvents {
 
   ended(error: Error | undefined): void {
     if (error === undefined) return
-    this.upload?.stop()
+    this.stop()
     this.transfer.endData(error)
   }
 
   closed(): void {
-    this.upload?.stop()
+    this.stop()
     if (!this.hasEnded) this.connection.reset()
     this.transfer.stop()
   }
@@ -74,6 +82,15 @@ class Sender implements BodySink, DataEvents {
     this.transfer.waitsForCaller = this.unflushed === 0 && !this.hasEnded
     if (this.unflushed === 0 && this.hasEnded) this.transfer.endData("whole")
     else this.transfer.advance()
+    const { send, headers } = this.job.exchange.settings.timeouts
+    if (this.transfer.waitsForCaller) this.progress?.pause()
+    else this.progress?.watch(this.transfer.data === undefined ? send : headers, this.written)
+  }
+
+  private stop(): void {
+    this.upload?.stop()
+    this.progress?.dispose()
+    this.progress = undefined
   }
 
   private onCompletion(completion: Reply | Error): void {

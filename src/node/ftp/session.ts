@@ -4,13 +4,14 @@ import { RequestError } from "../../model/errors/errors.js"
 import type { Phase } from "../../model/settings/kinds.js"
 import type { BoundedMap } from "../../protocol/boundedMap.js"
 import { Fault } from "../../protocol/fault.js"
-import type { TransferType } from "../../protocol/ftp/operation.js"
+import type { Operation, TransferType } from "../../protocol/ftp/operation.js"
 import { parseDirectory } from "../../protocol/ftp/replyValues.js"
 import { Alarm } from "../alarm.js"
 import { ConnectFault, toConnectError } from "../connector/connectFault.js"
 import type { Connector } from "../connector/connector.js"
 import { holdProcess } from "../connector/sockets.js"
 import type { Exchange, Worker } from "../exchange/exchange.js"
+import type { IdleConnections } from "../idleConnections.js"
 import { peerAddressOf } from "../peerAddress.js"
 import type { Poolable, Slot } from "../pool.js"
 import { type Control, closedByServer } from "./control.js"
@@ -22,6 +23,7 @@ import { type FinalHead, headOf, isSuccess, Refusal, type Reply, unexpectedReply
 /** What the sessions of one driver have in common. */
 export interface Shared {
   readonly connector: Connector
+  readonly idleConnections: IdleConnections
   /** The command that last led to a data connection, by route. */
   readonly passiveVerbs: BoundedMap<string, "EPSV" | "PASV">
 }
@@ -52,6 +54,10 @@ interface Capabilities {
 /** What a server may have sent unasked before it closed an idle session. The OOPS is vsftpd's. */
 const isClosingNotice = ({ code, text }: Reply): boolean =>
   code === 421 || code === 221 || (code === 500 && text.startsWith("OOPS"))
+
+/** Only in these may the command that found a session closed be the request itself. The others prepare for it first. */
+const isQuery = (operation: Operation): boolean =>
+  operation.kind === "stat" || (operation.kind === "simple" && ["SIZE", "MDTM"].includes(operation.verb))
 
 export class Session implements Poolable, Worker {
   readonly control: Control
@@ -88,6 +94,7 @@ export class Session implements Poolable, Worker {
     this.exchange = exchange
     exchange.worker = this
     exchange.peerAddress = this.peerAddress
+    exchange.onDispatch()
     this.control.attach(exchange)
     holdProcess(this.control.socket, true)
     perform({ session: this, exchange, plan }).then(
@@ -95,6 +102,7 @@ export class Session implements Poolable, Worker {
       (thrown: unknown) => {
         if (exchange.isOver) return
         if (this.state === "reused" && !(thrown instanceof Fault)) {
+          if (isQuery(plan.operation)) exchange.firstFailure = thrown
           this.slot.connection = undefined
           this.close()
           resend()

@@ -15,6 +15,7 @@ import type { Connector } from "../connector/connector.js"
 import type { Route } from "../connector/route.js"
 import { SecureContexts } from "../connector/secureContexts.js"
 import { checkIdentity } from "../connector/tls.js"
+import { SendProgress } from "../exchange/sendProgress.js"
 import type { Receipt } from "./Smtp.js"
 import type { WireLog } from "../wireLog/wireLog.js"
 import type { Composed } from "./compose.js"
@@ -59,6 +60,8 @@ export class Session {
   private readonly alarm = new Alarm(() => this.timeOut())
   private phase: "connect" | "send" | "headers" = "connect"
   private connection: SMTPConnection | undefined
+  private socket: WatchedSocket | undefined
+  private progress: SendProgress | undefined
   private settle: ((outcome: Outcome) => void) | undefined
   /** Why the last mechanism failed, which says more than a close that follows it. */
   private mechanismRefusal: Outcome | undefined
@@ -85,6 +88,7 @@ export class Session {
     const { connection } = this
     this.settle = undefined
     this.alarm.dispose()
+    this.progress?.dispose()
     if (this.state === "delivered" && connection?.destroyed === false) {
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, QUIT_WAIT)
@@ -114,8 +118,14 @@ export class Session {
   private runDialogue(socket: Duplex, host: string, tls: ConnectionOptions | undefined): void {
     const { server, log } = this
     const isSecure = server.scheme === "smtps"
+    this.socket = this.watched(socket)
+    this.progress = new SendProgress(
+      server,
+      () => socket,
+      () => this.waitFor(this.phase)
+    )
     const connection = (this.connection = new this.nodemailer.Connection({
-      connection: this.watched(socket) as Duplex as Socket,
+      connection: this.socket as Duplex as Socket,
       host,
       secure: isSecure,
       secured: isSecure,
@@ -189,7 +199,10 @@ export class Session {
 
   private waitFor(phase: Session["phase"]): void {
     this.phase = phase
-    if (this.settle !== undefined) this.alarm.set(this.server.settings.timeouts[phase])
+    if (this.settle === undefined) return
+    const millis = this.server.settings.timeouts[phase]
+    this.alarm.set(millis)
+    if (this.hasBegun) this.progress?.watch(millis, this.socket?.written ?? 0)
   }
 
   private timeOut(): void {

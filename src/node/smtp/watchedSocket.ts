@@ -15,6 +15,8 @@ const SLICE = 64 * 1024
 
 /** The connection as nodemailer gets it, so that our timeouts and limits hold on whatever Duplex the connector gave. */
 export class WatchedSocket extends Duplex {
+  /** How many bytes have been handed to the connection. */
+  written = 0
   private isSending = false
 
   constructor(
@@ -45,6 +47,7 @@ export class WatchedSocket extends Duplex {
       if (error) return this.watcher.failed(error)
       const slice = rest.next().value
       this.isSending = slice !== undefined
+      this.written += slice?.length ?? 0
       this.watcher.waitingFor(this.isSending ? "send" : "headers")
       if (slice === undefined) done()
       else this.inner.write(slice, next)

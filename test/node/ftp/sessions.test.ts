@@ -1,3 +1,4 @@
+import { once } from "node:events"
 import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
@@ -32,6 +33,15 @@ describe("login", () => {
       expect(server.sockets).toHaveLength(3)
       expect(yield* statusOf(Request.basicAuth(get, "c", "guess"))).toBe(530)
       yield* eventually(() => server.openCount() === 3)
+    }))
+
+  test("gives the server's address to the response, whether it is accepted or refused", () =>
+    Effect.gen(function* () {
+      const { url } = yield* ftpServer({ files, users: { anonymous: "anonymous@" } })
+      const get = Request.get(`${url}/f`)
+      for (const request of [get, get, Request.basicAuth(get, "who", "what")]) {
+        expect(yield* Client.send(request)).toMatchObject({ peerAddress: "127.0.0.1" })
+      }
     }))
 
   test("takes a delayed greeting of many lines, and a user who needs no password", () =>
@@ -148,7 +158,7 @@ describe("a session that the server drops", () => {
     Effect.gen(function* () {
       for (const [verb, method] of [
         ["DELE", "DELETE"],
-        ["RMD", "RMD"]
+        ["SIZE", "SIZE"]
       ] as const) {
         const server = yield* ftpServer({ files })
         yield* getContent(`${server.url}/f`)
@@ -233,6 +243,20 @@ describe("the pool", () => {
       yield* eventually(() => server.openCount() === 0)
     })
   )
+
+  test("keeps no session that has lost its login, or whose upload failed", () =>
+    Effect.gen(function* () {
+      const server = yield* ftpServer({ files, on: { DELE: "530 Log in first" } })
+      server.on.STOR = async (peer) => {
+        peer.reply("150 Go ahead")
+        await once((await peer.data()).resume(), "end")
+        peer.reply("552 Quota exceeded")
+      }
+      expect(yield* statusOf(Request.del(`${server.url}/f`))).toBe(530)
+      expect(yield* statusOf(Request.put(`${server.url}/f`))).toBe(552)
+      expect(yield* textFrom(Request.get(`${server.url}/f`))).toBe("content")
+      expect(server.sockets).toHaveLength(3)
+    }))
 
   test("keeps no session with keepAlive off", () =>
     Effect.gen(function* () {

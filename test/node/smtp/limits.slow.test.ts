@@ -1,6 +1,18 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
+import * as Smtp from "effect-requests/Smtp"
 import { runScript } from "../../support/examples.js"
+import { smtpServer } from "../../support/servers/smtp.js"
+import { throttle } from "../../support/servers/throttle.js"
+
+it.scopedLive("a mail that the server reads slowly but steadily outlasts the timeout", () =>
+  Effect.gen(function* () {
+    const server = yield* smtpServer({ reply: (line, socket) => void (line === "DATA" && throttle(socket, 1200)) })
+    const raw = `Subject: large\r\n\r\n${`${"a".repeat(998)}\r\n`.repeat(3000)}`
+    const { reply } = yield* Smtp.send(server.url, { from: "from@a.test", to: "to@b.test", raw }, { timeout: 700 })
+    expect(reply).toBe("250 queued as 7")
+  })
+)
 
 it.live("under a 256 MiB heap, endless replies are refused and a 150 MB attachment is sent", () =>
   Effect.gen(function* () {
