@@ -115,15 +115,21 @@ describe("proxies", () => {
       const server = yield* ftpServer({ tls: identity })
       const content = seededBytes(700_000)
       const proxies = [yield* httpProxy(), yield* httpProxy({ tls: identity }), yield* socksProxy()]
-      for (const proxy of proxies) {
-        for (const explicitTls of [false, true]) {
-          const baseUrl = `ftp://secure.test:${server.port}`
-          const client = Client.make({ baseUrl, proxy: proxy.url, tls: { ca }, ftp: { explicitTls } })
-          expect((yield* client.send(Request.put("f").pipe(Request.bodyBytes(content)))).status).toBe(226)
-          expect(sameBytes((yield* client.send(Request.get("f"))).body, content)).toBe(true)
-        }
-        expect(proxy.visits.map(({ target }) => target.split(":")[0])).toEqual(Array(6).fill("secure.test"))
-      }
+      // Side by side, since an upload under TLS may wait a second for a session ticket.
+      yield* Effect.forEach(
+        proxies,
+        (proxy) =>
+          Effect.gen(function* () {
+            for (const explicitTls of [false, true]) {
+              const baseUrl = `ftp://secure.test:${server.port}`
+              const client = Client.make({ baseUrl, proxy: proxy.url, tls: { ca }, ftp: { explicitTls } })
+              expect((yield* client.send(Request.put("f").pipe(Request.bodyBytes(content)))).status).toBe(226)
+              expect(sameBytes((yield* client.send(Request.get("f"))).body, content)).toBe(true)
+            }
+            expect(proxy.visits.map(({ target }) => target.split(":")[0])).toEqual(Array(6).fill("secure.test"))
+          }),
+        { concurrency: "unbounded" }
+      )
       expect(server.sockets).toHaveLength(6)
     }))
 

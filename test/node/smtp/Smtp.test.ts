@@ -147,13 +147,11 @@ describe("Smtp.send", () => {
     })
   )
 
-  it.scoped.each<(socket: Socket) => unknown>([(socket) => socket.resetAndDestroy(), () => {}])(
-    "succeeds whatever happens to QUIT",
-    (act) =>
-      Effect.gen(function* () {
-        const server = yield* smtpServer(at("QUIT", act))
-        expect((yield* Smtp.send(server.url, mail)).accepted).toEqual(["to@b.test"])
-      })
+  it.scoped("succeeds if QUIT is answered with a reset", () =>
+    Effect.gen(function* () {
+      const server = yield* smtpServer(at("QUIT", (socket) => socket.resetAndDestroy()))
+      expect((yield* Smtp.send(server.url, mail)).accepted).toEqual(["to@b.test"])
+    })
   )
 
   it.scoped("types a closed port and a server of another protocol", () =>

@@ -14,6 +14,13 @@ it.scopedLive("a mail that the server reads slowly but steadily outlasts the tim
   })
 )
 
+it.scopedLive("a send succeeds if QUIT is never answered", () =>
+  Effect.gen(function* () {
+    const server = yield* smtpServer({ reply: (line) => (line === "QUIT" ? false : undefined) })
+    expect((yield* Smtp.send(server.url, { from: "from@a.test", to: "to@b.test" })).accepted).toEqual(["to@b.test"])
+  })
+)
+
 it.live("under a 256 MiB heap, endless replies are refused and a 150 MB attachment is sent", () =>
   Effect.gen(function* () {
     const output = yield* runScript("test/node/smtp/cappedHeap.ts", [], ["--max-old-space-size=256"])
