@@ -37,12 +37,14 @@ export const layerWith = (options: Options): Layer.Layer<Transport> =>
   Layer.scoped(
     Transport,
     Effect.gen(function* () {
-      const connector = new Connector(options, yield* proxiesFromEnvironment)
-      const pool = yield* Effect.try({
-        try: () => poolLimitsOf(options),
+      const proxies = yield* proxiesFromEnvironment
+      const drivers = yield* Effect.try({
+        try: () => {
+          const limits = poolLimitsOf(options)
+          return new Drivers(new Connector(options, proxies), limits)
+        },
         catch: (fault): Transport => ({ exchange: refusing(fault) })
       })
-      const drivers = new Drivers(connector, pool)
       yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
       return Transport.of({ exchange: (request, scope) => runExchange(drivers, request, scope) })
     }).pipe(Effect.merge)

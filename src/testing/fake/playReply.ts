@@ -22,7 +22,7 @@ import { collectBytes, fromBytes, transduce } from "../../model/streams.js"
 import { withTimeLimit } from "../../model/timeLimit.js"
 import { NO_BYTES, slices, utf8 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
-import { hasNoBody, parseContentLength } from "../../protocol/http/fields.js"
+import { hasNoBody, parseContentLength, transferCodings } from "../../protocol/http/fields.js"
 import { bodyTooLarge, headersTooLarge, truncated, wireLimit } from "../../protocol/limits.js"
 import { isHttp } from "../../protocol/url/url.js"
 
@@ -154,7 +154,10 @@ export const playReply = (
     let isClosed = false
     const bytes = isChunk(content) ? asBytes(content) : undefined
     const source = bytes === undefined ? liveStream(prepared, content as BodyStream, () => isClosed) : fromBytes(bytes)
-    const stated = isEmpty || headers.has("transfer-encoding") ? undefined : headers.get("content-length")
+    const stated =
+      isEmpty || transferCodings(headers.get("transfer-encoding")).length > 0
+        ? undefined
+        : headers.get("content-length")
     const length =
       stated === undefined ? bytes?.length : yield* Effect.try({ try: () => parseContentLength(stated), catch: fail })
     const limit = scope === undefined ? settings.maxBufferedLength : settings.maxStreamedLength
