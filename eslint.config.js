@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs"
+import { builtinModules } from "node:module"
 import { URL } from "node:url"
 import js from "@eslint/js"
 import { defineConfig } from "eslint/config"
@@ -18,7 +19,35 @@ const mayImport = {
   testing: ["model", "protocol", "effect"]
 }
 
-const importRules = Object.entries(mayImport).map(([folder, allowed]) => {
+/** The codecs that only Node's drivers import. Like src/node, they may use Node. */
+const nodeCodecs = ["http1/", "http2/", "tls/", "url/noProxy"]
+const nodeOnly = ["src/node/**", ...nodeCodecs.map((path) => `src/protocol/${path}${path.endsWith("/") ? "**" : ".ts"}`)]
+
+const NOT_PORTABLE = "Only src/node may need Node. See protocol/bytes.ts and protocol/runtime."
+const NODE_GLOBALS = ["Buffer", "process", "setImmediate", "clearImmediate", "global", "require", "__dirname"]
+
+const portablePatterns = [
+  { regex: `^node:|^(${builtinModules.join("|")})$`, allowTypeImports: true, message: NOT_PORTABLE },
+  { regex: `^\\.\\.?/(.*/)?(${nodeCodecs.join("|")}|noProxy)`, allowTypeImports: true, message: NOT_PORTABLE }
+]
+
+const portableGlobals = {
+  files: ["src/**/*.ts"],
+  ignores: nodeOnly,
+  rules: {
+    "no-restricted-globals": [
+      "error",
+      { globals: NODE_GLOBALS.map((name) => ({ name, message: NOT_PORTABLE })), checkGlobalObject: true }
+    ],
+    "no-restricted-syntax": [
+      "error",
+      { selector: "ImportExpression[source.value=/^node:/]", message: NOT_PORTABLE },
+      { selector: "MetaProperty[meta.name='import']", message: "A CommonJS bundle has no import.meta." }
+    ]
+  }
+}
+
+const importRules = Object.entries(mayImport).flatMap(([folder, allowed]) => {
   const others = Object.keys(mayImport).filter((other) => other !== folder && !allowed.includes(other))
   const patterns = [
     { regex: `^(\\.\\./)+(${others.join("|")})/`, message: `src/${folder} may import only: ${allowed.join(", ")}.` },
@@ -32,7 +61,15 @@ const importRules = Object.entries(mayImport).map(([folder, allowed]) => {
   if (folder === "protocol") {
     patterns.push({ regex: "^@?effect|^node:(fs|tls|dns|http|http2)\\b", message: "No Effect and no I/O in protocol." })
   }
-  return { files: [`src/${folder}/**`], rules: { "no-restricted-imports": ["error", { patterns }] } }
+  const files = [`src/${folder}/**`]
+  return [
+    { files, rules: { "no-restricted-imports": ["error", { patterns }] } },
+    {
+      files,
+      ignores: nodeOnly,
+      rules: { "no-restricted-imports": ["error", { patterns: [...patterns, ...portablePatterns] }] }
+    }
+  ]
 })
 
 export default defineConfig(
@@ -52,5 +89,7 @@ export default defineConfig(
       "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }]
     }
   },
-  importRules
+  { files: ["**/*.cjs"], languageOptions: { sourceType: "commonjs" } },
+  importRules,
+  portableGlobals
 )

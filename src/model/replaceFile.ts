@@ -1,7 +1,8 @@
-import { dirname, isAbsolute, sep } from "node:path"
 import * as Effect from "effect/Effect"
 import { FileSystem, type PlatformError } from "../effect/fileSystem.js"
 import { catchError } from "../effect/runtime.js"
+import { dirname, isAbsolute, separator } from "../protocol/runtime/paths.js"
+import { randomHex } from "../protocol/runtime/random.js"
 
 /** As many as Linux follows. */
 const MAX_LINKS = 40
@@ -14,7 +15,7 @@ export const followLinks = (fs: FileSystem, path: string): Effect.Effect<string,
       // It fails for whatever is no link. Any other fault of the path shows when the file is written.
       const link = yield* catchError(fs.readLink(current), () => Effect.succeed(undefined))
       if (link === undefined) return current
-      current = isAbsolute(link) ? link : `${yield* fs.realPath(dirname(current))}${sep}${link}`
+      current = isAbsolute(link) ? link : `${yield* fs.realPath(dirname(current))}${separator()}${link}`
     }
     // The system has its own error for a loop.
     return yield* fs.realPath(path)
@@ -29,7 +30,7 @@ export const replaceFile = (
   Effect.gen(function* () {
     const fs = yield* FileSystem
     const target = yield* followLinks(fs, path)
-    const draft = `${target}.${crypto.randomUUID().slice(0, 8)}.tmp`
+    const draft = `${target}.${randomHex(8)}.tmp`
     yield* fs.open(draft, { flag: "wx", mode }).pipe(
       Effect.flatMap((file) => Effect.andThen(file.writeAll(content), file.sync)),
       Effect.scoped,

@@ -1,5 +1,5 @@
 // Packs the package and checks it with publint and arethetypeswrong. Then installs it in empty projects, with npm and with
-// pnpm, beside the newest Effect that it supports, and compiles and runs a program there.
+// pnpm, beside the newest Effect that it supports, and compiles, bundles and runs programs there.
 import { execFileSync } from "node:child_process"
 import {
   copyFileSync,
@@ -15,6 +15,7 @@ import { tmpdir } from "node:os"
 import { join, resolve } from "node:path"
 import { pathToFileURL } from "node:url"
 import { EFFECT, manifest } from "../support/edition.js"
+import { checkBundles } from "./bundles.js"
 
 const PEERS = EFFECT === 4 ? ["effect@4"] : ["effect@3", "@effect/platform@0.97"]
 const INSTALL = { npm: ["install"], pnpm: ["add", "--ignore-scripts"] }
@@ -74,6 +75,7 @@ try {
   run(".", "publint", "run", "--strict", tarball)
   run(".", "attw", "--profile", "esm-only", "--quiet", tarball)
   tryInstalled(join(scratch, "with-npm"), "npm", tarball)
+  await checkBundles(join(scratch, "with-npm"))
   tryInstalled(join(scratch, "with-pnpm"), "pnpm", tarball)
   // A git URL gives the last commit, and always the package for Effect 3.
   if (EFFECT === 3) tryInstalled(join(scratch, "from-git"), "npm", `git+${pathToFileURL(resolve(".")).href}`)

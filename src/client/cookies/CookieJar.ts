@@ -8,7 +8,7 @@ import type { CookieJar } from "../../model/settings/jarType.js"
 import { reveal, type Secret } from "../../model/secrets/secret.js"
 import { escapeHighBytes, fromByteText, toByteText } from "../../protocol/text/byteText.js"
 import { canonicalDomain, cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "../../protocol/cookies/storedCookie.js"
-import type { CookieRules } from "../../protocol/cookies/rules.js"
+import { type CookieRules, loadCookieRules } from "../../protocol/cookies/rules.js"
 import { Fault } from "../../protocol/fault.js"
 import { trimBlanks } from "../../protocol/http/fields.js"
 import { isHttp, parseTarget, takeCredentials, type Target } from "../../protocol/url/url.js"
@@ -132,7 +132,7 @@ const targetOf = (url: string | URL): Effect.Effect<Target, CookieError> =>
 const refuse = (flaw: string): Effect.Effect<never, CookieError> => fail(`the cookie cannot be kept: ${flaw}`)
 
 /** An empty jar, for `Request.cookieJar` or a client's defaults. It holds 10,000 cookies, and 200 for one site. */
-export const make = (): Effect.Effect<CookieJar> => makeJar(false)
+export const make = (): Effect.Effect<CookieJar> => makeJar(loadCookieRules, false)
 
 /** Every cookie that has not expired, oldest first. */
 export const all = (self: CookieJar): Effect.Effect<ReadonlyArray<Cookie>> =>

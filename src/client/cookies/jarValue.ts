@@ -3,7 +3,7 @@ import { makeSemaphore, type Semaphore } from "../../effect/runtime.js"
 import { currentMillis } from "../../effect/time.js"
 import type { CookieJar } from "../../model/settings/jarType.js"
 import { Printable } from "../../model/printable.js"
-import { loadCookieRules } from "../../protocol/cookies/rules.js"
+import type { CookieRules } from "../../protocol/cookies/rules.js"
 import { CookieStore } from "../../protocol/cookies/store.js"
 
 export class CookieJarValue extends Printable implements CookieJar {
@@ -39,8 +39,8 @@ export class CookieJarValue extends Printable implements CookieJar {
 
 export const isCookieJar = (value: unknown): value is CookieJarValue => value instanceof CookieJarValue
 
-export const makeJar = (isTemporary: boolean): Effect.Effect<CookieJarValue> =>
-  Effect.map(Effect.promise(loadCookieRules), (rules) => new CookieJarValue(new CookieStore(rules), isTemporary))
+export const makeJar = (loadRules: () => Promise<CookieRules>, isTemporary: boolean): Effect.Effect<CookieJarValue> =>
+  Effect.map(Effect.promise(loadRules), (rules) => new CookieJarValue(new CookieStore(rules), isTemporary))
 
 /** Works on a jar's cookies at the time that Effect's Clock gives. */
 export const withStore = <A, E, R>(

@@ -14,6 +14,7 @@ import { withHeadListener } from "../../model/response/discardedBody.js"
 import type { Response } from "../../model/response/Response.js"
 import { pathOf } from "../../protocol/cookies/rules.js"
 import type { CookieStore } from "../../protocol/cookies/store.js"
+import { loadTemporaryRules } from "../../protocol/cookies/temporaryRules.js"
 import { isHttp, type Target } from "../../protocol/url/url.js"
 import { type CookieJarValue, isCookieJar, makeJar, withStore } from "./jarValue.js"
 
@@ -112,7 +113,7 @@ export const keepChainCookies = (next: Request, response: Response): Effect.Effe
     cookieJar === next.settings.cookieJar ? next : withSettings(next, { cookieJar })
   const sent = check(response.request)
   if (sent instanceof RequestError || !response.headers.has("set-cookie")) return Effect.succeed(withJar(existing))
-  return Effect.flatMap(existing === undefined ? makeJar(true) : Effect.succeed(existing), (jar) =>
+  return Effect.flatMap(existing === undefined ? makeJar(loadTemporaryRules, true) : Effect.succeed(existing), (jar) =>
     withStore(jar, (store, now) => {
       if (existing === undefined) storeCookies(store, response.headers, sent.target, now)
       return Effect.succeed(withoutReplaced(withJar(jar), response, sent.target, store, now))

@@ -11,6 +11,7 @@ import { reveal, type Secret } from "../../model/secrets/secret.js"
 import { countOf, millisOf, onlyOptions } from "../../model/settings/checks.js"
 import { Fault, messageOf } from "../../protocol/fault.js"
 import { wrongOption } from "../options.js"
+import { loadCache } from "./load.js"
 import { makeMemoryStore } from "./memoryStore.js"
 
 const MIB = 1024 * 1024
@@ -48,14 +49,7 @@ const namespaceOf = ({ namespace }: Options): string => {
 export const make = (options: Options = {}): Effect.Effect<Interceptor, never, KeyValueStore> =>
   Effect.gen(function* () {
     const store = yield* KeyValueStore
-    const [{ default: Policy }, { cacheInterceptor }, { makeRules }, { Storage }] = yield* Effect.promise(() =>
-      Promise.all([
-        import("http-cache-semantics"),
-        import("./interceptor.js"),
-        import("./rules.js"),
-        import("./storage.js")
-      ])
-    )
+    const [{ default: Policy }, { cacheInterceptor }, { makeRules }, { Storage }] = yield* Effect.promise(loadCache)
     try {
       onlyOptions("HttpCache", options, ["maxEntrySize", "storeTimeout", "namespace"])
       return cacheInterceptor({

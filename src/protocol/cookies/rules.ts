@@ -1,11 +1,28 @@
 // Which cookies a server may set, and where they go: RFC 6265 section 5, with the Secure rules and name prefixes that
 // browsers have added. Attributes, dates, matching and public suffixes are tough-cookie's. Its jar is not used,
 // because that reads the system clock and has no bound.
-import type * as ToughCookie from "tough-cookie"
 import { byteTextToBytes, bytesToByteText, escapeHighBytes } from "../text/byteText.js"
 import { trimBlanks } from "../http/fields.js"
 import { splitAt, type Target } from "../url/url.js"
 import { cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "./storedCookie.js"
+
+export interface CookieAttributes {
+  readonly domain: string | null
+  readonly path: string | null
+  readonly secure: boolean
+  readonly httpOnly: boolean
+  readonly maxAge: number | string | null
+  readonly expires: Date | string | null
+}
+
+/** What is used of tough-cookie. */
+export interface CookieLibrary {
+  readonly Cookie: { parse(header: string): CookieAttributes | undefined }
+  getPublicSuffix(host: string, options: { ignoreError: boolean }): string | undefined
+  domainMatch(host: string, domain: string, canonicalize: boolean): boolean | undefined
+  pathMatch(path: string, cookiePath: string): boolean
+  defaultPath(path: string): string
+}
 
 const LOOPBACK = /^(?:127(?:\.\d+){3}|::1|(?:.+\.)?localhost)$/
 
@@ -16,7 +33,7 @@ export const pathOf = (target: Target): string => splitAt(target.path, "?")[0]
 /** A slice keeps the whole text that it was cut from alive, which here is a response's head. */
 const copyOf = (byteText: string): string => bytesToByteText(byteTextToBytes(byteText))
 
-const expiryOf = ({ maxAge, expires }: ToughCookie.Cookie, now: number): number => {
+const expiryOf = ({ maxAge, expires }: CookieAttributes, now: number): number => {
   if (maxAge !== null) return Number(maxAge) <= 0 ? -Infinity : Math.min(now + Number(maxAge) * 1000, LATEST_EXPIRY)
   return expires instanceof Date ? expires.getTime() : Infinity
 }
@@ -29,7 +46,7 @@ const securityFlaw = (cookie: StoredCookie, from: Target): string | undefined =>
 }
 
 export class CookieRules {
-  constructor(private readonly tough: typeof ToughCookie) {}
+  constructor(private readonly tough: CookieLibrary) {}
 
   /** The registrable domain, which no cookie reaches beyond. An address or a public suffix is a site by itself. */
   siteOf(host: string): string {

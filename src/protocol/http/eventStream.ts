@@ -1,6 +1,6 @@
 // The event stream format of the HTML standard (section 9.2.6). Lines end at CR, LF or CRLF, and a blank line ends
 // an event.
-import { constants } from "node:buffer"
+import { MAX_STRING_LENGTH } from "../bytes.js"
 import { TextCollector } from "../text/textCollector.js"
 
 export interface ParsedEvent {
@@ -29,7 +29,7 @@ export class EventStreamParser {
     /** Changes only when an event is complete, so that a reconnection never skips one that was cut. */
     public lastEventId?: string
   ) {
-    this.maxEventLength = Math.min(maxEventLength, constants.MAX_STRING_LENGTH / 2)
+    this.maxEventLength = Math.min(maxEventLength, MAX_STRING_LENGTH / 2)
     this.pendingId = lastEventId
   }
 

@@ -1,5 +1,5 @@
 import { toHex, utf8 } from "../bytes.js"
-import { loadLegacyHashes, loadSha2 } from "./hashLibrary.cjs"
+import { loadHashes } from "./hashLibrary.cjs"
 import { builtin } from "./node.js"
 
 export type Algorithm = "md5" | "sha1" | "sha256" | "sha384" | "sha512" | "sha512-256"
@@ -10,10 +10,7 @@ export interface Hash {
 }
 
 /** Web Crypto has no MD5, cannot hash a stream, and is asynchronous. */
-export const portableHash = (algorithm: Algorithm): Hash =>
-  algorithm === "md5" || algorithm === "sha1"
-    ? loadLegacyHashes()[algorithm].create()
-    : loadSha2()[algorithm === "sha512-256" ? "sha512_256" : algorithm].create()
+export const portableHash = (algorithm: Algorithm): Hash => loadHashes()[algorithm].create()
 
 /** Throws if this build of Node forbids the algorithm. */
 export const createHash = (algorithm: Algorithm): Hash =>

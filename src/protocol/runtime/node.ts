@@ -5,6 +5,7 @@ import type * as Crypto from "node:crypto"
 import type * as Os from "node:os"
 import type * as Path from "node:path"
 import type * as Zlib from "node:zlib"
+import { Fault } from "../fault.js"
 
 interface Builtins {
   readonly buffer: typeof Buffers
@@ -21,3 +22,10 @@ interface Globals {
 
 export const builtin = <Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined =>
   (globalThis as Globals).process?.getBuiltinModule?.(`node:${name}`) as Builtins[Name] | undefined
+
+/** For what has no second way. Throws a Fault that names the feature. */
+export const requireBuiltin = <Name extends keyof Builtins>(name: Name, feature: string): Builtins[Name] => {
+  const found = builtin(name)
+  if (found !== undefined) return found
+  throw new Fault("InvalidRequest", `${feature} needs Node, Bun or Deno: this runtime has no node:${name}`)
+}

@@ -2,6 +2,8 @@
 import { builtin } from "./node.js"
 
 export interface Paths {
+  readonly sep: string
+  isAbsolute(path: string): boolean
   basename(path: string): string
   dirname(path: string): string
   join(directory: string, name: string): string
@@ -14,12 +16,18 @@ const split = (path: string): { readonly directory: string; readonly name: strin
 }
 
 export const slashPaths: Paths = {
+  sep: "/",
+  isAbsolute: (path) => path.startsWith("/"),
   basename: (path) => split(path).name,
   dirname: (path) => split(path).directory,
   join: (directory, name) => (directory === "." ? name : `${directory.replace(/\/$/, "")}/${name}`)
 }
 
 const paths = (): Paths => builtin("path") ?? slashPaths
+
+export const separator = (): string => paths().sep
+
+export const isAbsolute = (path: string): boolean => paths().isAbsolute(path)
 
 export const basename = (path: string): string => paths().basename(path)
 

@@ -4,12 +4,13 @@ import type { FileSystem } from "../../effect/fileSystem.js"
 import { scopedLayer } from "../../effect/runtime.js"
 import { Transport } from "../../model/Transport.js"
 import { CassetteError } from "./error.js"
+import { loadModes } from "./load.js"
 import type { Options } from "./player.js"
 
 export type { Matched } from "./matching.js"
 export { CassetteError, type Options }
 
-const modes = Effect.promise(() => import("./modes.js"))
+const modes = Effect.promise(loadModes)
 
 /**
  * Passes requests on to the Transport beneath, and writes them to a file, without secrets, when the layer closes. A run

@@ -1,4 +1,4 @@
-// What a bundle for the browser has in place of NodeTransport.ts, by the `browser` field of package.json.
+// The twin of NodeTransport.ts in a bundle for the browser, which has no sockets.
 import * as Layer from "effect/Layer"
 import { refusing } from "../model/errors/failures.js"
 import { Transport } from "../model/Transport.js"
