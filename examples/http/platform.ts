@@ -1,25 +1,8 @@
-// Code that was written for @effect/platform's HttpClient runs unchanged on our sockets, and then on our fake.
-import { HttpApi, HttpApiClient, HttpApiEndpoint, HttpApiGroup, HttpApiSchema } from "@effect/platform"
-import { Console, Effect, Layer, Schema } from "effect"
+// Code that was written for Effect's own HttpClient runs unchanged on our sockets, and then on our fake.
+import { Console, Effect, Layer } from "effect"
 import { FakeTransport, PlatformHttpClient } from "effect-requests"
 import { localServer, localTransport } from "../support/localServer.js"
-
-class NoUser extends Schema.TaggedError<NoUser>()("NoUser", {}) {}
-
-const api = HttpApi.make("api").add(
-  HttpApiGroup.make("users").add(
-    HttpApiEndpoint.get("find")`/users/${HttpApiSchema.param("id", Schema.NumberFromString)}`
-      .addSuccess(Schema.Struct({ name: Schema.String }))
-      .addError(NoUser, { status: 404 })
-  )
-)
-
-const nameOf = (baseUrl: string, id: number) =>
-  HttpApiClient.make(api, { baseUrl }).pipe(
-    Effect.flatMap((client) => client.users.find({ path: { id } })),
-    Effect.map(({ name }) => name),
-    Effect.catchTag("NoUser", () => Effect.succeed("nobody"))
-  )
+import { nameOf } from "../support/v3/usersApi.js"
 
 const onSockets = Effect.gen(function* () {
   const base = yield* localServer(({ url }, response) => {
@@ -37,4 +20,4 @@ const onFake = nameOf("https://example.org", 3).pipe(
   Effect.provide(Layer.provide(PlatformHttpClient.layer, fake.layer))
 )
 
-await Effect.runPromise(Effect.zipRight(onSockets, onFake))
+await Effect.runPromise(Effect.andThen(onSockets, onFake))

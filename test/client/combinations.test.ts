@@ -1,7 +1,6 @@
 // Features that have tests of their own, used together.
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
-import { HttpClient } from "@effect/platform"
 import { NodeFileSystem } from "@effect/platform-node"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Layer, Schedule, Stream } from "effect"
@@ -13,6 +12,7 @@ import { fileServer, seededBytes, sha256 } from "../support/servers/files.js"
 import { type FtpHandler, ftpServer } from "../support/servers/ftp.js"
 import { eventually, httpServer } from "../support/servers/http.js"
 import { test } from "../support/transportTest.js"
+import { HttpClient } from "../support/httpClient.js"
 
 const FRESH = { "Cache-Control": "max-age=600" }
 const retrying = Client.use(Retry.transient({ schedule: Schedule.recurs(3) }))

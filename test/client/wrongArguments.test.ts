@@ -1,5 +1,4 @@
 // What JavaScript can pass to Client, Interceptor and PlatformHttpClient, where no compiler objects.
-import { HttpClient } from "@effect/platform"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Layer, Stream } from "effect"
 import {
@@ -13,6 +12,7 @@ import {
   Retry,
   type Transport
 } from "effect-requests"
+import { HttpClient } from "../support/httpClient.js"
 
 const loose = (value: unknown): never => value as never
 const get = Request.get("http://api.test/a")

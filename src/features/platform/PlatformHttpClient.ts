@@ -1,6 +1,6 @@
-import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
+import type * as Layer from "effect/Layer"
+import type { HttpClient } from "../../effect/httpClient.js"
 import { unwrapLayer } from "../../effect/runtime.js"
 import { onlyOptions } from "../../model/settings/checks.js"
 import type { Transport } from "../../model/Transport.js"
@@ -33,5 +33,5 @@ export const layerWith = <E = never, R = never>(
     )
   )
 
-/** Provides the HttpClient of `@effect/platform` from a Transport, so that code written for it runs on ours. */
+/** Provides Effect's own HttpClient from a Transport, so that code written for it runs on ours. */
 export const layer: Layer.Layer<HttpClient, never, Transport> = layerWith({})

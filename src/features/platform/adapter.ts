@@ -1,28 +1,30 @@
-// @effect/platform's HttpClient over a Client. These modules are slow to load, so PlatformHttpClient imports this late.
-import * as HttpClient from "@effect/platform/HttpClient"
-import * as HttpClientError from "@effect/platform/HttpClientError"
-import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
+// Effect's HttpClient over a Client. Its modules are slow to load, so PlatformHttpClient imports this late.
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Layer from "effect/Layer"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import * as Tracer from "effect/Tracer"
+import type * as Tracer from "effect/Tracer"
+import * as Http from "../../effect/httpClient.js"
 import { type Closeable, provideScope } from "../../effect/runtime.js"
+import { externalCopyOf } from "../../effect/telemetry.js"
 import { RequestError } from "../../model/errors/errors.js"
 import { isHttpError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { mergeSettings } from "../../model/settings/merge.js"
+import type { Request } from "../../model/request/Request.js"
+import { maskUrl } from "../../model/secrets/masking.js"
 import { copyRequest, extrasOf } from "../../model/request/requestValue.js"
 import { withStream } from "../../model/response/responseValue.js"
 import type { Settings } from "../../model/settings/settings.js"
 import { Transport } from "../../model/Transport.js"
 import { messageOf } from "../../protocol/fault.js"
 import * as Client from "../../client/Client.js"
-import { maskedInPrint, maskSpanUrl, redactedNamesOf, withMaskedHeaders, withMaskedUrl } from "./masking.js"
+import { maskedInPrint, maskSpanUrl, withMaskedHeaders } from "./masking.js"
 import { fromPlatformRequest } from "./request.js"
 import { PlatformResponse } from "./response.js"
+import { Upgrade } from "./upgrade.js"
 
 /** Code for HttpClient asks for redirects with `followRedirects`, and for a limit on waiting with `Effect.timeout`. */
 const PLATFORM_DEFAULTS: Settings = {
@@ -39,20 +41,20 @@ const withPlatformDefaults: Interceptor = (request, next) =>
     })
   )
 
-const REASONS: Partial<Record<RequestError["reason"], HttpClientError.RequestError["reason"]>> = {
+const REASONS: Partial<Record<RequestError["reason"], "InvalidUrl" | "Encode">> = {
   InvalidUrl: "InvalidUrl",
   InvalidRequest: "Encode",
   BodySource: "Encode",
   BodyNotReplayable: "Encode"
 }
 
-const toPlatformError = (request: HttpClientRequest, cause: unknown): HttpClientError.RequestError =>
-  new HttpClientError.RequestError({
-    request,
-    reason: (cause instanceof RequestError && REASONS[cause.reason]) || "Transport",
-    description: isHttpError(cause) ? cause.description : messageOf(cause),
-    cause
-  })
+const toPlatformError = (request: Http.HttpClientRequest, ours: Request, cause: unknown): Http.HttpClientError => {
+  const reason = (cause instanceof RequestError && REASONS[cause.reason]) || "Transport"
+  const description = isHttpError(cause) ? cause.description : messageOf(cause)
+  return Http.sendError(reason, { request: maskedInPrint(request, ours), description, cause }, (url) =>
+    maskUrl(ours, url)
+  )
+}
 
 /**
  * HttpClient aborts the signal when the caller is interrupted, its scope closes, or the response is collected unread.
@@ -74,36 +76,39 @@ const closeOnAbort = (scope: Closeable, signal: AbortSignal): Effect.Effect<void
 const underCopyOf =
   (span: Tracer.AnySpan | undefined) =>
   <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
-    if (span === undefined) return effect
-    const { spanId, traceId, sampled, context } = span
-    return Effect.withParentSpan(effect, Tracer.externalSpan({ spanId, traceId, sampled, context }))
+    return span === undefined ? effect : Effect.withParentSpan(effect, externalCopyOf(span))
   }
 
-export const adapterLayer = <E, R>(
-  given: Client.Client<E, R>
-): Layer.Layer<HttpClient.HttpClient, never, Transport | R> => {
+export const adapterLayer = <E, R>(given: Client.Client<E, R>): Layer.Layer<Http.HttpClient, never, Transport | R> => {
   // The requirements are erased here because the layer demands them, and merges its context into every call.
   const client = Client.use(given, withPlatformDefaults) as Client.Client<E>
-  const make = (transport: Transport): HttpClient.HttpClient =>
-    HttpClient.make((request, url, signal, fiber) =>
+  const make = (transport: Transport): Http.HttpClient =>
+    Http.makeHttpClient((request, url, signal, fiber) =>
       Effect.flatMap(Scope.make(), (scope) => {
-        const ours = fromPlatformRequest(request, url, redactedNamesOf(fiber))
-        const shown = maskedInPrint(request, ours)
+        const ours = fromPlatformRequest(request, url, fiber)
         maskSpanUrl(fiber, request, ours)
+        const upgrade = Http.asksForUpgrade(request) ? new Upgrade(signal) : undefined
         const close = Scope.close(scope, Exit.void)
         return closeOnAbort(scope, signal).pipe(
-          Effect.andThen(client.open(ours)),
-          underCopyOf(fiber.currentSpan),
+          Effect.andThen(client.open(upgrade?.offer(ours) ?? ours)),
+          underCopyOf(Http.currentSpanOf(fiber)),
           provideScope(scope),
           Effect.provideService(Transport, transport),
-          Effect.onError(() => close),
+          Effect.onError(() =>
+            Effect.andThen(
+              Effect.sync(() => upgrade?.finish()),
+              close
+            )
+          ),
           Effect.mapBoth({
-            onFailure: (error) => withMaskedUrl(toPlatformError(shown, error), ours),
-            onSuccess: (head) =>
-              new PlatformResponse(shown, withStream(head, Stream.ensuring(head.body, close), head.contentLength))
+            onFailure: (error) => toPlatformError(request, ours, error),
+            onSuccess: (head) => {
+              const source = withStream(head, Stream.ensuring(head.body, close), head.contentLength)
+              return new PlatformResponse(request, ours, source, upgrade?.finish(head.status))
+            }
           })
         )
       })
     )
-  return HttpClient.layerMergedContext(Effect.map(Transport, (transport) => withMaskedHeaders(make(transport))))
+  return Http.layerMergedContext(Effect.map(Transport, (transport) => withMaskedHeaders(make(transport))))
 }

@@ -1,13 +1,21 @@
-// @effect/platform's requests as ours.
-import * as PlatformHeaders from "@effect/platform/Headers"
-import type { HttpBody } from "@effect/platform/HttpBody"
-import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
+// HttpClient's requests as ours.
 import { identity } from "effect/Function"
+import * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
+import {
+  type CallingFiber,
+  type HttpBody,
+  type HttpClientRequest,
+  redactedUrlValues,
+  redactHeaders
+} from "../../effect/httpClient.js"
 import * as Body from "../../model/body/Body.js"
 import { invalidBody } from "../../model/body/bodyValue.js"
 import * as Request from "../../model/request/Request.js"
+import { withExtras, withHeaders, withSettings } from "../../model/request/requestValue.js"
+import type { Settings } from "../../model/settings/settings.js"
 import { utf8 } from "../../protocol/bytes.js"
+import { redactedNamesOf } from "./masking.js"
 
 const fromIterated = <A>(open: () => AsyncIterable<A>): Stream.Stream<A, unknown> =>
   Stream.suspend(() => Stream.fromAsyncIterable(open(), identity))
@@ -59,15 +67,15 @@ const bodyOf = (body: HttpBody): Body.Body => {
   }
 }
 
-/** The headers that @effect/platform hides become secrets here too. */
-export const fromPlatformRequest = (
-  { method, headers, body }: HttpClientRequest,
-  url: URL,
-  redactedNames: ReadonlyArray<string | RegExp>
-): Request.Request =>
-  Request.make(method, url).pipe(
-    Request.setBody(bodyOf(body)),
-    Request.setHeaders(PlatformHeaders.redact(headers, redactedNames)),
-    // HttpClient makes the span and the traceparent itself, or has been told not to.
-    Request.tracing({ enabled: false, propagate: false })
-  )
+/** HttpClient makes the span and the traceparent itself, or has been told not to. */
+const NO_TRACING: Settings = { tracing: { enabled: false, propagate: false } }
+
+/** The headers and the parts of the URL that HttpClient hides become secrets here too. */
+export const fromPlatformRequest = (request: HttpClientRequest, url: URL, fiber: CallingFiber): Request.Request => {
+  const { method, headers, body } = request
+  let ours = withSettings(Request.make(method, url), NO_TRACING)
+  if (body._tag !== "Empty") ours = Request.setBody(ours, bodyOf(body))
+  const secrets = redactedUrlValues(fiber, request, url)
+  if (secrets.length > 0) ours = withExtras(ours, { secrets: secrets.map((secret) => Redacted.make(secret)) })
+  return withHeaders(ours, redactHeaders(headers, redactedNamesOf(fiber)))
+}

@@ -1,116 +1,149 @@
-// Our responses as @effect/platform's. Its callers may read the whole body many times and in any form.
-import * as Cookies from "@effect/platform/Cookies"
-import * as PlatformHeaders from "@effect/platform/Headers"
-import { ResponseError } from "@effect/platform/HttpClientError"
-import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
-import * as ClientResponse from "@effect/platform/HttpClientResponse"
-import * as IncomingMessage from "@effect/platform/HttpIncomingMessage"
-import * as UrlParams from "@effect/platform/UrlParams"
+// Our responses as HttpClient's. Its callers may read the whole body many times and in any form.
 import * as Effect from "effect/Effect"
-import * as Inspectable from "effect/Inspectable"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
+import * as Http from "../../effect/httpClient.js"
 import { isHttpError } from "../../model/errors/failures.js"
-import { maskedHeaders } from "../../model/secrets/masking.js"
+import { fieldsOf } from "../../model/headers/headersValue.js"
+import type { Request } from "../../model/request/Request.js"
 import type { Response } from "../../model/response/Response.js"
 import { bodyStreamOf, bufferResponse } from "../../model/response/responseValue.js"
+import type { UpgradedConnection } from "../../model/response/upgradedConnection.js"
+import { maskedHeaders, maskUrl } from "../../model/secrets/masking.js"
 import { fromBytes } from "../../model/streams.js"
-import { withMaskedUrl } from "./masking.js"
+import type { Fields } from "../../protocol/http/fields.js"
+import { splitAt } from "../../protocol/url/url.js"
+import { maskedInPrint } from "./masking.js"
 
 const decoder = new TextDecoder()
 
-export class PlatformResponse extends Inspectable.Class implements ClientResponse.HttpClientResponse {
-  readonly [IncomingMessage.TypeId]: IncomingMessage.TypeId = IncomingMessage.TypeId
-  readonly [ClientResponse.TypeId]: ClientResponse.TypeId = ClientResponse.TypeId
-  readonly remoteAddress: Option.Option<string> = Option.none()
+/** By lower-cased name, with repeats joined. */
+const joined = (fields: Fields): Map<string, string> => {
+  const values = new Map<string, string>()
+  for (let at = 0; at < fields.length; at += 2) {
+    const name = (fields[at] as string).toLowerCase()
+    const earlier = values.get(name)
+    values.set(name, earlier === undefined ? (fields[at + 1] as string) : `${earlier}, ${fields[at + 1]}`)
+  }
+  return values
+}
+
+export class PlatformResponse extends Http.ResponseBase implements Http.HttpClientResponse {
   readonly status: number
-  readonly headers: PlatformHeaders.Headers
-  // Private to the language: Node prints the response of an uncaught error field by field, and this holds secrets.
+  // Private to the language: Node prints the response of an uncaught error field by field, and these hold secrets.
+  readonly #given: Http.HttpClientRequest
+  readonly #sent: Request
   readonly #source: Response
-  private wholeBody: Effect.Effect<Uint8Array, ResponseError> | undefined
+  readonly #connection: UpgradedConnection | undefined
+  #request: Http.HttpClientRequest | undefined
+  #headers: Http.Headers | undefined
+  #wholeBody: Effect.Effect<Uint8Array, Http.BodyError> | undefined
 
-  constructor(
-    readonly request: HttpClientRequest,
-    source: Response
-  ) {
+  /** `sent` is `given` as a request of ours. */
+  constructor(given: Http.HttpClientRequest, sent: Request, source: Response, connection?: UpgradedConnection) {
     super()
-    this.#source = source
     this.status = source.status
-    const names = new Set(Array.from(source.headers, ([name]) => name.toLowerCase()))
-    this.headers = PlatformHeaders.fromInput(
-      Array.from(names, (name) => [name, source.headers.get(name) ?? ""] as const)
-    )
-    // These may hold credentials too.
-    Object.defineProperty(this, "headers", { enumerable: false })
+    this.#given = given
+    this.#sent = sent
+    this.#source = source
+    this.#connection = connection
   }
 
-  get cookies(): Cookies.Cookies {
-    return Cookies.fromSetCookie(this.#source.headers.getAll("set-cookie"))
+  get request(): Http.HttpClientRequest {
+    return (this.#request ??= maskedInPrint(this.#given, this.#sent))
   }
 
-  get stream(): Stream.Stream<Uint8Array, ResponseError> {
+  get url(): string {
+    return splitAt(this.#source.url, "#")[0]
+  }
+
+  get remoteAddress(): Option.Option<string> {
+    return Option.none()
+  }
+
+  get headers(): Http.Headers {
+    return (this.#headers ??= Http.headersFromInput(joined(fieldsOf(this.#source.headers))))
+  }
+
+  get cookies(): Http.Cookies {
+    return Http.fromSetCookie(this.#source.headers.getAll("set-cookie"))
+  }
+
+  get stream(): Stream.Stream<Uint8Array, Http.BodyError> {
     return Stream.suspend(() =>
-      this.wholeBody === undefined
-        ? Stream.mapError(bodyStreamOf(this.#source), this.failure)
-        : Stream.unwrap(Effect.map(this.wholeBody, fromBytes))
+      this.#wholeBody === undefined
+        ? Stream.mapError(bodyStreamOf(this.#source), (cause) => this.failure(cause))
+        : Stream.unwrap(Effect.map(this.#wholeBody, fromBytes))
     )
   }
 
-  get arrayBuffer(): Effect.Effect<ArrayBuffer, ResponseError> {
+  get arrayBuffer(): Effect.Effect<ArrayBuffer, Http.BodyError> {
     return this.read((bytes) => new Uint8Array(bytes).buffer)
   }
 
-  /** Always UTF-8, as in every client of @effect/platform. */
-  get text(): Effect.Effect<string, ResponseError> {
+  /** Always UTF-8, as in Effect's own clients. */
+  get text(): Effect.Effect<string, Http.BodyError> {
     return this.read((bytes) => decoder.decode(bytes))
   }
 
-  get json(): Effect.Effect<unknown, ResponseError> {
-    return Effect.tryMap(this.text, {
-      try: (text) => (text === "" ? null : (JSON.parse(text) as unknown)),
-      catch: this.failure
+  get json(): Effect.Effect<Http.Json, Http.BodyError> {
+    return this.read((bytes): Http.Json => {
+      const text = decoder.decode(bytes)
+      // eslint-disable-next-line @typescript-eslint/no-unsafe-return
+      return text === "" ? null : JSON.parse(text)
     })
   }
 
-  get urlParamsBody(): Effect.Effect<UrlParams.UrlParams, ResponseError> {
-    return Effect.map(this.text, (text) => UrlParams.fromInput(new URLSearchParams(text)))
+  get urlParamsBody(): Effect.Effect<Http.UrlParams, Http.BodyError> {
+    // The `&` keeps a leading question mark from being taken for that of a query.
+    return this.read((bytes) => Http.urlParamsFromInput(new URLSearchParams(`&${decoder.decode(bytes)}`)))
   }
 
-  get formData(): Effect.Effect<FormData, ResponseError> {
+  get formData(): Effect.Effect<FormData, Http.BodyError> {
     const headers = { "content-type": this.headers["content-type"] ?? "" }
-    return Effect.tryMapPromise(this.arrayBuffer, {
-      try: (body) => new globalThis.Response(body, { headers }).formData(),
-      catch: this.failure
-    })
+    return Effect.flatMap(this.arrayBuffer, (body) =>
+      Effect.tryPromise({
+        try: () => new globalThis.Response(body, { headers }).formData(),
+        catch: (cause) => this.failure(cause)
+      })
+    )
   }
 
   toJSON(): unknown {
     const { request, status } = this
     const headers = maskedHeaders(this.#source.request, this.#source.headers)
-    return { _id: "@effect/platform/HttpClientResponse", request: request.toJSON(), status, headers }
+    return { _id: Http.RESPONSE_ID, request: request.toJSON(), status, headers }
   }
 
-  private read<A>(convert: (bytes: Uint8Array) => A): Effect.Effect<A, ResponseError> {
-    const bytes = Effect.suspend(
-      () =>
-        (this.wholeBody ??= bufferResponse(this.#source).pipe(
-          Effect.mapBoth({ onSuccess: ({ body }) => body, onFailure: this.failure }),
-          Effect.cached,
-          Effect.runSync
-        ))
-    )
-    return Effect.tryMap(bytes, { try: convert, catch: this.failure })
+  protected upgraded(): UpgradedConnection | undefined {
+    return this.#connection
   }
 
-  private readonly failure = (cause: unknown): ResponseError =>
-    withMaskedUrl(
-      new ResponseError({
-        request: this.request,
-        response: this,
-        reason: "Decode",
-        cause,
-        ...(isHttpError(cause) && { description: cause.description })
-      }),
-      this.#source.request
+  protected maskUrl(url: string): string {
+    return maskUrl(this.#source.request, url)
+  }
+
+  private read<A>(convert: (bytes: Uint8Array) => A): Effect.Effect<A, Http.BodyError> {
+    const whole = Effect.suspend(() => (this.#wholeBody ??= this.readOnce()))
+    return Effect.flatMap(whole, (bytes) => {
+      try {
+        return Effect.succeed(convert(bytes))
+      } catch (cause) {
+        return Effect.fail(this.failure(cause))
+      }
+    })
+  }
+
+  private readOnce(): Effect.Effect<Uint8Array, Http.BodyError> {
+    return bufferResponse(this.#source).pipe(
+      Effect.mapBoth({ onSuccess: ({ body }) => body, onFailure: (cause) => this.failure(cause) }),
+      Effect.cached,
+      Effect.runSync
     )
+  }
+
+  private failure(cause: unknown): Http.BodyError {
+    const failure = { request: this.request, cause, ...(isHttpError(cause) && { description: cause.description }) }
+    return Http.bodyError(this, failure, (url) => this.maskUrl(url))
+  }
 }

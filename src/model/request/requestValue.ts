@@ -15,6 +15,7 @@ import {
 import { maskedHeaders, maskUrl } from "../secrets/masking.js"
 import { mergeSettings, NO_SETTINGS, withoutOriginSettings } from "../settings/merge.js"
 import { Printable } from "../printable.js"
+import type { UpgradedConnection } from "../response/upgradedConnection.js"
 import type { ResolvedSettings } from "../settings/resolve.js"
 import type { Interceptor, Settings } from "../settings/settings.js"
 
@@ -47,6 +48,8 @@ export interface Extras {
   readonly onSent?: () => void
   /** Our transports call it when a final head has come, before the body is read. False means that nobody will read it. */
   readonly onHead?: ((status: number, headers: Headers) => boolean) | undefined
+  /** NodeTransport hands it the connection after a 101, in place of closing it. */
+  readonly onUpgrade?: (connection: UpgradedConnection) => void
   /** The traceparent header, if it is tracing that added it. A browser leaves it out where it would force a preflight. */
   readonly addedTraceparent?: string
   /** Its `maxRedirects(0)` is only a default, which a browser may pass over since it cannot return a redirect. */

@@ -1,16 +1,39 @@
 import { Readable } from "node:stream"
+import { inspect } from "node:util"
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 import { gzipSync } from "node:zlib"
-import { Cookies, Headers, HttpBody, HttpClient, HttpClientRequest, HttpClientResponse } from "@effect/platform"
-import { describe, expect, it } from "@effect/vitest"
-import { Context, Effect, Fiber, Layer, Ref, Stream, TestClock, Tracer } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber, Layer, Ref, Stream } from "effect"
 import { Client, FakeTransport, Interceptor, NodeTransport, PlatformHttpClient, Request } from "effect-requests"
+import { fork, ServiceClass, TestClock } from "../../support/effect.js"
+import {
+  Cookies,
+  fileBody,
+  HttpBody,
+  HttpClient,
+  HttpClientRequest,
+  HttpClientResponse,
+  NO_COOKIES,
+  reasonOf,
+  SPAN_NAME,
+  spansOf,
+  withHeadersInSpans,
+  withRedactedHeaders,
+  withTracerDisabledWhen,
+  withTracerPropagation
+} from "../../support/httpClient.js"
+import { it } from "../../support/it.js"
 import { eventually, freePort, httpServer } from "../../support/servers/http.js"
 import { drain } from "../../support/streams.js"
 
 const URL = "http://api.test/"
 const bytes = (text: string) => new TextEncoder().encode(text)
+
+const summary = (error: { readonly cause?: unknown } | undefined) => ({ reason: reasonOf(error), cause: error?.cause })
+
+const failure = <A, E extends { readonly cause?: unknown }, R>(effect: Effect.Effect<A, E, R>) =>
+  Effect.map(Effect.flip(effect), summary)
 
 const onFake = (routes: FakeTransport.Routes, layer = PlatformHttpClient.layer) =>
   Effect.gen(function* () {
@@ -25,10 +48,10 @@ describe("request bodies", () => {
   it.effect.each<[string, () => HttpBody.HttpBody, string | undefined]>([
     ["text", () => HttpBody.text("a=1"), "3"],
     ["bytes", () => HttpBody.uint8Array(bytes("a=1")), "3"],
-    ["a form", () => HttpBody.urlParams([["a", "1"]]), "3"],
+    ["a form", () => HttpClientRequest.bodyUrlParams(HttpClientRequest.post(URL), { a: "1" }).body, "3"],
     ["a stream", () => HttpBody.stream(Stream.fromIterable(chunks())), undefined],
     ["a stream with a length", () => HttpBody.stream(Stream.fromIterable(chunks()), "a/b", 3), "3"],
-    ["a web file", () => HttpBody.fileWeb(new File(["a=1"], "a")), "3"],
+    ["a web file", () => fileBody(new File(["a=1"], "a")), "3"],
     ["raw text", () => HttpBody.raw("a=1"), "3"],
     ["a raw ArrayBuffer", () => HttpBody.raw(bytes("a=1").buffer), "3"],
     ["a raw view", () => HttpBody.raw(new DataView(bytes("-a=1-").buffer, 1, 3)), "3"],
@@ -47,7 +70,7 @@ describe("request bodies", () => {
   it.effect("treats the headers that HttpClient hides as secrets", () =>
     Effect.gen(function* () {
       const { http, requests } = yield* onFake({ "*": {} })
-      yield* Effect.locally(http.get(URL, { headers: { "x-pin": "9876" } }), Headers.currentRedactedNames, [/pin/])
+      yield* withRedactedHeaders(http.get(URL, { headers: { "x-pin": "9876" } }), [/pin/])
       expect(requests[0]?.headers.get("x-pin")).toBe("9876")
       expect(JSON.stringify(requests)).not.toContain("9876")
     })
@@ -80,7 +103,7 @@ describe("responses", () => {
       const file = echoed.get("file") as File
       expect([echoed.get("a"), file.name, file.type, file.size]).toEqual(["1\r\n2", "é.txt", "text/plain", 2])
       const params = yield* (yield* http.post(`${URL}echo`, { body: HttpBody.text("a=b+c") })).urlParamsBody
-      expect(params).toEqual([["a", "b c"]])
+      expect([...params]).toEqual([["a", "b c"]])
       expect(yield* (yield* http.get(`${URL}none`)).json).toBeNull()
     })
   )
@@ -93,24 +116,24 @@ describe("errors", () => {
     ["a bad header", HttpClientRequest.get(URL, { headers: { a: "\n1" } }), "Encode", { reason: "InvalidRequest" }],
     ["a bad raw body", HttpClientRequest.post(URL, { body: HttpBody.raw({}) }), "Encode", { reason: "InvalidRequest" }],
     ["a failing body", HttpClientRequest.post(URL, { body: HttpBody.stream(Stream.fail(7)) }), "Encode", { cause: 7 }]
-  ])("%s is a RequestError", ([, request, reason, cause]) =>
+  ])("%s has its reason and our error as the cause", ([, request, reason, cause]) =>
     Effect.gen(function* () {
       const { http } = yield* onFake({ "/down": FakeTransport.connectError() })
-      expect(yield* Effect.flip(http.execute(request))).toMatchObject({ _tag: "RequestError", reason, cause })
+      expect(yield* failure(http.execute(request))).toMatchObject({ reason, cause })
     })
   )
 
-  it.effect("a body that is cut, is not JSON or is read twice as a stream is a ResponseError", () =>
+  it.effect("a body that is cut, is not JSON or is read twice as a stream cannot be decoded", () =>
     Effect.gen(function* () {
       const { http } = yield* onFake({ "/cut": { headers: { "Content-Length": 9 }, body: "1" }, "*": { body: "{" } })
-      const decode = { _tag: "ResponseError", reason: "Decode" }
+      const decode = { reason: "Decode" }
       const cut = { ...decode, cause: { reason: "Truncated" } }
-      expect(yield* Effect.flip((yield* http.get(`${URL}cut`)).json)).toMatchObject(cut)
-      expect((yield* drain(HttpClientResponse.stream(http.get(`${URL}cut`)))).error).toMatchObject(cut)
-      expect(yield* Effect.flip((yield* http.get(URL)).json)).toMatchObject(decode)
+      expect(yield* failure((yield* http.get(`${URL}cut`)).json)).toMatchObject(cut)
+      expect(summary((yield* drain(HttpClientResponse.stream(http.get(`${URL}cut`)))).error)).toMatchObject(cut)
+      expect(yield* failure((yield* http.get(URL)).json)).toMatchObject(decode)
       const response = yield* http.get(URL)
       yield* Stream.runDrain(response.stream)
-      expect(yield* Effect.flip(response.text)).toMatchObject({ ...decode, cause: { reason: "BodyConsumed" } })
+      expect(yield* failure(response.text)).toMatchObject({ ...decode, cause: { reason: "BodyConsumed" } })
     })
   )
 
@@ -130,7 +153,7 @@ describe("policy", () => {
     Effect.gen(function* () {
       const { http, requests } = yield* onFake(login)
       expect((yield* http.get(URL)).status).toBe(302)
-      const browser = http.pipe(HttpClient.withCookiesRef(yield* Ref.make(Cookies.empty)), HttpClient.followRedirects())
+      const browser = http.pipe(HttpClient.withCookiesRef(yield* Ref.make(NO_COOKIES)), HttpClient.followRedirects())
       expect(yield* (yield* browser.get(URL)).text).toBe("me")
       yield* browser.get(`${URL}me`)
       expect(requests.at(-1)?.headers.get("cookie")).toBe("s=1")
@@ -140,9 +163,9 @@ describe("policy", () => {
   it.effect("waits as long as the server takes, unless the client sets a timeout", () =>
     Effect.gen(function* () {
       const slow = { "*": { delay: "1 hour" } } as const
-      const patient = yield* Effect.fork((yield* onFake(slow)).http.get(URL))
+      const patient = yield* fork((yield* onFake(slow)).http.get(URL))
       const layer = PlatformHttpClient.layerWith({ client: Client.make({ timeout: "5 seconds" }) })
-      const hasty = yield* Effect.fork(Effect.flip((yield* onFake(slow, layer)).http.get(URL)))
+      const hasty = yield* fork(failure((yield* onFake(slow, layer)).http.get(URL)))
       yield* TestClock.adjust("1 hour")
       expect((yield* Fiber.join(patient)).status).toBe(200)
       expect(yield* Fiber.join(hasty)).toMatchObject({ reason: "Transport", cause: { phase: "headers" } })
@@ -151,7 +174,7 @@ describe("policy", () => {
 
   it.effect("runs a client's defaults and interceptors, with their services and errors, and ambient ones", () =>
     Effect.gen(function* () {
-      class Tenant extends Context.Tag("Tenant")<Tenant, string>() {}
+      class Tenant extends ServiceClass("Tenant")<Tenant, string>() {}
       const client = Client.use(Client.make({ maxRedirects: 5 }), (request, next) =>
         Effect.gen(function* () {
           if (request.method === "DELETE") return yield* Effect.fail("forbidden" as const)
@@ -165,28 +188,41 @@ describe("policy", () => {
       )
       expect(yield* response.text).toBe("me")
       expect(Object.fromEntries(requests[1]?.headers ?? [])).toMatchObject({ "X-Tenant": "acme", "X-Ambient": "yes" })
-      expect(yield* Effect.flip(http.del(URL))).toMatchObject({ reason: "Transport", cause: "forbidden" })
+      expect(yield* failure(http.execute(HttpClientRequest.make("DELETE")(URL)))).toMatchObject({
+        reason: "Transport",
+        cause: "forbidden"
+      })
     })
   )
 
   it.effect("makes one span and one traceparent, or none if HttpClient is told so", () =>
     Effect.gen(function* () {
       const { http, requests } = yield* onFake({ "*": {} })
-      const base = yield* Effect.tracer
-      const spans: Array<Tracer.Span> = []
-      const tracer = Tracer.make({
-        context: (run, fiber) => base.context(run, fiber),
-        span: (...args) => spans[spans.push(base.span(...args)) - 1] as Tracer.Span
-      })
-      const calls = [
-        http,
-        HttpClient.withTracerPropagation(http, false),
-        HttpClient.withTracerDisabledWhen(http, () => true)
-      ]
-      yield* Effect.forEach(calls, (each) => each.get(URL)).pipe(Effect.withSpan("job"), Effect.withTracer(tracer))
-      expect(spans.map(({ name }) => name)).toEqual(["job", "http.client GET", "http.client GET"])
+      const calls = [http, withTracerPropagation(http, false), withTracerDisabledWhen(http, () => true)]
+      const spans = yield* spansOf(Effect.forEach(calls, (each) => each.get(URL)).pipe(Effect.withSpan("job")))
+      expect(spans.map(({ name }) => name)).toEqual(["job", SPAN_NAME, SPAN_NAME])
       const sent = requests.map(({ headers }) => headers.getAll("traceparent"))
       expect(sent).toEqual([[expect.stringContaining(spans[1]?.spanId ?? "none")], [], []])
+    })
+  )
+
+  it.effect("masks what looks like a credential in HttpClient's span and in its errors", () =>
+    Effect.gen(function* () {
+      const secret = "Zx81-kq77-secret"
+      const { http } = yield* onFake({
+        "/": { headers: { "X-Auth-Token": secret }, body: "{" },
+        "/down": FakeTransport.connectError()
+      })
+      const options = { headers: { "Private-Token": secret, "X-Plain": "shown" }, urlParams: { api_key: secret } }
+      const [span] = yield* spansOf(withHeadersInSpans(http).get(URL, options))
+      const attributes = JSON.stringify([...(span?.attributes ?? [])])
+      for (const shown of ["private-token", "x-auth-token", "api_key", "shown"]) expect(attributes).toContain(shown)
+      const errors = [
+        yield* Effect.flip(http.get(`${URL}down?token=${secret}`, options)),
+        yield* Effect.flip((yield* http.get(`${URL}?token=${secret}`, options)).json)
+      ]
+      for (const error of errors) expect(error.message).toContain("token=")
+      expect(attributes + JSON.stringify(errors) + inspect(errors, { depth: 9 }) + errors.join()).not.toContain(secret)
     })
   )
 })
@@ -240,7 +276,7 @@ describe("a connection is released", () => {
       const responses = yield* Effect.forEach([1, 2, 3], () => HttpClient.get(server.url))
       expect(yield* Effect.forEach(responses, ({ text }) => text)).toEqual(["ok", "ok", "ok"])
       expect(server.sockets.length).toBe(1)
-      const refused = yield* Effect.flip(HttpClient.get(`http://127.0.0.1:${yield* freePort}`))
+      const refused = yield* failure(HttpClient.get(`http://127.0.0.1:${yield* freePort}`))
       expect(refused).toMatchObject({ reason: "Transport", cause: { reason: "Refused" } })
     }).pipe(Effect.provide(layer))
   )

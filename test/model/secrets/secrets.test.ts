@@ -3,7 +3,6 @@ import { createPrivateKey } from "node:crypto"
 import { readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { inspect } from "node:util"
-import { HttpClient } from "@effect/platform"
 import { NodeFileSystem, NodeKeyValueStore } from "@effect/platform-node"
 import { afterEach, expect } from "@effect/vitest"
 import { Cause, Effect, Exit, Logger, Metric, Redacted, Runtime, Schema, Tracer } from "effect"
@@ -32,6 +31,7 @@ import { withCredentials } from "../../support/servers/proxies.js"
 import { freePort, httpServer, rawServer, tcpServer } from "../../support/servers/http.js"
 import { smtpServer } from "../../support/servers/smtp.js"
 import { test } from "../../support/transportTest.js"
+import { HttpClient, RESPONSE_ERROR, SEND_ERROR } from "../../support/httpClient.js"
 
 const MARK = "HUSH"
 /** As long as a real token, so that a quotation that is cut short ends inside it. */
@@ -291,7 +291,7 @@ it.scopedLive("a damaged cookie file or cassette is not quoted", () =>
   })
 )
 
-test("a client's secret is in no error of @effect/platform's HttpClient", () =>
+test("a client's secret is in no error of Effect's HttpClient", () =>
   Effect.gen(function* () {
     const { url } = yield* rawServer("HTTP/1.1 403 No|Content-Length: 0||")
     const client = Client.make({ headers: { "X-Key": marked }, auth: { type: "basic", user: "me", password: marked } })
@@ -299,11 +299,11 @@ test("a client's secret is in no error of @effect/platform's HttpClient", () =>
       Effect.flatMap(HttpClient.HttpClient, (http) => HttpClient.filterStatusOk(http).get(target)).pipe(
         Effect.provide(PlatformHttpClient.layerWith({ client }))
       )
-    expect(yield* watched(get(url))).toBe("ResponseError")
-    expect(yield* watched(get(`http://127.0.0.1:${yield* freePort}/`))).toBe("RequestError")
+    expect(yield* watched(get(url))).toBe(RESPONSE_ERROR)
+    expect(yield* watched(get(`http://127.0.0.1:${yield* freePort}/`))).toBe(SEND_ERROR)
   }))
 
-test("what only looks like a credential is in no span, response or error of @effect/platform's HttpClient", () =>
+test("what only looks like a credential is in no span, response or error of Effect's HttpClient", () =>
   Effect.gen(function* () {
     const { url } = yield* httpServer((request, response) => {
       response.writeHead(request.url?.startsWith("/ok") ? 200 : 403, { "X-Auth-Token": SECRET }).end("no JSON")
@@ -314,9 +314,9 @@ test("what only looks like a credential is in no span, response or error of @eff
         Effect.provide(PlatformHttpClient.layer)
       )
     expect(yield* watched(get(`${url}/ok?token=${SECRET}`))).toBe("ok")
-    expect(yield* watched(get(url))).toBe("ResponseError")
-    expect(yield* watched(Effect.flatMap(get(`${url}/ok?token=${SECRET}`), ({ json }) => json))).toBe("ResponseError")
-    expect(yield* watched(get(`http://127.0.0.1:${yield* freePort}/?token=${SECRET}`))).toBe("RequestError")
+    expect(yield* watched(get(url))).toBe(RESPONSE_ERROR)
+    expect(yield* watched(Effect.flatMap(get(`${url}/ok?token=${SECRET}`), ({ json }) => json))).toBe(RESPONSE_ERROR)
+    expect(yield* watched(get(`http://127.0.0.1:${yield* freePort}/?token=${SECRET}`))).toBe(SEND_ERROR)
     expect((yield* get(`${url}/ok`)).request.headers["private-token"]).toBe(SECRET)
   }))
 
