@@ -1,8 +1,9 @@
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import { catchError, scopedLayer } from "../effect/runtime.js"
+import type { TimeSpan } from "../effect/time.js"
 import { refusing } from "../model/errors/failures.js"
-import { countOf, millisOf, onlyOptions } from "../model/settings/resolve.js"
+import { countOf, millisOf, onlyOptions } from "../model/settings/checks.js"
 import type { ConnectionSettings } from "../model/settings/settings.js"
 import { CONNECTION_SETTINGS } from "../model/settings/table.js"
 import { Transport } from "../model/Transport.js"
@@ -20,7 +21,7 @@ export interface Options extends ConnectionSettings {
    */
   readonly maxConnectionsPerOrigin?: number | undefined
   /** How long an unused connection is kept, unless the server names a shorter time. Default 15 seconds. */
-  readonly idleTimeout?: Duration.DurationInput | undefined
+  readonly idleTimeout?: TimeSpan | undefined
 }
 
 const poolLimitsOf = (options: Options): PoolLimits => {
@@ -34,7 +35,7 @@ const poolLimitsOf = (options: Options): PoolLimits => {
 
 /** A Transport on Node's sockets. Closing the layer closes every connection. */
 export const layerWith = (options: Options): Layer.Layer<Transport> =>
-  Layer.scoped(
+  scopedLayer(
     Transport,
     Effect.gen(function* () {
       const proxies = yield* proxiesFromEnvironment
@@ -47,7 +48,7 @@ export const layerWith = (options: Options): Layer.Layer<Transport> =>
       })
       yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
       return Transport.of({ exchange: (request, scope) => runExchange(drivers, request, scope) })
-    }).pipe(Effect.merge)
+    }).pipe(catchError(Effect.succeed))
   )
 
 /** A Transport on Node's sockets, with the default options. */

@@ -1,11 +1,12 @@
 import { writeFileSync } from "node:fs"
 import { NodeFileSystem } from "@effect/platform-node"
 import type { FileSystem } from "@effect/platform"
-import { expect, it } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import type { Transport } from "effect-requests"
 import { Client, download, FakeTransport, Ndjson, Pagination, Request, RequestPool, Sse, upload } from "effect-requests"
 import { tempPath } from "../support/downloads.js"
+import { it } from "../support/it.js"
 
 type Call = (path: string) => Effect.Effect<unknown, unknown, Transport | FileSystem.FileSystem>
 

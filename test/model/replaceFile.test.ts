@@ -1,11 +1,12 @@
 import { lstatSync, mkdirSync, readFileSync, symlinkSync } from "node:fs"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { download, FakeTransport } from "effect-requests"
 import { replaceFile } from "../../src/model/replaceFile.js"
 import { tempDirectory } from "../support/files.js"
+import { it } from "../support/it.js"
 
 const layers = [FakeTransport.make(() => ({ body: "new" })).layer, NodeFileSystem.layer] as const
 

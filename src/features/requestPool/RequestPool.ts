@@ -1,13 +1,13 @@
 import * as Effect from "effect/Effect"
-import type * as Either from "effect/Either"
 import { hasProperty, isIterable } from "effect/Predicate"
 import * as Stream from "effect/Stream"
+import { type Result as Outcome, toResult } from "../../effect/result.js"
 import { isStream } from "../../effect/stream.js"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import type { Request } from "../../model/request/Request.js"
 import { asRequest } from "../../model/request/requestValue.js"
-import { countOf, onlyOptions } from "../../model/settings/resolve.js"
 import type { Response } from "../../model/response/Response.js"
+import { countOf, onlyOptions } from "../../model/settings/checks.js"
 import type { Transport } from "../../model/Transport.js"
 import type * as Client from "../../client/Client.js"
 import { clientOption, refusingClient } from "../../client/clientOption.js"
@@ -22,7 +22,7 @@ export interface Job<Opaque> {
 /** How a job ended: with a response of any status, or with an error. `E` is what the client adds. */
 export interface Result<Opaque, E = never> {
   readonly opaque: Opaque
-  readonly result: Either.Either<Response, HttpError | E>
+  readonly result: Outcome<Response, HttpError | E>
 }
 
 /** How the jobs are sent. */
@@ -63,6 +63,6 @@ export const run = <Opaque, JobsE = never, JobsR = never, E = never, R = never>(
     const sent: Effect.Effect<Response, HttpError | E, Transport | R> = hasProperty(job, "request")
       ? client.send(job.request)
       : Effect.fail(invalidJobs(job, "a job of RequestPool must be { request, opaque }"))
-    return Effect.map(Effect.either(sent), (result) => ({ opaque: job?.opaque, result }))
+    return Effect.map(toResult(sent), (result) => ({ opaque: job?.opaque, result }))
   })
 }

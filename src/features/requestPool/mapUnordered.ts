@@ -2,11 +2,10 @@
 // than a request on a warm connection does.
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
-import { isStream as isAnyStream } from "../../effect/stream.js"
-import { fromPull, fromScoped, toPull } from "../../model/streams.js"
+import { callback, catchCause, forkIn, forkScope, makeSemaphore } from "../../effect/runtime.js"
+import { fromPull, fromScoped, isStream as isAnyStream, toPull } from "../../effect/stream.js"
 
 type Source<A, E, R> = Iterable<A> | Stream.Stream<A, E, R>
 type Next<A, E = never, R = never> = Effect.Effect<IteratorResult<A, unknown>, E, R>
@@ -27,7 +26,7 @@ const iterate = <A>(items: Iterable<A>): Effect.Effect<Next<A>, never, Scope.Sco
 
 const iterateStream = <A, E, R>(items: Stream.Stream<A, E, R>): Effect.Effect<Next<A, E, R>, never, R | Scope.Scope> =>
   Effect.map(toPull(items), (pull) => {
-    const lock = Effect.unsafeMakeSemaphore(1)
+    const lock = makeSemaphore(1)
     let batch: Iterator<A, unknown> = [].values()
     let hasEnded = false
     const refilled: Next<A, E, R> = Effect.suspend(() => {
@@ -64,7 +63,7 @@ class ResultQueue<B, E> {
     return Effect.succeed(items)
   })
 
-  readonly take = Effect.async<Array<B> | undefined, E>((resume) => {
+  readonly take = callback<Array<B> | undefined, E>((resume) => {
     this.wake = () => {
       this.wake = undefined
       resume(this.drain)
@@ -73,7 +72,7 @@ class ResultQueue<B, E> {
   })
 
   put(item: B): Effect.Effect<void> {
-    return Effect.async((resume) => {
+    return callback((resume) => {
       this.items.push(item)
       this.waiting.push(resume)
       this.wake?.()
@@ -95,7 +94,7 @@ export const mapUnordered = <A, E, R, B, R2>(
   fromScoped(
     Effect.gen(function* () {
       const next: Next<A, E, R> = yield* isStream(source) ? iterateStream(source) : iterate(source)
-      const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.parallel)
+      const scope = yield* forkScope(yield* Effect.scope, "parallel")
       // Finalizers run last first, so no worker takes another item while the others are being interrupted.
       let isStopped = false
       yield* Effect.addFinalizer(() => Effect.sync(() => (isStopped = true)))
@@ -104,7 +103,7 @@ export const mapUnordered = <A, E, R, B, R2>(
       let workers = 0
       let busy = 0
 
-      const take = Effect.catchAllCause(next, (cause) => {
+      const take = catchCause(next, (cause) => {
         sourceFailure ??= cause
         return DONE
       })
@@ -126,7 +125,7 @@ export const mapUnordered = <A, E, R, B, R2>(
           if (item.done) return stopWorker
           const handled = Effect.flatMap(work(item.value), (result) => results.put(result))
           // Another is started only when all are busy, so a high limit costs nothing until it is needed.
-          const step = ++busy === workers && workers < concurrency ? Effect.zipRight(addWorker(), handled) : handled
+          const step = ++busy === workers && workers < concurrency ? Effect.andThen(addWorker(), handled) : handled
           return Effect.flatMap(step, () => {
             busy--
             return worker
@@ -136,7 +135,7 @@ export const mapUnordered = <A, E, R, B, R2>(
 
       const addWorker = (): Effect.Effect<unknown, never, R | R2> => {
         workers++
-        return Effect.forkIn(Effect.interruptible(Effect.catchAllCause(worker, failAll)), scope)
+        return forkIn(Effect.interruptible(catchCause(worker, failAll)), scope)
       }
 
       yield* addWorker()

@@ -4,13 +4,14 @@ import { hasProperty } from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type { ParseOptions } from "effect/SchemaAST"
 import * as Stream from "effect/Stream"
+import type { Decoder } from "../../effect/schema.js"
+import { fromScoped } from "../../effect/stream.js"
 import { type DecodeError, type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
 import { decodeValue, parseJson } from "../../model/response/jsonDecoding.js"
 import type { Request } from "../../model/request/Request.js"
 import { isRequest, startsWithRequest } from "../../model/request/requestValue.js"
 import { filterStatusOk, type OpenResponse } from "../../model/response/Response.js"
 import { withBytes } from "../../model/response/responseValue.js"
-import { fromScoped } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
 import type * as Client from "../../client/Client.js"
@@ -29,7 +30,7 @@ const isSchema = (value: unknown): boolean => hasProperty(value, "ast")
 
 const valuesOf = <A, I, R>(
   response: OpenResponse,
-  schema: Schema.Schema<A, I, R>,
+  schema: Decoder<A, I, R>,
   parseOptions: ParseOptions | undefined
 ): Stream.Stream<A, HttpError | DecodeError, R> => {
   const head = withBytes(response, NO_BYTES)
@@ -54,17 +55,17 @@ type Values<A, E, R> = Stream.Stream<A, HttpError | StatusError | DecodeError | 
 /** Sends a request and decodes each line of the body as JSON, by a Schema. Blank lines are skipped. */
 export const values: {
   <A, I, R, E2 = never, R2 = never>(
-    schema: Schema.Schema<A, I, R>,
+    schema: Decoder<A, I, R>,
     options?: Options<E2, R2>
   ): (request: Request) => Values<A, E2, R | R2>
   <A, I, R, E2 = never, R2 = never>(
     request: Request,
-    schema: Schema.Schema<A, I, R>,
+    schema: Decoder<A, I, R>,
     options?: Options<E2, R2>
   ): Values<A, E2, R | R2>
 } = dual(
   (args) => startsWithRequest(args) || isSchema(args[1]),
-  <A, I, R, E2, R2>(request: Request, schema: Schema.Schema<A, I, R>, options: Options<E2, R2> = {}) => {
+  <A, I, R, E2, R2>(request: Request, schema: Decoder<A, I, R>, options: Options<E2, R2> = {}) => {
     if (!isRequest(request)) return Stream.fail(notARequest(request))
     const refuse = (description: string) =>
       Stream.fail(new RequestError({ request, reason: "InvalidRequest", description }))

@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Stream from "effect/Stream"
+import { fromPull } from "../../effect/stream.js"
 import { NO_BODY } from "../../model/body/bodyValue.js"
 import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
@@ -17,9 +18,8 @@ import {
   withoutCredentials,
   withUrl
 } from "../../model/request/requestValue.js"
-import { countOf, onlyOptions } from "../../model/settings/resolve.js"
 import { filterStatusOk, type Response } from "../../model/response/Response.js"
-import { fromPull } from "../../model/streams.js"
+import { countOf, onlyOptions } from "../../model/settings/checks.js"
 import type { Transport } from "../../model/Transport.js"
 import { Fault, quote } from "../../protocol/fault.js"
 import { nextLink } from "../../protocol/http/linkHeader.js"

@@ -1,11 +1,14 @@
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
-import { isRecord } from "effect/Predicate"
 import * as Stream from "effect/Stream"
+import { catchError } from "../../effect/runtime.js"
+import { catchStream, fromPull, fromScoped } from "../../effect/stream.js"
+import type { TimeSpan } from "../../effect/time.js"
 import { type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
 import { isOutage } from "../../model/errors/transient.js"
+import { countOf, isRecord, millisOf, onlyOptions } from "../../model/settings/checks.js"
 import { isPerPhase } from "../../model/settings/kinds.js"
 import { removeHeader, type Request } from "../../model/request/Request.js"
 import {
@@ -15,13 +18,12 @@ import {
   withHeaders,
   withSettings
 } from "../../model/request/requestValue.js"
-import { countOf, millisOf, onlyOptions } from "../../model/settings/resolve.js"
 import { filterStatusOk, type OpenResponse, text } from "../../model/response/Response.js"
 import { failWithStatus } from "../../model/response/status.js"
 import { findFields } from "../../model/secrets/fields.js"
 import { maskSecrets } from "../../model/secrets/masking.js"
 import { guessedFieldValues, headerValuesToMask, valuesToMask } from "../../model/secrets/values.js"
-import { fromPull, fromScoped, transduce } from "../../model/streams.js"
+import { transduce } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
 import { asBuffer, utf8 } from "../../protocol/bytes.js"
 import { EventStreamParser } from "../../protocol/http/eventStream.js"
@@ -43,7 +45,7 @@ export interface Event {
 /** How a stream is opened again after it ends or breaks. */
 export interface Reconnect {
   /** The wait before each attempt, until the server sends a `retry` time. Default 3 seconds. */
-  readonly delay?: Duration.DurationInput | undefined
+  readonly delay?: TimeSpan | undefined
   /** How many attempts in a row may fail to open the stream. The last one's error fails it. Default 10. */
   readonly maxAttempts?: number | undefined
 }
@@ -96,7 +98,7 @@ const asEventRequest = (request: Request, lastEventId: string | undefined): Requ
 
 /** Shows the start of the body, which is often an error that the server sent with a 200. */
 const notAnEventStream = (response: OpenResponse, type: string): Effect.Effect<never, RequestError> =>
-  Effect.catchAll(failWithStatus(response, response.body), ({ request, response: start }) => {
+  catchError(failWithStatus(response, response.body), ({ request, response: start }) => {
     const body = text(start)
     const secrets = [
       ...valuesToMask(request),
@@ -169,7 +171,7 @@ const listen = <E, R>(request: Request, options: Options<E, R>): Events<E, R> =>
         gaveEvent = true
         return event
       }),
-      Stream.catchAll((error) => (isOutage(error) && attempts < maxAttempts ? Stream.empty : Stream.fail(error)))
+      catchStream((error) => (isOutage(error) && attempts < maxAttempts ? Stream.empty : Stream.fail(error)))
     )
     const reconnection = Effect.suspend(() => {
       if (isClosed) return Effect.succeed(undefined)

@@ -3,7 +3,7 @@
 import type { Duplex } from "node:stream"
 import type { Request } from "../../model/request/Request.js"
 import type { Response } from "../../model/response/Response.js"
-import type { Phase } from "../../model/settings/resolve.js"
+import type { Phase } from "../../model/settings/kinds.js"
 import { isIdempotent } from "../../protocol/http/fields.js"
 import type { Alarm } from "../alarm.js"
 import { type BodyEncoder, BodySender, type SendState } from "./bodySender.js"

@@ -11,10 +11,12 @@ import {
 import { dirname, join } from "node:path"
 import { Error as PlatformError, FileSystem } from "@effect/platform"
 import { NodeFileSystem } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
-import { Deferred, Effect, Fiber, Stream, TestClock } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Deferred, Effect, Fiber, Stream } from "effect"
 import { Client, download, type DownloadOptions, FakeTransport, Request, type TransferProgress } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../support/downloads.js"
+import { fork, forkDetach, TestClock } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { fileServer, realWorld, seededBytes, sha256 } from "../../support/servers/files.js"
 import { freePort } from "../../support/servers/http.js"
 
@@ -71,7 +73,7 @@ describe("download", () => {
       const stalled = yield* Deferred.make<void>()
       const onProgress = ({ bytes }: TransferProgress) =>
         bytes < 5000 ? Effect.void : Deferred.succeed(stalled, undefined)
-      const fiber = yield* Effect.fork(download(server.url, path, { onProgress }))
+      const fiber = yield* fork(download(server.url, path, { onProgress }))
       yield* Effect.andThen(stalled, Fiber.interrupt(fiber))
       expect(readFileSync(path)).toEqual(old)
       expect(namesBeside(path)).toEqual(["file", "file.part", "file.part.json"])
@@ -222,7 +224,7 @@ describe("download", () => {
       const fake = FakeTransport.make(() => ({ body: Stream.concat(Stream.make("a"), Stream.never) }))
       const request = Request.deadline(Request.get("http://a.test/"), "10 seconds")
       const path = yield* oldFile
-      const onProgress = ({ bytes }: TransferProgress) => Effect.forkDaemon(TestClock.adjust(bytes * 10_000))
+      const onProgress = ({ bytes }: TransferProgress) => forkDetach(TestClock.adjust(bytes * 10_000))
       const failing = Effect.flip(Effect.uninterruptible(download(request, path, { onProgress })))
       expect(yield* failing.pipe(onFake(fake))).toMatchObject({ _tag: "TimeoutError", phase: "total" })
       expectOnly(path, old)

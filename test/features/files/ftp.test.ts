@@ -1,8 +1,9 @@
 import { statSync, writeFileSync } from "node:fs"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { Client, download, type TransferProgress, upload } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../support/downloads.js"
+import { it } from "../../support/it.js"
 import { realWorld, seededBytes, seededOffsets, sha256 } from "../../support/servers/files.js"
 import { FILE_TIME, type FtpCut, type FtpServer, ftpServer, type FtpServerOptions } from "../../support/servers/ftp.js"
 

@@ -1,11 +1,13 @@
 import { createHash } from "node:crypto"
 import { readFileSync, statSync, writeFileSync } from "node:fs"
 import { Readable } from "node:stream"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { download, Request } from "effect-requests"
 import { expectOnly, killedDownload, tempPath } from "../../support/downloads.js"
+import { fork } from "../../support/effect.js"
 import { runScript } from "../../support/examples.js"
+import { it } from "../../support/it.js"
 import { fileServer, realWorld, seededBytes, seededOffsets } from "../../support/servers/files.js"
 import { ftpServer } from "../../support/servers/ftp.js"
 import { eventually, httpServer } from "../../support/servers/http.js"
@@ -52,9 +54,9 @@ describe("a download", () => {
       const held = yield* fileServer(first, { before: (_, response) => !!(release = () => response.end(first)) })
       const other = yield* fileServer(second)
       const path = yield* tempPath
-      const child = yield* Effect.fork(runScript("test/support/scripts/download.ts", [held.url, path]))
+      const child = yield* fork(runScript("test/support/scripts/download.ts", [held.url, path]))
       yield* eventually(() => release !== undefined)
-      const waiting = yield* Effect.fork(download(other.url, path))
+      const waiting = yield* fork(download(other.url, path))
       const impatient = download(Request.deadline(Request.get(other.url), "500 millis"), path)
       expect(yield* Effect.flip(impatient)).toMatchObject({ phase: "total" })
       expect(other.requests).toEqual([])

@@ -2,10 +2,12 @@ import { appendFileSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"
 import { buffer } from "node:stream/consumers"
 import { NodeFileSystem } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { Client, FakeTransport, Request, Response, type TransferProgress, upload } from "effect-requests"
 import { tempPath } from "../../support/downloads.js"
+import { merge } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { realWorld, seededBytes, sha256 } from "../../support/servers/files.js"
 import { httpServer } from "../../support/servers/http.js"
 
@@ -85,7 +87,7 @@ describe("upload", () => {
       const { reports, onProgress } = recorder()
       const request = Request.setMethod(Request.post("http://a.test/files"), method)
       const sent = upload(yield* fileOf(Buffer.from("abc")), request, { onProgress })
-      const outcome = yield* Effect.merge(Effect.provide(sent, [fake.layer, NodeFileSystem.layer]))
+      const outcome = yield* merge(Effect.provide(sent, [fake.layer, NodeFileSystem.layer]))
       const message = expect.stringContaining(`${named} redirect to "/${statuses.indexOf(named ?? 0)}/"`) as string
       expect(outcome).toMatchObject(named === undefined ? { status: 200 } : { reason: "Redirect", message })
       expect(reports.at(-1)?.bytes).toBe(named === undefined ? 3 : 0)

@@ -1,7 +1,19 @@
-import { describe, expect, expectTypeOf, it } from "@effect/vitest"
-import { Clock, Context, Effect, Either, Exit, Fiber, Queue, Stream, TestClock } from "effect"
+import { describe, expect, expectTypeOf } from "@effect/vitest"
+import { Clock, Effect, Either, Exit, Fiber, Queue, Stream } from "effect"
 import type { HttpError, Transport } from "effect-requests"
 import { Client, FakeTransport, Interceptor, NodeTransport, Request, RequestPool, Response } from "effect-requests"
+import {
+  catchStreamCause,
+  failure,
+  fork,
+  isFailure,
+  repeatValue,
+  type Result,
+  ServiceClass,
+  success,
+  TestClock
+} from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { eventually, httpServer } from "../../support/servers/http.js"
 import { fastForward } from "../../support/timeline.js"
 
@@ -117,7 +129,7 @@ it.effect("lets no failure stop the rest, and honours each request's settings", 
 
 it.effect("sends through the client given and ambient interceptors, and shows them all in its type", () =>
   Effect.gen(function* () {
-    class Banned extends Context.Tag("Banned")<Banned, string>() {}
+    class Banned extends ServiceClass("Banned")<Banned, string>() {}
     const client = Client.use(Client.make(), (request, next) =>
       Effect.gen(function* () {
         return request.url.endsWith(yield* Banned) ? yield* Effect.fail("banned" as const) : yield* next(request)
@@ -129,16 +141,13 @@ it.effect("sends through the client given and ambient interceptors, and shows th
       Stream.Stream<RequestPool.Result<number, "banned">, "no jobs", Transport | Banned>
     >()
     expectTypeOf<RequestPool.Result<number, "banned">["result"]>().toEqualTypeOf<
-      Either.Either<Response.Response, HttpError | "banned">
+      Result<Response.Response, HttpError | "banned">
     >()
     const fake = slowFake()
     const done = yield* all(Stream.provideService(results, Banned, "/1"), fake).pipe(
       Interceptor.provide((request, next) => next(Request.setHeader(request, "X-Ambient", "yes")))
     )
-    expect(done.map(({ result }) => Either.map(result, Response.text))).toEqual([
-      Either.left("banned"),
-      Either.right("2")
-    ])
+    expect(done.map(({ result }) => Either.map(result, Response.text))).toEqual([failure("banned"), success("2")])
     expect(fake.requests.map(({ headers }) => headers.get("x-ambient"))).toEqual(["yes"])
   })
 )
@@ -173,7 +182,7 @@ describe("with endless jobs", () => {
     Effect.gen(function* () {
       const { source, jobs } = endless(1)
       const stalled = Stream.runForEach(RequestPool.run(jobs, { concurrency: 4 }), () => Effect.never)
-      yield* Effect.fork(Effect.provide(stalled, slowFake().layer))
+      yield* fork(Effect.provide(stalled, slowFake().layer))
       yield* TestClock.adjust(50)
       expect(source.taken).toBeGreaterThan(4)
       expect(source.taken).toBeLessThanOrEqual(8)
@@ -197,10 +206,10 @@ describe("with endless jobs", () => {
       let arrived = 0
       let isFinalized = false
       const server = yield* httpServer(() => arrived++)
-      const jobs = Stream.repeatValue({ request: Request.get(server.url), opaque: null }).pipe(
+      const jobs = repeatValue({ request: Request.get(server.url), opaque: null }).pipe(
         Stream.ensuring(Effect.sync(() => (isFinalized = true)))
       )
-      const fiber = yield* Effect.fork(Stream.runDrain(RequestPool.run(jobs, { concurrency: 5 })))
+      const fiber = yield* fork(Stream.runDrain(RequestPool.run(jobs, { concurrency: 5 })))
       yield* eventually(() => arrived === 5)
       yield* Fiber.interrupt(fiber)
       yield* eventually(() => server.openCount() === 0)
@@ -217,7 +226,7 @@ it.effect("gives the results of the jobs under way before the failure of their s
     }
     for (const jobs of [Stream.concat(Stream.make(job(20), job(10)), Stream.fail(new Error("no more"))), throwing()]) {
       const results = Stream.map(RequestPool.run(jobs, { concurrency: 5 }), outcomeOf)
-      const caught = Stream.catchAllCause(results, (cause) => Stream.make(String(cause).split("\n")[0]))
+      const caught = catchStreamCause(results, (cause) => Stream.make(String(cause).split("\n")[0]))
       expect(yield* all(caught, slowFake())).toEqual(["200 10", "200 20", "Error: no more"])
     }
   })
@@ -235,7 +244,7 @@ it.effect("dies of a defect in an interceptor, and leaves no work behind", () =>
 it.effect.each([0, -1, 1.5, NaN])("fails each job if the concurrency is %d", (concurrency) =>
   Effect.gen(function* () {
     const results = yield* all(RequestPool.run([job(1), job(2)], { concurrency }), slowFake())
-    const messages = results.map(({ result }) => Either.isLeft(result) && result.left.message)
+    const messages = results.map(({ result }) => isFailure(result) && result.left.message)
     expect(messages).toEqual(Array(2).fill(expect.stringContaining("RequestPool's concurrency must be")))
   })
 )

@@ -1,6 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Client, FakeTransport, Ndjson, Request } from "effect-requests"
+import { repeatValue } from "../../support/effect.js"
 import { drain } from "../../support/streams.js"
 
 const Row = Schema.Struct({ n: Schema.NumberFromString })
@@ -46,7 +47,7 @@ describe("Ndjson.values", () => {
 
   it.effect("refuses an endless line, naming it and the setting", () =>
     Effect.gen(function* () {
-      const body = Stream.concat(Stream.make('{"n":"1"}\n'), Stream.repeatValue("1".repeat(65536)))
+      const body = Stream.concat(Stream.make('{"n":"1"}\n'), repeatValue("1".repeat(65536)))
       const { items, error } = yield* rows({ body })
       expect([items, error]).toMatchObject([[{ n: 1 }], { reason: "LineTooLong" }])
       expect(error?.message).toMatch(/at line 2.*8388608 characters; raise maxLineLength/)

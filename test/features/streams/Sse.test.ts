@@ -1,6 +1,8 @@
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Stream, TestClock } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber, Stream } from "effect"
 import { Body, Client, FakeTransport, NodeTransport, Request, Sse } from "effect-requests"
+import { fork, repeatValue, TestClock } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { eventually, httpServer } from "../../support/servers/http.js"
 import { drain } from "../../support/streams.js"
 
@@ -9,9 +11,9 @@ const request = Request.get("http://api.test/events")
 const listen = (replies: ReadonlyArray<FakeTransport.Reply>, options: Sse.Options = {}, sent = request) =>
   Effect.gen(function* () {
     const fake = FakeTransport.make({ "*": replies })
-    const fiber = yield* Effect.fork(Effect.provide(drain(Sse.events(sent, options)), fake.layer))
+    const fiber = yield* fork(Effect.provide(drain(Sse.events(sent, options)), fake.layer))
     const after = (millis: number) => Effect.map(TestClock.adjust(millis), () => fake.requests.length)
-    const result = Effect.zipRight(TestClock.adjust("1 hour"), Fiber.join(fiber))
+    const result = Effect.andThen(TestClock.adjust("1 hour"), Fiber.join(fiber))
     const lastIds = () => fake.requests.map(({ headers }) => headers.get("last-event-id"))
     return { fake, after, result, lastIds }
   })
@@ -110,7 +112,7 @@ describe("Sse.events", () => {
     ["event between comments", `data: ${"x".repeat(20)}\n:${"y".repeat(65536)}\n`]
   ])("refuses an endless %s, naming the setting, and does not reconnect", ([, piece]) =>
     Effect.gen(function* () {
-      const body = Stream.concat(Stream.make("data: first\n\n"), Stream.repeatValue(piece ?? ""))
+      const body = Stream.concat(Stream.make("data: first\n\n"), repeatValue(piece ?? ""))
       const fake = FakeTransport.make({ "*": [{ body }] })
       const { items, error } = yield* Effect.provide(drain(Sse.events(request, { reconnect: true })), fake.layer)
       expect([dataOf(items), error]).toMatchObject([["first"], { reason: "EventTooLarge" }])

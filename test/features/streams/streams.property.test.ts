@@ -1,6 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Either, FastCheck, Schema, Stream } from "effect"
+import { Effect, Schema, Stream } from "effect"
 import { Ndjson, Request, Response, Sse, Transport } from "effect-requests"
+import * as FastCheck from "fast-check"
+import { getOrThrow, success } from "../../support/effect.js"
 import { cutAt, cutPlaces, mutated, runs } from "../../support/property.js"
 
 const request = Request.get("http://api.test/")
@@ -26,7 +28,7 @@ describe("under any split of the bytes", () => {
         async (sent, end, mark, places) => {
           const text = sent.map((data) => `data: ${data.replaceAll("\n", `${end}data: `)}${end}${end}`).join("")
           const got = await read(Sse.events(request), mark + text, places)
-          expect(got).toEqual(sent.map((data) => Either.right({ event: "message", data, id: undefined })))
+          expect(got).toEqual(sent.map((data) => success({ event: "message", data, id: undefined })))
         }
       ),
       runs
@@ -38,7 +40,7 @@ describe("under any split of the bytes", () => {
     FastCheck.assert(
       FastCheck.asyncProperty(values, ending, start, cutPlaces, async (lines, end, mark, places) => {
         const got = await read(Ndjson.values(request, Schema.Unknown), mark + lines.join(end), places)
-        expect(got.map((item) => JSON.stringify(Either.getOrThrow(item)))).toEqual(lines)
+        expect(got.map((item) => JSON.stringify(getOrThrow(item)))).toEqual(lines)
       }),
       runs
     ))

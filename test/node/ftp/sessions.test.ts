@@ -1,9 +1,11 @@
 import { once } from "node:events"
 import { inspect } from "node:util"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
 import { Client, Ftp, getContent, NodeTransport, putContent, Request, type Transport } from "effect-requests"
 import { bytesOf, textOf } from "../../support/data.js"
+import { fork } from "../../support/effect.js"
+import { it } from "../../support/it.js"
 import { type FtpHandler, ftpServer } from "../../support/servers/ftp.js"
 import { withLogs } from "../../support/logs.js"
 import { eventually } from "../../support/servers/http.js"
@@ -227,9 +229,7 @@ describe("the pool", () => {
           stalls = true
           const verb = { download: "RETR", upload: "STOR" }[stage]
           server.on[verb ?? stage] = (_peer, _argument, usual) => (reached++, verb && usual())
-          const fibers = yield* Effect.forEach([1, 2, 3, 4, 5], () =>
-            Effect.fork(Client.send(verb === "STOR" ? put : get))
-          )
+          const fibers = yield* Effect.forEach([1, 2, 3, 4, 5], () => fork(Client.send(verb === "STOR" ? put : get)))
           yield* eventually(() => reached === 2)
           yield* Fiber.interruptAll(fibers)
           delete server.on[verb ?? stage]

@@ -1,8 +1,7 @@
 import { createHash } from "node:crypto"
-import type { PlatformError } from "@effect/platform/Error"
-import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { type FileSystem, type PlatformError, streamFile } from "../../../effect/fileSystem.js"
 import { Fault } from "../../../protocol/fault.js"
 
 /** The digest that a downloaded file must have. */
@@ -30,11 +29,8 @@ export const digestOfFile = (
   path: string,
   algorithm: DownloadChecksum["algorithm"]
 ): Effect.Effect<string, PlatformError> =>
-  Effect.map(
-    Effect.suspend(() =>
-      Stream.runFold(fs.stream(path, { chunkSize: 1024 * 1024, bufferSize: 2 }), createHash(algorithm), (hash, chunk) =>
-        hash.update(chunk)
-      )
-    ),
-    (hash) => hash.digest("hex")
-  )
+  Effect.suspend(() => {
+    const hash = createHash(algorithm)
+    const read = Stream.runForEach(streamFile(fs, path, 1024 * 1024), (chunk) => Effect.sync(() => hash.update(chunk)))
+    return Effect.map(read, () => hash.digest("hex"))
+  })

@@ -1,9 +1,8 @@
 import { Buffer } from "node:buffer"
 import { createHash } from "node:crypto"
 import { basename, dirname, join } from "node:path"
-import type { PlatformError } from "@effect/platform/Error"
-import type { File, FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
+import { type File, type FileSystem, hasReason, type PlatformError } from "../../../effect/fileSystem.js"
 import { followLinks } from "../../../model/replaceFile.js"
 
 /** The file that a download makes, and those that it keeps beside it meanwhile. */
@@ -22,7 +21,7 @@ export const unlessMissing = <A>(
 ): Effect.Effect<A | undefined, PlatformError> =>
   Effect.catchIf(
     effect,
-    (error) => error._tag === "SystemError" && error.reason === "NotFound",
+    (error) => hasReason(error, "NotFound"),
     () => Effect.succeed(undefined)
   )
 

@@ -1,9 +1,8 @@
-import type { PlatformError } from "@effect/platform/Error"
-import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
-import { streamFile } from "../../../effect/fileSystem.js"
+import { type FileSystem, type PlatformError, streamFile } from "../../../effect/fileSystem.js"
+import { catchError, genWith } from "../../../effect/runtime.js"
 import { type HttpError, RequestError, type StatusError } from "../../../model/errors/errors.js"
 import type { Request } from "../../../model/request/Request.js"
 import type { Transport } from "../../../model/Transport.js"
@@ -42,9 +41,9 @@ export class DownloadJob<E, R> {
   }
 
   run(): Step<DownloadResult, E, R> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const current = yield* this.currentFile()
-      const attempt = Effect.catchAll(Effect.scoped(this.attempt(current)), (error) => {
+      const attempt = catchError(Effect.scoped(this.attempt(current)), (error) => {
         const backoff = this.attempts.backoffAfter(error)
         if (backoff === undefined) return Effect.fail(error)
         return Effect.as(backoff === 0 ? Effect.void : Effect.sleep(backoff), undefined)
@@ -58,7 +57,7 @@ export class DownloadJob<E, R> {
 
   /** The file that is there, if it may be kept. One that fails the checksum may not, however new it is. */
   private currentFile(): Effect.Effect<FileRequest["current"], PlatformError> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const { fs, paths, checksum, skipUnchanged } = this.plan
       const info = skipUnchanged && this.isResumable ? yield* infoOf(fs, paths.target) : undefined
       if (info === undefined || Option.isNone(info.mtime)) return undefined
@@ -69,7 +68,7 @@ export class DownloadJob<E, R> {
 
   /** Gives undefined if there is more to ask for. */
   private attempt(current: FileRequest["current"]): Step<DownloadResult | undefined, E, R | Scope.Scope> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const { client, request, decoding, checksum, fs, paths, partial } = this.plan
       const wanted = { request, checksum: checksum && `${checksum.algorithm}:${checksum.hex}` }
       const stored = yield* partial.resumePoint(wanted)
@@ -103,7 +102,7 @@ export class DownloadJob<E, R> {
   }
 
   private save(content: Content): Effect.Effect<number, HttpError | PlatformError, Scope.Scope> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const { request, partial, onProgress } = this.plan
       const { start, total, state } = content
       const file = yield* start === 0 ? partial.create(state) : partial.reopen(start)
@@ -121,7 +120,7 @@ export class DownloadJob<E, R> {
 
   /** False if the checksum fails where the fault may lie in something old: an earlier piece, or a cache's copy. */
   private verify({ start, response }: Content): Effect.Effect<boolean, RequestError | PlatformError> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const { fs, paths, partial, request, checksum } = this.plan
       if (checksum === undefined) return true
       const found = yield* digestOfFile(fs, paths.partial, checksum.algorithm)

@@ -3,12 +3,11 @@
 import { randomUUID } from "node:crypto"
 import { hostname } from "node:os"
 import process from "node:process"
-import { type PlatformError, SystemError } from "@effect/platform/Error"
-import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
+import { type FileSystem, hasReason, type PlatformError, systemError } from "../../../effect/fileSystem.js"
 import { codeOf } from "../../../protocol/fault.js"
 import { infoOf, unlessMissing } from "./destination.js"
 
@@ -74,22 +73,21 @@ export const acquireLock = (fs: FileSystem, path: string): Effect.Effect<Lock, P
     ).pipe(
       Effect.as(true),
       Effect.catchIf(
-        (error) => error._tag === "SystemError" && error.reason === "AlreadyExists",
+        (error) => hasReason(error, "AlreadyExists"),
         () => Effect.succeed(false)
       ),
       Effect.uninterruptible
     )
 
-    yield* Effect.addFinalizer(() => Effect.ignore(Effect.whenEffect(release, isHeld)))
+    yield* Effect.addFinalizer(() => Effect.ignore(Effect.flatMap(isHeld, (held) => (held ? release : Effect.void))))
     while (!(yield* create)) yield* (yield* isAbandoned(fs, path)) ? release : Effect.sleep(POLL_INTERVAL)
     const touch = Effect.ignore(Effect.suspend(() => fs.utimes(path, new Date(), new Date())))
     yield* Effect.forkScoped(Effect.interruptible(Effect.forever(Effect.delay(touch, HEARTBEAT_INTERVAL))))
 
     const lost = (): PlatformError =>
-      new SystemError({
+      systemError("Busy", {
         module: "FileSystem",
         method: "download",
-        reason: "Busy",
         pathOrDescriptor: path,
         description: "another download took over this file; let it finish, or try again"
       })

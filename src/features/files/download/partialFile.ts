@@ -1,10 +1,10 @@
 // The files of an unfinished download. The process may be killed between any two steps, so the order keeps one thing
 // true: if the state file exists, the partial file holds the start of the file that the state describes.
-import type { PlatformError } from "@effect/platform/Error"
-import type { File, FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
+import { type File, type FileSystem, type PlatformError, seek } from "../../../effect/fileSystem.js"
+import { genWith } from "../../../effect/runtime.js"
 import { RequestError } from "../../../model/errors/errors.js"
 import { type Destination, infoOf, unlessMissing } from "./destination.js"
 import type { Lock } from "./lock.js"
@@ -30,7 +30,7 @@ export class PartialFile {
 
   /** Where this request may resume from, if anywhere. */
   resumePoint({ request, checksum }: Wanted): Effect.Effect<ResumePoint | undefined, PlatformError | RequestError> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const { fs, paths } = this
       const text = yield* unlessMissing(fs.readFileString(paths.state))
       if (text === undefined) return undefined
@@ -51,7 +51,7 @@ export class PartialFile {
 
   /** Starts a new partial file. The old one is unlinked and not emptied, in case a former owner still has it open. */
   create(state: ResumeState | undefined): Effect.Effect<File, PlatformError, Scope.Scope> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const { fs, paths } = this
       yield* this.discard()
       // What replaces a private file is private from its first byte.
@@ -65,12 +65,12 @@ export class PartialFile {
 
   reopen(offset: number): Effect.Effect<File, PlatformError, Scope.Scope> {
     const opened = Effect.andThen(this.lock.assertHeld, this.fs.open(this.paths.partial, { flag: "r+" }))
-    return Effect.tap(opened, (file) => file.seek(offset, "start"))
+    return Effect.tap(opened, (file) => seek(file, offset))
   }
 
   /** Comes before the bytes that the old state would not cover. */
   replaceState(state: ResumeState): Effect.Effect<void, PlatformError> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       yield* this.lock.assertHeld
       yield* this.fs.remove(this.draftState, { force: true })
       yield* this.writeState(state, (yield* this.fs.stat(this.paths.partial)).mode)
@@ -86,12 +86,13 @@ export class PartialFile {
   /** Removes what this download wrote, if no later one could use it. */
   removeIfUnresumable(): Effect.Effect<void> {
     if (!this.hasCreated) return Effect.void
-    return Effect.ignore(Effect.unlessEffect(this.discard(), this.fs.exists(this.paths.state)))
+    const isResumable = this.fs.exists(this.paths.state)
+    return Effect.ignore(Effect.flatMap(isResumable, (keeps) => (keeps ? Effect.void : this.discard())))
   }
 
   /** Puts the partial file in the target's place, with the owner and permissions of the file that was there. */
   commit(modified: number | undefined): Effect.Effect<void, PlatformError> {
-    return Effect.gen(this, function* () {
+    return genWith(this, function* () {
       const { fs, paths } = this
       yield* this.lock.assertHeld
       if (modified !== undefined) yield* fs.utimes(paths.partial, new Date(), new Date(modified))

@@ -2,6 +2,7 @@
 // the file's size and time are asked for first, and compared here.
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { catchError } from "../../../effect/runtime.js"
 import { type HttpError, RequestError, StatusError } from "../../../model/errors/errors.js"
 import * as Request from "../../../model/request/Request.js"
 import { leavesHeader } from "../../../model/request/requestValue.js"
@@ -83,7 +84,7 @@ const httpRequestOf = (wanted: FileRequest): Request.Request => {
 
 /** A client may fail on every status other than 2xx, but these two are answers to our conditions. */
 const open = <E, R>(client: Client<E, R>, request: Request.Request): Fetching<OpenResponse, E, R> =>
-  Effect.catchAll(client.open(request), (error) =>
+  catchError(client.open(request), (error) =>
     error instanceof StatusError && (error.status === 304 || error.status === 416)
       ? Effect.succeed(toOpenResponse(error.response))
       : Effect.fail(error)

@@ -1,9 +1,9 @@
 // What is stored beside a partial file, to tell later whether the server still has the file that it is the start of.
 // Users keep this on disk, so a change to its meaning needs a new version.
 import { createHash } from "node:crypto"
-import { isRecord } from "effect/Predicate"
 import { urlWithoutSecrets } from "../../../model/secrets/masking.js"
 import type { Request } from "../../../model/request/Request.js"
+import { isRecord } from "../../../model/settings/checks.js"
 import { splitAt } from "../../../protocol/url/url.js"
 import { FINGERPRINT } from "./fingerprint.js"
 

@@ -1,9 +1,10 @@
 import { existsSync, readFileSync } from "node:fs"
 import { brotliCompressSync, gzipSync } from "node:zlib"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { download, Request } from "effect-requests"
 import { expectOnly, tempPath } from "../../../support/downloads.js"
+import { it } from "../../../support/it.js"
 import { fileServer, realWorld, seededBytes, sha256 } from "../../../support/servers/files.js"
 
 const tar = seededBytes(20_000)

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { FastCheck as fc } from "effect"
+import * as fc from "fast-check"
 import { decodeState, encodeState } from "../../../../src/features/files/download/resumeState.js"
 import { parseContentRange } from "../../../../src/features/files/download/validators.js"
 import { mutated, runs } from "../../../support/property.js"

@@ -1,9 +1,11 @@
 import { readFileSync, utimesSync, writeFileSync } from "node:fs"
 import { hostname } from "node:os"
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, TestClock } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber } from "effect"
 import { download, Request } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
+import { fork, TestClock } from "../../../support/effect.js"
+import { it } from "../../../support/it.js"
 import { fileServer, realWorld, seededBytes } from "../../../support/servers/files.js"
 import { eventually } from "../../../support/servers/http.js"
 
@@ -46,7 +48,7 @@ describe("two downloads to one path", () => {
         yield* eventually(() => server.requests.length > 0)
       }
       const request = Request.deadline(Request.get(server.url), "1 second")
-      const waiting = yield* Effect.fork(Effect.flip(Effect.uninterruptible(download(request, path))))
+      const waiting = yield* fork(Effect.flip(Effect.uninterruptible(download(request, path))))
       yield* Effect.forkScoped(Effect.forever(TestClock.adjust("1 second")))
       expect(yield* Fiber.join(waiting)).toMatchObject({ phase: "total" })
       expect(namesBeside(path)).toContain("file.part.lock")

@@ -1,9 +1,10 @@
 import { appendFileSync, existsSync, writeFileSync } from "node:fs"
 import { gzipSync } from "node:zlib"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { download, Request } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
+import { it } from "../../../support/it.js"
 import {
   fileServer,
   type FileSite,

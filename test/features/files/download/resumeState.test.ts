@@ -2,10 +2,12 @@ import { createHash } from "node:crypto"
 import { copyFileSync, readFileSync, writeFileSync } from "node:fs"
 import { inspect } from "node:util"
 import { NodeFileSystem } from "@effect/platform-node"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted, Stream } from "effect"
 import { download, FakeTransport, Request } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
+import { merge } from "../../../support/effect.js"
+import { it } from "../../../support/it.js"
 
 const URL_OF_FIXTURE = "https://files.test/greeting.txt"
 const whole = Buffer.from("hello there\n")
@@ -26,7 +28,7 @@ const run = (path: string, reply: FakeTransport.Reply, request = Request.get(URL
   const fake = FakeTransport.make(() => reply)
   return download(request, path, { retries: 0 }).pipe(
     Effect.provide([fake.layer, NodeFileSystem.layer]),
-    Effect.merge,
+    merge,
     Effect.map((outcome) => ({ outcome, sent: fake.requests.map((sent) => Object.fromEntries(sent.headers)) }))
   )
 }
