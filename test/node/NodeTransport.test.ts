@@ -1,6 +1,7 @@
-import { expect, it } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { getContent, NodeTransport } from "effect-requests"
+import { it } from "../support/it.js"
 import { OK, rawServer } from "../support/servers/http.js"
 
 it.scopedLive.each<[unknown, string]>([
