@@ -6,6 +6,7 @@ import { refusing } from "../model/errors/failures.js"
 import { countOf, millisOf, onlyOptions } from "../model/settings/checks.js"
 import type { ConnectionSettings } from "../model/settings/settings.js"
 import { CONNECTION_SETTINGS } from "../model/settings/table.js"
+import { transportGuards } from "../model/settings/transportGuard.js"
 import { Transport } from "../model/Transport.js"
 import { Connector } from "./connector/connector.js"
 import { proxiesFromEnvironment } from "./connector/proxyEnvironment.js"
@@ -47,7 +48,9 @@ export const layerWith = (options: Options): Layer.Layer<Transport> =>
         catch: (fault): Transport => ({ exchange: refusing(fault) })
       })
       yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
-      return Transport.of({ exchange: (request, scope) => runExchange(drivers, request, scope) })
+      const transport = Transport.of({ exchange: (request, scope) => runExchange(drivers, request, scope) })
+      if (options.allowAddress !== undefined) transportGuards.set(transport, options.allowAddress)
+      return transport
     }).pipe(catchError(Effect.succeed))
   )
 

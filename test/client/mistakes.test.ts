@@ -96,7 +96,11 @@ const mistakes: ReadonlyArray<Mistake> = [
   ["an interceptor that was not run", () => through(Effect.succeed(loose(RateLimit.make({ limit: 1 })))), "run that"],
   ["baseURL", () => Client.make(loose({ baseURL: url })).send(Request.get("/a")), `no option "baseURL"`],
   ["a URL as a client's options", () => Client.make(loose(url)).send(get), "must be an object"],
-  ["Node's TLS options", () => post(Request.tls(loose({ minVersion: "TLSv1.3" }))), `no option "minVersion"`],
+  [
+    "Node's TLS options",
+    () => post(Request.tls(loose({ secureProtocol: "TLSv1_2_method" }))),
+    `no option "secureProtocol"`
+  ],
   ["a misspelt retry", () => through(Effect.succeed(Retry.transient(loose({ retries: 1 })))), `no option "retries"`],
   ["a count as Retry's options", () => through(Effect.succeed(Retry.transient(loose(5)))), "must be an object"],
   ["a misspelt rate", () => through(RateLimit.make(loose({ limit: 1, per: 5 }))), `no option "per"`],

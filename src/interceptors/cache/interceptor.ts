@@ -1,7 +1,9 @@
 // Serves a request from the store if the entry is fresh, else from the server, by a conditional request if possible.
 import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import { catchError, getLocal } from "../../effect/runtime.js"
+import * as Option from "effect/Option"
+import { catchError, getLocal, withContext } from "../../effect/runtime.js"
 import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
 import { unpackError } from "../../model/errors/foreignErrors.js"
 import { HeadersValue } from "../../model/headers/headersValue.js"
@@ -9,11 +11,13 @@ import type { Interceptor, Next } from "../../model/Interceptor.js"
 import { withFinalStep } from "../../model/request/finalSteps.js"
 import { prepare, type Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
-import { withHeaders } from "../../model/request/requestValue.js"
+import { withHeaders, withSettings } from "../../model/request/requestValue.js"
 import { discardBody } from "../../model/response/bodyScope.js"
 import { discardingBodyIf, isBodyDiscarded } from "../../model/response/discardedBody.js"
 import * as Response from "../../model/response/Response.js"
 import { withBytes, withHead } from "../../model/response/responseValue.js"
+import { transportGuards } from "../../model/settings/transportGuard.js"
+import { Transport } from "../../model/Transport.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
 import { isHttp } from "../../protocol/url/url.js"
 import { withCacheOutcome } from "../besideCache.js"
@@ -66,11 +70,11 @@ const forward = (lookup: Lookup, next: Next): Outcome =>
 const withAge = (prepared: Prepared, entry: Entry, now: number, outcome: string): Response.Response =>
   toResponse(prepared, entry, outcome, ["Age", String(ageOf(entry, now))])
 
-/** A rejected certificate or an exceeded limit is no outage, and a stale response must not hide it. */
+/** A rejected certificate, a blocked address or an exceeded limit is no outage, and a stale response must not hide it. */
 const isOutage = (error: HttpError): boolean =>
   error._tag === "RequestError"
     ? ["Io", "Truncated"].includes(error.reason) || unpackError(error) instanceof CircuitOpenError
-    : !("reason" in error && error.reason === "Tls")
+    : !("reason" in error && (error.reason === "Tls" || error.reason === "Blocked"))
 
 const revalidate = (lookup: Lookup, entry: Entry, directives: Directives, next: Next): Outcome =>
   Effect.gen(function* () {
@@ -161,10 +165,25 @@ const serve = (cache: Cache, given: Request, request: Request, next: Next): Outc
   )
 }
 
+/** With its transport's `allowAddress` as its own, a request is not served what was fetched without that. */
+const guarded = (request: Request, context: Context.Context<never>): Request => {
+  const transport = Option.getOrUndefined(Context.getOption(context, Transport))
+  const allowAddress = transport && transportGuards.get(transport)
+  return allowAddress === undefined || request.settings.allowAddress !== undefined
+    ? request
+    : withSettings(request, { allowAddress })
+}
+
 /** Who asks is known only once auth, cookies and every interceptor have run, so the work waits for the end of the hop. */
 export const cacheInterceptor =
   (cache: Cache): Interceptor =>
   (given, next) =>
     Effect.flatMap(getLocal(cache.storage.isInUse), (isStoresOwn) =>
-      next(isStoresOwn ? given : withFinalStep(given, "cache", (request, send) => serve(cache, given, request, send)))
+      next(
+        isStoresOwn
+          ? given
+          : withFinalStep(given, "cache", (request, send) =>
+              withContext((context) => serve(cache, given, guarded(request, context), send))
+            )
+      )
     )

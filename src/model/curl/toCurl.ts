@@ -1,14 +1,15 @@
 import { dual } from "effect/Function"
 import { Fault, messageOf } from "../../protocol/fault.js"
+import { fieldValue } from "../../protocol/http/fields.js"
 import { textWord } from "../../protocol/text/shell.js"
-import { isHttp, splitAt } from "../../protocol/url/url.js"
+import { hostAndPort, isHttp, splitAt } from "../../protocol/url/url.js"
 import { NO_BODY } from "../body/bodyValue.js"
 import { type CurlBody, curlBody } from "./body.js"
 import { connectionWords } from "./connection.js"
 import { authWords, compressionWords, headersWords, withoutSpentDigest } from "./headers.js"
 import { RequestError } from "../errors/errors.js"
-import { loginWords, type Show } from "../settings/curlOptions.js"
 import { fillFtpOptions } from "../settings/ftpOptions.js"
+import { headerWords, loginWords, type Show } from "../settings/curlOptions.js"
 import { maskText, maskUrl } from "../secrets/masking.js"
 import { valuesToMask } from "../secrets/values.js"
 import { withCookieHeader } from "../request/cookieHeader.js"
@@ -91,6 +92,25 @@ const ftpCommand = ({ prepared, show, secrets }: Printing): Command => {
   return { body, words }
 }
 
+/** curl takes the name for TLS from the URL. So the URL gets `tls.servername`, and the connection is sent elsewhere. */
+const destinationOf = ({
+  request: { settings, headers },
+  target,
+  fields
+}: Prepared): { origin: string; words: Array<string> } => {
+  const name = settings.tls?.servername
+  const hasTls = target.scheme === "ftp" ? settings.ftp?.explicitTls === true : target.scheme !== "http"
+  if (name === undefined || !hasTls) return { origin: target.origin, words: [] }
+  const named = hostAndPort(name, target.port)
+  const host = isHttp(target) && !headers.has("host") ? fieldValue(fields, "host") : undefined
+  // FTP's data connections have other ports.
+  const from = isHttp(target)
+    ? `${named}:${hostAndPort(target.host, target.port)}`
+    : `${name}::${hostAndPort(target.host, 0).slice(0, -1)}`
+  const words = ["--connect-to", textWord(from), ...(host === undefined ? [] : headerWords("Host", host))]
+  return { origin: `${target.scheme}://${named}`, words }
+}
+
 const commandFor = (given: Request, reveals: boolean): string => {
   const prepared = prepare(withCookieHeader(withoutSpentDigest(given), ""))
   if (prepared instanceof RequestError) throw cannot(prepared.description)
@@ -98,14 +118,18 @@ const commandFor = (given: Request, reveals: boolean): string => {
   const show: Show = reveals ? reveal : () => MASK
   const printing = { prepared, show, secrets: reveals ? undefined : valuesToMask(request) }
   const { body, words } = isHttp(target) ? httpCommand(printing) : ftpCommand(printing)
-  const url = target.origin + target.path
+  const destination = destinationOf(prepared)
+  const url = destination.origin + target.path
+  const keyLog = request.settings.tls?.keyLog
   const line = [
+    ...(keyLog === undefined ? [] : [`SSLKEYLOGFILE=${textWord(keyLog)}`]),
     "curl",
     textWord(reveals ? url : maskUrl(request, url)),
     // Brackets and braces are patterns to curl, in a URL and in the name of an upload.
     ...(/[[\]{}]/.test(url) || body?.isUpload ? ["--globoff"] : []),
     ...(/%2e/i.test(url) ? ["--path-as-is"] : []),
     ...words,
+    ...destination.words,
     ...connectionWords(request.settings, show)
   ].join(" ")
   return body?.source === undefined ? line : `${body.source} | ${line}`

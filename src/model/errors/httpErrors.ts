@@ -18,7 +18,7 @@ export const withMessage = <A extends Common>(fields: A): A & { readonly message
 }
 
 interface ConnectFields extends Common {
-  readonly reason: "Dns" | "Refused" | "Unreachable" | "Tls" | "Proxy"
+  readonly reason: "Dns" | "Refused" | "Unreachable" | "Tls" | "Proxy" | "Blocked"
   /** The errno or OpenSSL code, such as `ECONNREFUSED` or `CERT_HAS_EXPIRED`. */
   readonly code?: string | undefined
   /** The status with which a proxy refused a tunnel. */

@@ -37,6 +37,7 @@ export const isTransientFailure = (given: Failure): boolean => {
     case "TimeoutError":
       return true
     case "ConnectError":
+      if (failure.reason === "Blocked") return false
       if (failure.reason === "Tls") return BROKEN_HANDSHAKES.includes(failure.code ?? "")
       return failure.status === undefined || HTTP_STATUSES.includes(failure.status)
     case "RequestError":

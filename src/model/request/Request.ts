@@ -31,6 +31,7 @@ export type { Request }
 export type { Params } from "../params.js"
 export type { Secret } from "../secrets/secret.js"
 export type {
+  AllowAddress,
   Auth,
   FtpOptions,
   Lookup,
@@ -213,12 +214,22 @@ export const decompress: Setter<"decompress"> = setter("decompress")
 export const expectContinue: Setter<"expectContinue"> = setter("expectContinue")
 /** Logs the wire: 1 heads, 2 adds body sizes, 3 adds a hex dump. */
 export const verbosity: Setter<"verbosity"> = setter("verbosity")
-/** Goes through an http, https, socks5 or socks5h proxy, or with false through none. */
+/** Goes through an HTTP or SOCKS proxy, or with false through none. */
 export const proxy: Setter<"proxy"> = setter("proxy")
-/** Sets a private CA, a client certificate, or whether the peer is verified. */
+/** Sets headers for an HTTP proxy. */
+export const proxyHeaders: Setter<"proxyHeaders"> = setter("proxyHeaders")
+/** With "digest", an HTTP proxy is never sent Basic credentials. */
+export const proxyAuth: Setter<"proxyAuth"> = setter("proxyAuth")
+/** Sets what is trusted, a client certificate, and the versions and ciphers of TLS. */
 export const tls: Setter<"tls"> = setter("tls")
-/** Connects from a local address or port. */
+/** Connects from a local address, port or range of ports. */
 export const bind: Setter<"bind"> = setter("bind")
+/** Limits the IP addresses that are dialled, on every hop. "public" is for URLs that come from users. */
+export const allowAddress: Setter<"allowAddress"> = setter("allowAddress")
+/** Limits the time that resolving a name may take. */
+export const dnsTimeout: Setter<"dnsTimeout"> = setter("dnsTimeout")
+/** With false, TCP may gather small writes. */
+export const noDelay: Setter<"noDelay"> = setter("noDelay")
 /** Resolves host names with a function of your own. */
 export const lookup: Setter<"lookup"> = setter("lookup")
 /** Opens connections with a function of your own. */

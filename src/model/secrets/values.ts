@@ -1,5 +1,5 @@
 // Finds the values in a request that must not be shown, and the ways in which they may be spelt.
-import type * as Redacted from "effect/Redacted"
+import * as Redacted from "effect/Redacted"
 import { bytesToByteText, toByteText } from "../../protocol/text/byteText.js"
 import { parseProxyUrl } from "../../protocol/url/proxyUrl.js"
 import { encodeQueryText, percentDecode } from "../../protocol/url/url.js"
@@ -24,6 +24,7 @@ export interface RequestLike {
     readonly auth?: Auth | undefined
     readonly cookies?: Readonly<Record<string, Secret>> | undefined
     readonly proxy?: Secret | false | undefined
+    readonly proxyHeaders?: Readonly<Record<string, Secret>> | undefined
   }
 }
 
@@ -64,17 +65,23 @@ const proxySecrets = (proxy: Secret): Array<string> => {
   }
 }
 
+/** The secret values among the headers for a proxy. */
+export const proxyHeaderSecrets = (headers: RequestLike["settings"]["proxyHeaders"]): Array<string> =>
+  Object.entries(headers ?? {}).flatMap(([name, value]) =>
+    Redacted.isRedacted(value) ? secretsInHeader(name, reveal(value)) : []
+  )
+
 /** The values that were given as Redacted for its URL, and the secrets of an origin that it has left. */
 export const markedValues = (request: RequestLike): Array<string> => (request as Internals).extras.secrets.map(reveal)
 
 const ownSecrets = (request: RequestLike): Array<string> => {
-  const { auth, cookies, proxy } = request.settings
+  const { auth, cookies, proxy, proxyHeaders } = request.settings
   const held = [...((request as Internals).body?.parts?.secrets ?? []), ...Object.values(cookies ?? {})]
   const secrets = markedValues(request).concat(held.map(reveal), headerSecrets(request.headers))
   for (const [, name = "", value = ""] of request.url.matchAll(PARAMETER)) {
     if (isSecretParameter(name)) secrets.push(value, percentDecode(value))
   }
-  return secrets.concat(authSecrets(auth), proxy ? proxySecrets(proxy) : [])
+  return secrets.concat(authSecrets(auth), proxy ? proxySecrets(proxy) : [], proxyHeaderSecrets(proxyHeaders))
 }
 
 /** A redirect may drop a body or a URL, whose values the next server could still repeat. */

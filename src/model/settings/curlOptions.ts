@@ -6,7 +6,8 @@ import { parseProxyUrl } from "../../protocol/url/proxyUrl.js"
 import { encodeQueryText, hostAndPort } from "../../protocol/url/url.js"
 import { reveal, type Secret } from "../secrets/secret.js"
 import { pemText } from "./kinds.js"
-import type { Pem, Settings } from "./settings.js"
+import { asksForOldTls } from "./networkKinds.js"
+import type { Pem, Settings, TlsOptions, TlsVersion } from "./settings.js"
 
 /** Gives a secret, or its mask. */
 export type Show = (secret: Secret) => string
@@ -49,21 +50,50 @@ export const formatWords = (option: string, pem: Pem): Array<string> => {
   return [option, [2, 1, 3].every((byte, at) => bytes[start + at] === byte) ? "P12" : "DER"]
 }
 
+const versionNumber = (version: TlsVersion): string => (version === "TLSv1" ? "1.0" : version.slice(-3))
+
+export const versionWords = (tls: TlsOptions): Array<string> => {
+  const { maxVersion, minVersion = asksForOldTls(tls) ? maxVersion : undefined } = tls
+  return [
+    ...(minVersion === undefined ? [] : [`--tlsv${versionNumber(minVersion)}`]),
+    ...(maxVersion === undefined ? [] : ["--tls-max", versionNumber(maxVersion)]),
+    ...(asksForOldTls(tls) && tls.ciphers === undefined ? ["--ciphers", "DEFAULT@SECLEVEL=0"] : [])
+  ]
+}
+
+/** Node takes the ciphers of TLS 1.3 in the same list as the others, and curl in one of their own. */
+export const cipherWords = (ciphers: string): Array<string> => {
+  const words = (option: string, isTls13: boolean): Array<string> => {
+    const names = ciphers.split(":").filter((name) => /^!?TLS_/.test(name) === isTls13)
+    return names.length === 0 ? [] : [option, textWord(names.join(":"))]
+  }
+  return [...words("--ciphers", false), ...words("--tls13-ciphers", true)]
+}
+
 export const bindWords = (bind: Settings["bind"]): Array<string> => {
-  const { address, port } = typeof bind === "string" ? { address: bind, port: undefined } : (bind ?? {})
+  const { address, port, lastPort }: Exclude<typeof bind, string> =
+    typeof bind === "string" ? { address: bind } : (bind ?? {})
   return [
     ...(address === undefined ? [] : ["--interface", textWord(address)]),
-    ...(port ? ["--local-port", textWord(String(port))] : [])
+    ...(port ? ["--local-port", textWord(lastPort === undefined ? String(port) : `${port}-${lastPort}`)] : [])
   ]
 }
 
 export const secondsWords = (option: string, millis: number): Array<string> =>
   millis === Infinity ? [] : [option, String(Math.max(Math.ceil(millis), 1) / 1000)]
 
+// To curl, "Name:" removes a header and "Name;" sends an empty one.
+const headerLine = (name: string, value: string): string => (value === "" ? `${name};` : `${name}: ${value}`)
+
+export const proxyHeaderWords = (headers: Readonly<Record<string, Secret>>, show: Show): Array<string> =>
+  Object.entries(headers).flatMap(([name, value]) => [
+    "--proxy-header",
+    textWord(headerLine(name, Redacted.isRedacted(value) ? show(value) : value))
+  ])
+
 export const headerWords = (name: string, value: string): Array<string> => [
   /^proxy-authorization$/i.test(name) ? "--proxy-header" : "-H",
-  // To curl, "Name:" removes a header and "Name;" sends an empty one.
-  shellWord(value === "" ? `${name};` : `${name}: ${value}`)
+  shellWord(headerLine(name, value))
 ]
 
 export const loginWords = (user: string, shownPassword: string): Array<string> => {

@@ -23,16 +23,16 @@ export interface Kind<A, Resolved = A> {
 
 type Given<Name extends keyof Settings> = Exclude<Settings[Name], undefined>
 
-const must =
+export const must =
   <A>(expected: string, fits: (value: unknown) => boolean) =>
   (value: A, name: string): A => {
     if (fits(value)) return value
     throw invalid(name, expected)
   }
 
-const isText = (value: unknown): value is string => typeof value === "string"
+export const isText = (value: unknown): value is string => typeof value === "string"
 
-const unwrap = (value: unknown): unknown => (Redacted.isRedacted(value) ? Redacted.value(value) : value)
+export const unwrap = (value: unknown): unknown => (Redacted.isRedacted(value) ? Redacted.value(value) : value)
 
 /** Merges two records a key at a time. What is no record is kept as it is, to be refused at the send. */
 export const overlay = <A>(base: A, over: A): A => {
@@ -135,30 +135,21 @@ export const proxy: Kind<Given<"proxy">> = {
   codec: Codec.either((value) => value === false, Codec.literal([false] as const), Codec.revealed)
 }
 
-export const localAddress: Kind<Given<"bind">> = {
-  resolve: must("an IP address or { address, port }", (value) => isText(value) || isRecord(value) || value === null),
-  codec: Codec.either(
-    isText,
-    Codec.text,
-    Codec.struct<Exclude<Given<"bind">, string>>({ address: Codec.text, port: Codec.integer })
-  )
-}
-
 const isCookieValue = (value: unknown): boolean =>
   ["string", "number", "boolean", "bigint"].includes(typeof unwrap(value))
 
 /** A Map, a Promise and a Redacted have no keys, and must not pass for an empty record. */
-const isCookieRecord = (value: unknown): value is Given<"cookies"> =>
+export const isPlainRecord = (value: unknown): value is Readonly<Record<string, Secret>> =>
   isRecord(value) && !(Symbol.iterator in value || Symbol.toStringTag in value || Redacted.isRedacted(value))
 
 export const cookies: Kind<Given<"cookies">> = {
   resolve: must(
     "a record of names and strings",
-    (value) => value === null || (isCookieRecord(value) && Object.values(value).every(isCookieValue))
+    (value) => value === null || (isPlainRecord(value) && Object.values(value).every(isCookieValue))
   ),
-  merge: (base, over) => (isCookieRecord(over) ? overlay(base, over) : over),
+  merge: (base, over) => (isPlainRecord(over) ? overlay(base, over) : over),
   conceal: (value) =>
-    isCookieRecord(value)
+    isPlainRecord(value)
       ? Object.fromEntries(Object.entries(value).map(([name, item]) => [name, conceal(item)]))
       : value,
   holdsSecret: (value) => isRecord(value) && Object.keys(value).length > 0,

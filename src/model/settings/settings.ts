@@ -21,6 +21,9 @@ export interface PhaseTimeouts {
 /** PEM text, or the bytes or path of a PEM, DER or PKCS#12 file. */
 export type Pem = string | Uint8Array | Redacted.Redacted<string | Uint8Array>
 
+/** A version of TLS, as Node names it. */
+export type TlsVersion = "TLSv1" | "TLSv1.1" | "TLSv1.2" | "TLSv1.3"
+
 /** How a TLS connection is verified, and how it identifies the client. */
 export interface TlsOptions {
   /** Certificates to trust besides the default roots. An issuing CA is enough without its root. */
@@ -33,6 +36,20 @@ export interface TlsOptions {
   readonly passphrase?: Secret | undefined
   /** False turns off the checks of the chain and the host name. */
   readonly verifyPeer?: boolean | undefined
+  /** False trusts only `ca`. Default true. */
+  readonly defaultRoots?: boolean | undefined
+  /** The server's own key must be one of these. Each is `sha256/` and the Base64 digest of a public key (SPKI). */
+  readonly pins?: ReadonlyArray<string> | undefined
+  /** The name to send in the handshake and to check the certificate against. Default: the URL's host. */
+  readonly servername?: string | undefined
+  /** Default: Node's, which is "TLSv1.2". */
+  readonly minVersion?: TlsVersion | undefined
+  /** Default: Node's, which is "TLSv1.3". */
+  readonly maxVersion?: TlsVersion | undefined
+  /** The ciphers to offer, in OpenSSL's format. Default: Node's. */
+  readonly ciphers?: string | undefined
+  /** The path of a file to which the secrets of each session are added, for Wireshark. Only its owner can read it. */
+  readonly keyLog?: string | undefined
 }
 
 /** A Node `Duplex`, such as a `net.Socket`. Only a little of it is spelled out, so that these types need no Node types. */
@@ -45,18 +62,41 @@ export interface SocketLike {
 export type SocketFactory = (endpoint: {
   readonly host: string
   readonly port: number
+  /** That of the URL, such as "https", or of the proxy if the connection is to one. The library always gives it. */
+  readonly scheme?: string
 }) => SocketLike | undefined | PromiseLike<SocketLike | undefined>
 
 /** Gives the IP addresses of a host name. */
 export type Lookup = (host: string) => ReadonlyArray<string> | PromiseLike<ReadonlyArray<string>>
 
+/** Which IP addresses may be dialled: those of the public internet, or those for which a function gives true. */
+export type AllowAddress =
+  "public" | ((address: string, endpoint: { readonly host: string; readonly port: number }) => boolean)
+
 /** The settings that shape a connection. Requests share a connection only if they agree on all of them. */
 export interface ConnectionSettings {
-  /** An http, https, socks5 or socks5h URL, or false for none. Default: from the environment. */
+  /** An http, https, socks4, socks4a, socks5 or socks5h URL, or false for none. Default: from the environment. */
   readonly proxy?: Secret | false | undefined
+  /** Headers for an HTTP proxy. They never go into a tunnel, nor to a server that is reached without one. */
+  readonly proxyHeaders?: Readonly<Record<string, Secret>> | undefined
+  /** "auto" sends an HTTP proxy Basic credentials until it asks for Digest, and "digest" never does. Default "auto". */
+  readonly proxyAuth?: "auto" | "digest" | undefined
   readonly tls?: TlsOptions | undefined
-  /** The local address, or address and port, to connect from. */
-  readonly bind?: string | { readonly address?: string | undefined; readonly port?: number | undefined } | undefined
+  /** The local address, or address and port, to connect from. With `lastPort`, the first free port up to that one. */
+  readonly bind?:
+    | string
+    | {
+        readonly address?: string | undefined
+        readonly port?: number | undefined
+        readonly lastPort?: number | undefined
+      }
+    | undefined
+  /** Judges each address after DNS and before connecting. Default: all are allowed. */
+  readonly allowAddress?: AllowAddress | undefined
+  /** The longest that resolving a name may take, within the `connect` timeout. Default: that timeout alone. */
+  readonly dnsTimeout?: TimeSpan | undefined
+  /** False lets TCP gather small writes (Nagle's algorithm). Default true. */
+  readonly noDelay?: boolean | undefined
   readonly lookup?: Lookup | undefined
   readonly socketFactory?: SocketFactory | undefined
   /** The path of a Unix socket to connect to instead of the URL's host. */

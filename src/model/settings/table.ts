@@ -2,11 +2,23 @@
 // that uses it. Client defaults, the keys of the pool and the cache, stored requests, `toCurl` and what a transport
 // refuses all follow the row. A stored request lists its settings in this order.
 import { MAX_BYTES_LENGTH, MAX_STRING_LENGTH } from "../../protocol/bytes.js"
+import { Fault } from "../../protocol/fault.js"
 import { textWord } from "../../protocol/text/shell.js"
 import { reveal } from "../secrets/secret.js"
 import { anyAuth, authRowOf } from "./auth.js"
-import { bindWords, formatWords, pemWords, proxyWords, secondsWords } from "./curlOptions.js"
+import { isRecord } from "./checks.js"
+import {
+  bindWords,
+  cipherWords,
+  formatWords,
+  pemWords,
+  proxyHeaderWords,
+  proxyWords,
+  secondsWords,
+  versionWords
+} from "./curlOptions.js"
 import * as Kind from "./kinds.js"
+import * as Network from "./networkKinds.js"
 import { type Group, group, type Row } from "./rows.js"
 import type {
   ConnectionSettings,
@@ -83,7 +95,59 @@ const tls = group<TlsOptions>({
     originBound: false,
     cacheKey: asIs,
     curl: (verifies) => (verifies ? [] : ["--insecure"])
-  }
+  },
+  defaultRoots: {
+    kind: Kind.flag,
+    default: true,
+    needs: "connection",
+    stored: V2,
+    originBound: false,
+    cacheKey: asIs,
+    // --cacert replaces curl's file of roots, but not its directory of them.
+    curl: (trusts) => (trusts ? [] : ["--capath", "/dev/null"])
+  },
+  pins: {
+    kind: Network.pins,
+    needs: "connection",
+    stored: V2,
+    // A redirect must not be a way round them.
+    originBound: false,
+    cacheKey: asIs,
+    curl: (pins) => ["--pinnedpubkey", textWord(pins.map((pin) => pin.replace("/", "//")).join(";"))]
+  },
+  servername: {
+    kind: Network.hostName,
+    needs: "connection",
+    stored: V2,
+    originBound: true,
+    cacheKey: asIs,
+    curl: "in context"
+  },
+  minVersion: {
+    kind: Network.tlsVersion,
+    needs: "connection",
+    stored: V2,
+    originBound: false,
+    cacheKey: asIs,
+    curl: (_, _show, { tls }) => versionWords(tls ?? {})
+  },
+  maxVersion: {
+    kind: Network.tlsVersion,
+    needs: "connection",
+    stored: V2,
+    originBound: false,
+    cacheKey: asIs,
+    curl: (_, _show, { tls }) => (tls?.minVersion === undefined ? versionWords(tls ?? {}) : [])
+  },
+  ciphers: {
+    kind: Network.ciphers,
+    needs: "connection",
+    stored: V2,
+    originBound: false,
+    cacheKey: asIs,
+    curl: cipherWords
+  },
+  keyLog: { ...NEUTRAL, kind: Kind.path, needs: "connection", stored: V2, curl: "in context" }
 })
 
 const ftp = group<FtpOptions>({
@@ -190,15 +254,52 @@ export const SETTINGS = {
     cacheKey: (proxy) => proxy && reveal(proxy),
     curl: (proxy, show, { unixSocket }) => (unixSocket === undefined ? proxyWords(proxy, show) : [])
   },
+  proxyHeaders: {
+    kind: Network.proxyHeaders,
+    needs: "connection",
+    stored: V2,
+    originBound: false,
+    keysPool: true,
+    cacheKey: (headers) => Object.entries(headers).map(([name, value]) => [name, reveal(value)]),
+    curl: proxyHeaderWords
+  },
+  proxyAuth: {
+    ...NEUTRAL,
+    kind: Kind.choice("auto", "digest"),
+    needs: (scheme) => (scheme === "auto" ? "nothing" : "connection"),
+    stored: V2,
+    keysPool: true,
+    curl: (scheme) => (scheme === "digest" ? ["--proxy-digest"] : [])
+  },
   tls: { ...tls, keysPool: true },
   bind: {
-    kind: Kind.localAddress,
+    kind: Network.localAddress,
     needs: "connection",
-    stored: V1,
+    stored: (bind) => (isRecord(bind) && bind.lastPort !== undefined ? V2 : V1),
     originBound: false,
     keysPool: true,
     cacheKey: (bind) => (typeof bind === "string" ? bind : bind.address),
     curl: bindWords
+  },
+  allowAddress: {
+    kind: Network.allowAddress,
+    needs: "connection",
+    stored: (allow) => (typeof allow === "function" ? { refusedAs: "an allowAddress function" } : V2),
+    originBound: false,
+    keysPool: true,
+    cacheKey: (allow, localName) => (typeof allow === "function" ? localName(allow) : allow),
+    curl: () => {
+      throw new Fault("InvalidRequest", "curl has nothing like allowAddress, and would connect to any address")
+    }
+  },
+  dnsTimeout: { ...NEUTRAL, kind: Network.timeLimit, needs: "connection", stored: V2, keysPool: true, curl: "none" },
+  noDelay: {
+    ...NEUTRAL,
+    kind: Kind.flag,
+    needs: (isOn) => (isOn ? "nothing" : "connection"),
+    stored: V2,
+    keysPool: true,
+    curl: (isOn) => (isOn ? [] : ["--no-tcp-nodelay"])
   },
   unixSocket: {
     kind: Kind.path,

@@ -5,26 +5,24 @@ import { Duplex } from "node:stream"
 import type { TLSSocket } from "node:tls"
 import type { ConnectionSettings } from "../../model/settings/settings.js"
 import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
-import type { ProxyAddress } from "../../protocol/url/proxyUrl.js"
+import { type ProxyAddress, resolvesNames } from "../../protocol/url/proxyUrl.js"
 import { hostAndPort } from "../../protocol/url/url.js"
 import { Alarm } from "../alarm.js"
 import type { Exchange } from "../exchange/exchange.js"
 import type { WireLog } from "../wireLog/wireLog.js"
+import { allowedAddresses, requireVisibleAddress } from "./addressGuard.js"
 import { ConnectFault, socketFault, toConnectError } from "./connectFault.js"
 import { resolveHost } from "./dns.js"
 import { httpTunnel } from "./httpTunnel.js"
 import type { ProxyChooser } from "./proxyEnvironment.js"
 import { isHttpProxy, type Route, Routes } from "./route.js"
 import { destroyOnAbort, waitForEvent } from "./sockets.js"
-import { socksTunnel } from "./socks.js"
-import { openTcp, raceAddresses } from "./tcp.js"
+import { fitsSocks4, socksTunnel } from "./socks.js"
+import { type Endpoint, openTcp, raceAddresses } from "./tcp.js"
 import { type Handshake, TlsClient } from "./tls.js"
 import { deliverUnreadOnClose } from "./unreadBytes.js"
 
-export interface Endpoint {
-  readonly host: string
-  readonly port: number
-}
+export type { Endpoint }
 
 /** One attempt to get a connection. */
 export interface Dial {
@@ -52,7 +50,7 @@ const timed = async <A>({ timings }: Dial, step: "dns" | "connect" | "tls", work
 
 const fromFactory = async ({ route, signal }: Dial, { host, port }: Endpoint): Promise<Duplex | undefined> => {
   try {
-    const socket = await route.socketFactory?.({ host, port })
+    const socket = await route.socketFactory?.({ host, port, scheme: route.proxy?.scheme ?? route.scheme })
     if (socket === undefined || socket === null) return undefined
     if (!(socket instanceof Duplex)) throw new Fault("InvalidRequest", "socketFactory must give a Duplex or undefined")
     destroyOnAbort(socket, signal)
@@ -78,6 +76,18 @@ const toUnixSocket = async (path: string, signal: AbortSignal): Promise<Duplex> 
   }
 }
 
+const resolve = (dial: Dial, host: string): Promise<Array<string>> =>
+  timed(dial, "dns", () => resolveHost(host, dial.signal, dial.route.lookup, dial.route.dnsTimeout))
+
+/** What to ask a proxy for, in turn: the name, or the addresses that it has here. */
+const hostsToRequest = async (dial: Dial, proxy: ProxyAddress, endpoint: Endpoint): Promise<ReadonlyArray<string>> => {
+  if (resolvesNames(proxy)) return [endpoint.host]
+  const addresses = allowedAddresses(dial.route, endpoint, await resolve(dial, endpoint.host))
+  const usable = proxy.scheme === "socks4" ? addresses.filter(fitsSocks4) : addresses
+  if (usable.length > 0) return usable
+  throw new ConnectFault("Proxy", `${endpoint.host} has no IPv4 address that SOCKS4 can carry; use socks4a or socks5`)
+}
+
 /** The socket itself, to the server or to its proxy. */
 const connectDirectly = async (dial: Dial, endpoint: Endpoint, onread?: OnReadOpts): Promise<Duplex> => {
   const { route, signal } = dial
@@ -88,14 +98,17 @@ const connectDirectly = async (dial: Dial, endpoint: Endpoint, onread?: OnReadOp
   const path = route.unixSocket
   if (path !== undefined) return timed(dial, "connect", () => toUnixSocket(path, signal))
 
-  const addresses = await timed(dial, "dns", () => resolveHost(host, signal, route.lookup))
+  const resolved = await resolve(dial, host)
   signal.throwIfAborted()
+  // A proxy is the program's own choice, so it is what lies behind it that is judged.
+  const addresses = route.proxy === undefined ? allowedAddresses(route, endpoint, resolved) : resolved
   const bound = route.bind.address
   const usable = addresses.filter((address) => bound === undefined || isIP(address) === isIP(bound))
   if (usable.length === 0)
     throw new ConnectFault("Unreachable", `${host} has no address in the family of bind ${bound}`)
-  const open = (address: string): Socket => openTcp(address, port, route.bind, onread)
-  const socket = await timed(dial, "connect", () => raceAddresses(usable, port, open, signal))
+  const open = (address: string, localPort: number | undefined): Socket =>
+    openTcp({ host: address, port }, { address: bound, port: localPort }, route.noDelay, onread)
+  const socket = await timed(dial, "connect", () => raceAddresses(usable, port, open, signal, route.bind))
   dial.log?.line("*", `connected to ${hostAndPort(socket.remoteAddress ?? host, port)}`)
   return socket
 }
@@ -111,13 +124,10 @@ export class Connector {
 
   /** A byte stream to the endpoint, by way of the route's proxy if it has one. Listen to it before the next tick. */
   async connect(dial: Dial, endpoint: Endpoint, options: ConnectOptions = {}): Promise<Duplex> {
-    const { proxy, lookup } = dial.route
+    const { proxy } = dial.route
+    requireVisibleAddress(dial.route)
     if (proxy === undefined) return connectDirectly(dial, endpoint, options.onread)
-    // With socks5 the name is resolved here, and with socks5h by the proxy.
-    const hosts =
-      proxy.scheme === "socks5"
-        ? await timed(dial, "dns", () => resolveHost(endpoint.host, dial.signal, lookup))
-        : [endpoint.host]
+    const hosts = await hostsToRequest(dial, proxy, endpoint)
     for (let at = 0; ; at++) {
       try {
         return await this.throughProxy(dial, proxy, { host: hosts[at] as string, port: endpoint.port }, options)
@@ -140,38 +150,38 @@ export class Connector {
     })
   }
 
+  private async connectToProxy(dial: Dial, proxy: ProxyAddress): Promise<Duplex> {
+    const { route, signal } = dial
+    const socket = await connectDirectly(dial, proxy)
+    if (proxy.scheme !== "https") return socket
+    // The client's certificate, the pins, the name, the versions and the ciphers are for the origin.
+    const { ca, defaultRoots, passphrase, verifyPeer, keyLog } = route.tls
+    const options = { ca, defaultRoots, passphrase, verifyPeer, keyLog }
+    const handshake = { host: proxy.host, options, signal, sessionScope: `proxy ${route.key}` }
+    return timed(dial, "tls", () => this.tls.secure(socket, handshake))
+  }
+
   private async throughProxy(
     dial: Dial,
     proxy: ProxyAddress,
     endpoint: Endpoint,
     options: ConnectOptions
   ): Promise<Duplex> {
-    const { route, signal, log } = dial
+    const { route, log } = dial
+    const tunnel = { destination: hostAndPort(endpoint.host, endpoint.port) }
     let socket: Duplex | undefined
     try {
-      socket = await connectDirectly(dial, proxy)
-      if (proxy.scheme === "https") {
-        // The client's certificate is for the origin, so the proxy is not shown it.
-        const { ca, passphrase, verifyPeer } = route.tls
-        const plain = socket
-        const handshake = {
-          host: proxy.host,
-          options: { ca, passphrase, verifyPeer },
-          signal,
-          sessionScope: `proxy ${route.key}`
-        }
-        socket = await timed(dial, "tls", () => this.tls.secure(plain, handshake))
-      }
-      const toProxy = socket
-      await timed(dial, "connect", async () => {
+      for (;;) {
+        const toProxy = (socket = await this.connectToProxy(dial, proxy))
         if (!isHttpProxy(proxy)) {
-          await socksTunnel(toProxy, proxy, endpoint.host, endpoint.port)
-          log?.line("*", `SOCKS5 tunnel to ${hostAndPort(endpoint.host, endpoint.port)}`)
-        } else if (!options.forward) {
-          await httpTunnel(toProxy, hostAndPort(endpoint.host, endpoint.port), route.proxyAuthorization, log)
+          await timed(dial, "connect", () => socksTunnel(toProxy, proxy, endpoint.host, endpoint.port))
+          log?.line("*", `${proxy.scheme.slice(0, 6).toUpperCase()} tunnel to ${tunnel.destination}`)
+          return socket
         }
-      })
-      return socket
+        if (options.forward || (await timed(dial, "connect", () => httpTunnel(toProxy, route, tunnel, log))))
+          return socket
+        socket.destroy()
+      }
     } catch (thrown) {
       socket?.destroy()
       if (thrown instanceof Fault && thrown.reason === "InvalidRequest") throw thrown

@@ -4,6 +4,7 @@ import { lookup as systemLookup } from "node:dns/promises"
 import { isIP } from "node:net"
 import type { Lookup } from "../../model/settings/settings.js"
 import { messageOf } from "../../protocol/fault.js"
+import { Alarm } from "../alarm.js"
 import { ConnectFault } from "./connectFault.js"
 
 interface PendingLookup {
@@ -46,6 +47,33 @@ const sharedLookup = async (host: string, lookup: Lookup, signal: AbortSignal): 
   }
 }
 
+const lookupWithin = (
+  millis: number,
+  host: string,
+  lookup: Lookup,
+  signal: AbortSignal
+): Promise<ReadonlyArray<string>> =>
+  new Promise((resolve, reject) => {
+    const controller = new AbortController()
+    const giveUp = (): void => {
+      controller.abort()
+      stop()
+      reject(
+        Object.assign(new Error(`no answer came within ${millis} ms; raise dnsTimeout to allow more`), {
+          code: "ETIMEDOUT"
+        })
+      )
+    }
+    const alarm = new Alarm(giveUp)
+    const stop = (): void => {
+      alarm.dispose()
+      signal.removeEventListener("abort", giveUp)
+    }
+    alarm.set(millis)
+    signal.addEventListener("abort", giveUp)
+    sharedLookup(host, lookup, controller.signal).finally(stop).then(resolve, reject)
+  })
+
 /** Takes turns between the families, so that a broken one costs one attempt. */
 const interleave = (addresses: ReadonlyArray<string>): Array<string> => {
   const preferred = addresses.filter((address) => isIP(address) === isIP(addresses[0] ?? ""))
@@ -57,12 +85,15 @@ const interleave = (addresses: ReadonlyArray<string>): Array<string> => {
 export const resolveHost = async (
   host: string,
   signal: AbortSignal,
-  lookup = defaultLookup
+  lookup = defaultLookup,
+  timeout = Infinity
 ): Promise<Array<string>> => {
   if (isIP(host) !== 0) return [host]
   signal.throwIfAborted()
   try {
-    const addresses = [...new Set(await sharedLookup(host, lookup, signal))]
+    const answer =
+      timeout === Infinity ? sharedLookup(host, lookup, signal) : lookupWithin(timeout, host, lookup, signal)
+    const addresses = [...new Set(await answer)]
     if (addresses.length === 0) throw new Error("it has no address")
     if (addresses.some((address) => isIP(address) === 0))
       throw new Error("the lookup must give an array of IP addresses")

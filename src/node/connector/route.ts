@@ -2,15 +2,24 @@ import { isIP } from "node:net"
 import { concealSettings, mergeSettings } from "../../model/settings/merge.js"
 import type { Request } from "../../model/request/Request.js"
 import { reveal } from "../../model/secrets/secret.js"
-import { isRecord } from "../../model/settings/checks.js"
-import type { ConnectionSettings, Lookup, SocketFactory, TlsOptions } from "../../model/settings/settings.js"
+import { proxyHeaderSecrets } from "../../model/secrets/values.js"
+import { isRecord, millisOf } from "../../model/settings/checks.js"
+import type {
+  AllowAddress,
+  ConnectionSettings,
+  Lookup,
+  SocketFactory,
+  TlsOptions
+} from "../../model/settings/settings.js"
 import { CONNECTION_SETTINGS, ENTRIES } from "../../model/settings/table.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
-import { base64 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
-import { checkField, type Fields, withoutFields } from "../../protocol/http/fields.js"
+import { checkField, type Fields, fieldValue, withoutFields } from "../../protocol/http/fields.js"
+import { toByteText } from "../../protocol/text/byteText.js"
 import { parseProxyUrl, type ProxyAddress } from "../../protocol/url/proxyUrl.js"
+import type { WireLog } from "../wireLog/wireLog.js"
 import type { Destination, ProxyChooser } from "./proxyEnvironment.js"
+import { ProxyLogin, type Signed } from "./proxyLogin.js"
 import { digestOf } from "./secureContexts.js"
 import type { LocalEnd } from "./tcp.js"
 
@@ -19,11 +28,20 @@ export interface Route {
   /** Equal only for routes that may share a connection. It holds no secret. */
   readonly key: string
   readonly proxy: ProxyAddress | undefined
-  /** For an HTTP proxy. */
-  readonly proxyAuthorization: string | undefined
+  /** For an HTTP proxy: `proxyHeaders`, with a Proxy-Authorization that was set by hand. */
+  readonly proxyFields: Fields
+  readonly proxySecrets: ReadonlyArray<string>
+  /** Set if an HTTP proxy's URL has credentials, and no Proxy-Authorization was set by hand. */
+  readonly proxyLogin: ProxyLogin | undefined
+  /** The scheme of the URLs that take this route. */
+  readonly scheme: string
   readonly tls: TlsOptions
   readonly bind: LocalEnd
+  readonly noDelay: boolean
+  readonly allowAddress: AllowAddress | undefined
   readonly lookup: Lookup | undefined
+  /** In milliseconds, or Infinity. */
+  readonly dnsTimeout: number
   readonly socketFactory: SocketFactory | undefined
   readonly unixSocket: string | undefined
 }
@@ -34,6 +52,26 @@ export const isHttpProxy = (proxy: ProxyAddress | undefined): boolean =>
 /** A Proxy-Authorization that was set by hand is for the proxy, and must not reach the origin behind it. */
 export const fieldsForOrigin = (route: Route, fields: Fields): Fields =>
   route.proxy === undefined ? fields : withoutFields(fields, (name) => name === "proxy-authorization")
+
+/** Adds what an HTTP proxy is to be told, in place of fields of the same names. For `request`, see ProxyLogin. */
+export const withProxyFields = (
+  { proxyFields, proxySecrets, proxyLogin }: Route,
+  fields: Fields,
+  request: object,
+  signed: Signed,
+  log: WireLog | undefined
+): Fields => {
+  log?.mask(proxySecrets)
+  const authorization = proxyLogin?.authorization(request, signed)
+  const kept = withoutFields(fields, (name) => fieldValue(proxyFields, name) !== undefined)
+  return kept.concat(proxyFields, authorization === undefined ? [] : ["Proxy-Authorization", authorization])
+}
+
+const proxyFieldsOf = (headers: ConnectionSettings["proxyHeaders"], byHand: string | undefined): Fields => {
+  const fields = Object.entries(headers ?? {}).flatMap(([name, value]) => [name, toByteText(reveal(value))])
+  if (byHand === undefined) return fields
+  return [...withoutFields(fields, (name) => name === "proxy-authorization"), "Proxy-Authorization", byHand]
+}
 
 const identities = new WeakMap<object, number>()
 let nextIdentity = 0
@@ -49,12 +87,15 @@ const comparable = (value: unknown): unknown => {
 }
 
 const localEnd = (bind: ConnectionSettings["bind"]): LocalEnd => {
-  const { address, port } = typeof bind === "string" ? { address: bind, port: undefined } : (bind ?? {})
+  const { address, port, lastPort }: LocalEnd = typeof bind === "string" ? { address: bind } : (bind ?? {})
   if (address !== undefined && isIP(address) === 0) throw new Fault("InvalidRequest", "bind needs an IP address")
   if (port !== undefined && !(Number.isInteger(port) && port >= 0 && port <= 65535)) {
     throw new Fault("InvalidRequest", "bind needs a port from 0 to 65535")
   }
-  return { address, port }
+  if (lastPort !== undefined && !(port && Number.isInteger(lastPort) && lastPort >= port && lastPort <= 65535)) {
+    throw new Fault("InvalidRequest", "bind needs a lastPort from its port, which cannot be 0, to 65535")
+  }
+  return { address, port, lastPort }
 }
 
 /** A transport's own settings have not been checked as a request's have. */
@@ -72,6 +113,8 @@ export class Routes {
     string,
     { from: ConnectionSettings; byHand: string | undefined; route: Route }
   >(256)
+  /** What is learned of a proxy serves every origin behind it. */
+  private readonly logins = new BoundedMap<string, ProxyLogin>(64)
 
   constructor(
     defaults: ConnectionSettings,
@@ -96,18 +139,42 @@ export class Routes {
     return setting && reveal(setting) !== "" ? parseProxyUrl(reveal(setting)) : undefined
   }
 
+  private loginFor(proxy: ProxyAddress | undefined, allowsBasic: boolean): ProxyLogin | undefined {
+    if (proxy?.credentials === undefined || !isHttpProxy(proxy)) return undefined
+    const key = digestOf([proxy, allowsBasic])
+    const login = this.logins.get(key) ?? new ProxyLogin(proxy.credentials, allowsBasic)
+    this.logins.set(key, login)
+    return login
+  }
+
   private build(target: Destination, settings: ConnectionSettings, byHand: string | undefined): Route {
     checkSettings(settings)
-    const { lookup, socketFactory, unixSocket } = settings
+    const { allowAddress, lookup, socketFactory, unixSocket, proxyHeaders } = settings
     const tls = settings.tls ?? {}
     const proxy = unixSocket === undefined ? this.proxyFor(target, settings.proxy) : undefined
-    const basic = proxy?.credentials && `Basic ${base64(`${proxy.credentials.user}:${proxy.credentials.password}`)}`
     if (byHand !== undefined) checkField("Proxy-Authorization", byHand)
-    const proxyAuthorization = isHttpProxy(proxy) ? (byHand ?? basic) : undefined
+    const proxyFields = isHttpProxy(proxy) ? proxyFieldsOf(proxyHeaders, byHand) : []
+    const isAuthorized = fieldValue(proxyFields, "proxy-authorization") !== undefined
     const bind = localEnd(settings.bind)
-    const effective = { ...settings, proxy, tls, bind }
-    const shape = [proxyAuthorization, ...CONNECTION_SETTINGS.map((name) => comparable(effective[name]))]
-    const key = `${target.origin} ${digestOf(shape)}`
-    return { key, proxy, proxyAuthorization, tls, bind, lookup, socketFactory, unixSocket }
+    const dnsTimeout = millisOf("dnsTimeout", settings.dnsTimeout, Infinity)
+    const noDelay = settings.noDelay ?? true
+    const effective = { ...settings, proxy, proxyHeaders: undefined, tls, bind, dnsTimeout, noDelay }
+    const shape = [proxyFields, ...CONNECTION_SETTINGS.map((name) => comparable(effective[name]))]
+    return {
+      key: `${target.origin} ${digestOf(shape)}`,
+      proxy,
+      proxyFields,
+      proxySecrets: proxyHeaderSecrets(proxyHeaders),
+      proxyLogin: isAuthorized ? undefined : this.loginFor(proxy, settings.proxyAuth !== "digest"),
+      scheme: target.scheme,
+      tls,
+      bind,
+      noDelay,
+      allowAddress,
+      lookup,
+      dnsTimeout,
+      socketFactory,
+      unixSocket
+    }
   }
 }

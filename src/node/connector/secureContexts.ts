@@ -6,6 +6,7 @@ import { readFile } from "node:fs/promises"
 import tls from "node:tls"
 import * as Redacted from "effect/Redacted"
 import { reveal } from "../../model/secrets/secret.js"
+import { asksForOldTls } from "../../model/settings/networkKinds.js"
 import type { Pem, TlsOptions } from "../../model/settings/settings.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { codeOf, Fault, messageOf } from "../../protocol/fault.js"
@@ -22,6 +23,8 @@ interface Files {
   readonly key: Uint8Array | undefined
   readonly passphrase: string | undefined
 }
+
+type Limits = Pick<tls.SecureContextOptions, "minVersion" | "maxVersion" | "ciphers">
 
 const sha256 = (content: string | Uint8Array): string => createHash("sha256").update(content).digest("base64")
 
@@ -67,6 +70,14 @@ const readFiles = async ({ ca, cert, key, passphrase }: TlsOptions): Promise<Fil
   }
 }
 
+const limitsOf = (options: TlsOptions): Limits => {
+  const isOld = asksForOldTls(options)
+  const { maxVersion, minVersion = isOld ? maxVersion : undefined } = options
+  const { ciphers = isOld ? `${tls.DEFAULT_CIPHERS}:@SECLEVEL=0` : undefined } = options
+  if (minVersion && maxVersion && minVersion > maxVersion) throw unusable("minVersion", "is above tls.maxVersion")
+  return { ...(minVersion && { minVersion }), ...(maxVersion && { maxVersion }), ...(ciphers && { ciphers }) }
+}
+
 /** Older versions of Node leave NODE_EXTRA_CA_CERTS out of a context that has further CAs. */
 const extraAuthorities = async (): Promise<ReadonlyArray<string | Uint8Array>> => {
   // Node 22.15 and later. These have the roots in every context, unless the program has replaced them.
@@ -75,20 +86,32 @@ const extraAuthorities = async (): Promise<ReadonlyArray<string | Uint8Array>> =
   return path ? await Promise.all([readFile(path)]).catch(() => []) : []
 }
 
-const createContext = async ({ ca, cert, key, passphrase }: Files): Promise<tls.SecureContext> => {
+const createContext = async (
+  { ca, cert, key, passphrase }: Files,
+  limits: Limits,
+  defaultRoots: boolean
+): Promise<tls.SecureContext> => {
   const { readAuthorities, readClientCertificate } = await import("../../protocol/tls/certificateFormats.js")
   const authorities = ca.map((file) => readAuthorities(file, passphrase))
   const identity = cert && readClientCertificate(cert, key, passphrase)
-  const added = authorities.length === 0 ? [] : [...(await extraAuthorities()), ...authorities.map(({ pem }) => pem)]
+  const given = authorities.map(({ pem }) => pem)
+  const added = given.length === 0 || !defaultRoots ? [] : [...(await extraAuthorities()), ...given]
   // As in curl, a chain may end at any trusted certificate. The flag also changes error codes, so it is set only if needed.
   const allowPartialTrustChain = authorities.some(({ areAllRoots }) => !areAllRoots)
   try {
-    const context = tls.createSecureContext({ ...identity, allowPartialTrustChain })
+    const context = tls.createSecureContext({
+      ...identity,
+      ...limits,
+      ...(!defaultRoots && { ca: given }),
+      allowPartialTrustChain
+    })
     // The `ca` option would replace the default roots, and those of --use-openssl-ca cannot be listed to be given again.
     for (const pem of added) (context.context as { addCACert(pem: string | Uint8Array): void }).addCACert(pem)
     return context
   } catch (cause) {
-    throw unusable(cert === undefined ? "ca" : "cert", `cannot be used: ${messageOf(cause)}`)
+    const isCiphers =
+      limits.ciphers !== undefined && /cipher|INVALID_COMMAND/i.test(`${codeOf(cause)} ${messageOf(cause)}`)
+    throw unusable(isCiphers ? "ciphers" : cert === undefined ? "ca" : "cert", `cannot be used: ${messageOf(cause)}`)
   }
 }
 
@@ -101,11 +124,15 @@ export class SecureContexts {
   /** Rejects with a Fault that names the option. */
   async load(options: TlsOptions): Promise<Credentials> {
     const files = await readFiles(options)
-    if (files.ca.length === 0 && files.cert === undefined) {
+    const limits = limitsOf(options)
+    const { defaultRoots = true } = options
+    if (!defaultRoots && files.ca.length === 0)
+      throw unusable("defaultRoots", "is false, so tls.ca must say what to trust")
+    if (files.ca.length === 0 && files.cert === undefined && Object.keys(limits).length === 0) {
       return { context: (this.defaultContext ??= tls.createSecureContext()), id: "" }
     }
-    const id = digestOf(files)
-    const context = byContent.get(id) ?? createContext(files)
+    const id = digestOf([files, limits, defaultRoots])
+    const context = byContent.get(id) ?? createContext(files, limits, defaultRoots)
     byContent.set(id, context)
     return { context: await context, id }
   }

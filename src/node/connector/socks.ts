@@ -1,8 +1,9 @@
-// The client's side of a SOCKS5 CONNECT (RFC 1928), with a user name and password (RFC 1929).
+// The client's side of a SOCKS5 CONNECT (RFC 1928), with a user name and password (RFC 1929), and of SOCKS4 and 4a.
 import { Buffer } from "node:buffer"
 import { isIP } from "node:net"
 import type { Duplex } from "node:stream"
 import { Fault } from "../../protocol/fault.js"
+import { addressBytes, bigEndian } from "../../protocol/url/ipAddress.js"
 import type { ProxyAddress } from "../../protocol/url/proxyUrl.js"
 import { hostAndPort } from "../../protocol/url/url.js"
 import { ConnectFault } from "./connectFault.js"
@@ -14,8 +15,10 @@ const LOGIN_VERSION = 1
 const METHOD = { none: 0, password: 2 }
 const ADDRESS = { ipv4: 1, name: 3, ipv6: 4 }
 
-/** What each reply means, and the errno that a direct connection would have given. */
-const FAILURE_REPLIES: Readonly<Record<number, readonly [meaning: string, code: string]>> = {
+/** What a reply means, and the errno that a direct connection would have given. */
+type Failure = readonly [meaning: string, code: string]
+
+const FAILURE_REPLIES: Readonly<Record<number, Failure>> = {
   1: ["general failure", "EHOSTUNREACH"],
   2: ["not allowed by its rules", "EACCES"],
   3: ["network unreachable", "ENETUNREACH"],
@@ -26,7 +29,13 @@ const FAILURE_REPLIES: Readonly<Record<number, readonly [meaning: string, code: 
   8: ["address type not supported", "EAFNOSUPPORT"]
 }
 
-const notSocks = (): ConnectFault => new ConnectFault("Proxy", "its reply is not SOCKS5; check the scheme and port")
+const notSocks = (version = VERSION): ConnectFault =>
+  new ConnectFault("Proxy", `its reply is not SOCKS${version}; check the scheme and port`)
+
+const noTunnel = (host: string, port: number, [meaning, code]: Failure): ConnectFault => {
+  const cause = Object.assign(new Error(meaning), { code })
+  return new ConnectFault("Proxy", `it made no tunnel to ${hostAndPort(host, port)}: ${meaning}`, cause)
+}
 
 /** What comes after these bytes is left on the socket: it may be the greeting of a server that speaks first. */
 const readExactly = async (socket: Duplex, length: number): Promise<Buffer> => {
@@ -42,19 +51,9 @@ const lengthPrefixed = (what: string, text: string): Array<number> => {
   return [bytes.length, ...bytes]
 }
 
-const bigEndian = (word: number): Array<number> => [word >> 8, word & 0xff]
-
-const ipv6Bytes = (address: string): Array<number> => {
-  // URL rewrites a dotted tail as hex groups. A zone means nothing to another machine.
-  const canonical = new URL(`http://[${address.replace(/%.*/, "")}]`).hostname.slice(1, -1)
-  const [start = [], end = []] = canonical.split("::").map((groups) => (groups === "" ? [] : groups.split(":")))
-  const zeros = new Array<string>(8 - start.length - end.length).fill("0")
-  return [...start, ...zeros, ...end].flatMap((group) => bigEndian(parseInt(group, 16)))
-}
-
-const addressBytes = (host: string): Array<number> => {
-  if (isIP(host) === 4) return [ADDRESS.ipv4, ...host.split(".").map(Number)]
-  return isIP(host) === 6 ? [ADDRESS.ipv6, ...ipv6Bytes(host)] : [ADDRESS.name, ...lengthPrefixed("host name", host)]
+const destinationBytes = (host: string): Array<number> => {
+  if (isIP(host) === 0) return [ADDRESS.name, ...lengthPrefixed("host name", host)]
+  return [isIP(host) === 4 ? ADDRESS.ipv4 : ADDRESS.ipv6, ...addressBytes(host)]
 }
 
 const authenticate = async (socket: Duplex, credentials: ProxyAddress["credentials"]): Promise<void> => {
@@ -74,20 +73,47 @@ const authenticate = async (socket: Duplex, credentials: ProxyAddress["credentia
   throw new ConnectFault("Proxy", "it refused the login; put valid credentials in the proxy URL")
 }
 
-export const socksTunnel = async (socket: Duplex, proxy: ProxyAddress, host: string, port: number): Promise<void> => {
-  const request = Buffer.from([VERSION, CONNECT, 0, ...addressBytes(host), ...bigEndian(port)])
+const socks5Tunnel = async (socket: Duplex, proxy: ProxyAddress, host: string, port: number): Promise<void> => {
+  const request = Buffer.from([VERSION, CONNECT, 0, ...destinationBytes(host), ...bigEndian(port)])
   await authenticate(socket, proxy.credentials)
   socket.write(request)
   const [version, reply = 0] = await readExactly(socket, 2)
   if (version !== VERSION) throw notSocks()
-  if (reply !== 0) {
-    const [meaning, code] = FAILURE_REPLIES[reply] ?? [`reply ${reply}`, "EPROTO"]
-    const cause = Object.assign(new Error(meaning), { code })
-    throw new ConnectFault("Proxy", `it made no tunnel to ${hostAndPort(host, port)}: ${meaning}`, cause)
-  }
+  if (reply !== 0) throw noTunnel(host, port, FAILURE_REPLIES[reply] ?? [`reply ${reply}`, "EPROTO"])
   // The rest is the proxy's own address and port, which are of no use here.
   const [, type, firstByte = 0] = await readExactly(socket, 3)
   const rest = type === ADDRESS.ipv4 ? 3 : type === ADDRESS.ipv6 ? 15 : type === ADDRESS.name ? firstByte : undefined
   if (rest === undefined) throw notSocks()
   await readExactly(socket, rest + 2)
 }
+
+const SOCKS4_GRANTED = 90
+const SOCKS4_FAILURES: Readonly<Record<number, Failure>> = {
+  91: ["rejected or failed", "EHOSTUNREACH"],
+  92: ["it could not reach identd on this machine", "EACCES"],
+  93: ["it does not accept the user name", "EACCES"]
+}
+
+/** An address of the form 0.0.0.x tells a SOCKS4a proxy that a name follows. */
+const NAME_FOLLOWS = [0, 0, 0, 1]
+
+/** Whether SOCKS4's four bytes can hold it. */
+export const fitsSocks4 = (host: string): boolean => isIP(host) === 4 && !host.startsWith("0.0.0.")
+
+const nulTerminated = (text: string): Array<number> => {
+  if (text.includes("\0")) throw new Fault("InvalidRequest", "a SOCKS4 proxy takes no NUL in a user name")
+  return [...Buffer.from(text), 0]
+}
+
+const socks4Tunnel = async (socket: Duplex, proxy: ProxyAddress, host: string, port: number): Promise<void> => {
+  const user = nulTerminated(proxy.credentials?.user ?? "")
+  const rest = fitsSocks4(host) ? [...addressBytes(host), ...user] : [...NAME_FOLLOWS, ...user, ...nulTerminated(host)]
+  socket.write(Buffer.from([4, CONNECT, ...bigEndian(port), ...rest]))
+  const [version, reply = 0] = await readExactly(socket, 2)
+  if (version !== 0) throw notSocks(4)
+  if (reply !== SOCKS4_GRANTED) throw noTunnel(host, port, SOCKS4_FAILURES[reply] ?? [`reply ${reply}`, "EPROTO"])
+  await readExactly(socket, 6)
+}
+
+export const socksTunnel = (socket: Duplex, proxy: ProxyAddress, host: string, port: number): Promise<void> =>
+  (proxy.scheme.startsWith("socks4") ? socks4Tunnel : socks5Tunnel)(socket, proxy, host, port)

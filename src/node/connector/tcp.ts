@@ -5,9 +5,15 @@ import { hostAndPort } from "../../protocol/url/url.js"
 import { type ConnectFault, socketFault } from "./connectFault.js"
 import { destroyOnAbort, waitForEvent } from "./sockets.js"
 
+export interface Endpoint {
+  readonly host: string
+  readonly port: number
+}
+
 export interface LocalEnd {
   readonly address?: string | undefined
   readonly port?: number | undefined
+  readonly lastPort?: number | undefined
 }
 
 const CONNECTION_ATTEMPT_DELAY = 250
@@ -17,7 +23,7 @@ const adviceFor = (cause: unknown): string => {
   if (codeOf(cause) === "EMFILE" || codeOf(cause) === "ENFILE") {
     return "the process has too many open files; raise its limit (ulimit -n) or send fewer requests at once"
   }
-  const isBind = (cause as { syscall?: string } | undefined)?.syscall === "bind"
+  const isBind = (cause as { syscall?: string } | undefined)?.syscall === "bind" || isPortTaken(cause)
   return isBind ? "bind needs a free address and port of this machine" : "check the address and that the server is up"
 }
 
@@ -28,29 +34,39 @@ const allFailed = (failures: ReadonlyMap<string, unknown>): ConnectFault => {
   return socketFault(`could not connect to ${each.join(" or ")}; ${adviceFor(mainCause)}`, mainCause)
 }
 
-/** Gives the first socket to connect, and closes the others. */
+/** The second is for a port that can be bound, but has or lately had a connection to the same place. */
+const isPortTaken = (cause: unknown): boolean =>
+  codeOf(cause) === "EADDRINUSE" ||
+  (codeOf(cause) === "EADDRNOTAVAIL" && (cause as { syscall?: string }).syscall === "connect")
+
+/** Gives the first socket to connect, and closes the others. Each address is tried from the first free local port. */
 export const raceAddresses = (
   addresses: ReadonlyArray<string>,
   port: number,
-  open: (address: string) => Socket,
-  signal: AbortSignal
+  open: (address: string, localPort: number | undefined) => Socket,
+  signal: AbortSignal,
+  local: LocalEnd = {}
 ): Promise<Socket> =>
   new Promise((resolve, reject) => {
     const waiting = [...addresses]
     const started: Array<Socket> = []
     const failures = new Map<string, unknown>()
+    let isWon = false
     let nextAttempt: NodeJS.Timeout | undefined
 
-    const attempt = async (address: string): Promise<void> => {
+    const attempt = async (address: string, localPort = local.port): Promise<void> => {
       try {
-        const socket = destroyOnAbort(open(address), signal)
+        const socket = destroyOnAbort(open(address, localPort), signal)
         started.push(socket)
         await waitForEvent(socket, "connect")
         waiting.length = 0
+        isWon = true
         clearTimeout(nextAttempt)
         for (const other of started) if (other !== socket) other.destroy()
         resolve(socket)
       } catch (cause) {
+        const hasNextPort = localPort !== undefined && localPort < (local.lastPort ?? 0)
+        if (hasNextPort && isPortTaken(cause) && !isWon && !signal.aborted) return void attempt(address, localPort + 1)
         failures.set(hostAndPort(address, port), cause)
         if (signal.aborted || failures.size === addresses.length) {
           clearTimeout(nextAttempt)
@@ -68,11 +84,16 @@ export const raceAddresses = (
     startNext()
   })
 
-export const openTcp = (host: string, port: number, local: LocalEnd, onread: OnReadOpts | undefined): Socket =>
+export const openTcp = (
+  { host, port }: Endpoint,
+  local: LocalEnd,
+  noDelay: boolean,
+  onread: OnReadOpts | undefined
+): Socket =>
   connect({
     host,
     port,
-    noDelay: true,
+    noDelay,
     keepAlive: true,
     keepAliveInitialDelay: KEEP_ALIVE_PROBE_DELAY,
     ...(local.address !== undefined && { localAddress: local.address }),

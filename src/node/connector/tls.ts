@@ -7,12 +7,14 @@ import type { TlsOptions } from "../../model/settings/settings.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { codeOf, messageOf } from "../../protocol/fault.js"
 import { ConnectFault, LOOKUP_ADVICE } from "./connectFault.js"
-import { SecureContexts } from "./secureContexts.js"
+import { logKeys, prepareKeyLog } from "./keyLog.js"
+import { checkPins } from "./pins.js"
+import { type Credentials, SecureContexts } from "./secureContexts.js"
 import { destroyOnAbort, waitForEvent } from "./sockets.js"
 import { deliverUnreadOnClose } from "./unreadBytes.js"
 
 export interface Handshake {
-  /** The name or address that the certificate must be for. */
+  /** The name or address that the certificate must be for, unless the options have a `servername`. */
   readonly host: string
   readonly options: TlsOptions
   readonly signal: AbortSignal
@@ -50,8 +52,8 @@ const ADVICE: ReadonlyArray<readonly [RegExp, string]> = [
   ],
   [
     /UNSUPPORTED_PROTOCOL|ALERT_PROTOCOL_VERSION/,
-    "the server may speak only a TLS older than 1.2. Upgrade it, or weaken every connection of this process " +
-      "by starting Node with --tls-min-v1.0 --tls-cipher-list=DEFAULT@SECLEVEL=0"
+    "the server shares no version of TLS with this client. If it speaks only one older than 1.2, upgrade it, " +
+      `or allow that with tls.minVersion: "TLSv1"`
   ],
   [
     /UNSAFE_LEGACY_RENEGOTIATION/,
@@ -76,6 +78,34 @@ export const tlsFault = (host: string, cause: unknown): ConnectFault => {
 export const isCertificateRejection = (error: unknown): boolean =>
   /^ERR_SSL_.*ALERT_.*(?:CERTIFICATE|UNKNOWN_CA)/.test(codeOf(error) ?? "")
 
+/** The name or address that is sent as SNI and that the certificate must be for. */
+export const nameFor = (host: string, { servername = host }: TlsOptions): string => servername.replace(/\.$/, "")
+
+/** Rejects with a Fault that names the option that cannot be used. */
+export const prepareHandshake = async (contexts: SecureContexts, options: TlsOptions): Promise<Credentials> => {
+  if (options.keyLog !== undefined) prepareKeyLog(options.keyLog)
+  return contexts.load(options)
+}
+
+/**
+ * Logs the keys of a handshake that is under way, and checks its pins before any other listener hears that it is done.
+ * A resumed session shows no certificate, so one may be offered only if it comes from a handshake with the same pins.
+ */
+export const watchHandshake = (
+  socket: tls.TLSSocket,
+  { keyLog, pins }: TlsOptions,
+  onMismatch: (error: Error) => void
+): void => {
+  if (keyLog !== undefined) logKeys(socket, keyLog)
+  if (pins === undefined) return
+  socket.prependOnceListener("secureConnect", () => {
+    const mismatch = socket.isSessionReused() ? undefined : checkPins(socket, pins)
+    if (mismatch === undefined) return
+    onMismatch(mismatch)
+    socket.removeAllListeners("session").removeAllListeners("data").destroy()
+  })
+}
+
 export class TlsClient {
   private readonly contexts = new SecureContexts()
   private readonly sessions = new BoundedMap<string, Buffer>(256)
@@ -83,14 +113,15 @@ export class TlsClient {
   /** Starts TLS on a connected socket, and closes that socket if it fails. */
   async secure(socket: Duplex, handshake: Handshake): Promise<tls.TLSSocket> {
     const { options, signal, alpn, sessionScope } = handshake
-    const host = handshake.host.replace(/\.$/, "")
-    const { context, id } = await this.contexts.load(options).catch((fault: unknown) => {
+    const host = nameFor(handshake.host, options)
+    const { context, id } = await prepareHandshake(this.contexts, options).catch((fault: unknown) => {
       socket.destroy()
       throw fault
     })
     const verifies = options.verifyPeer !== false
     // Node does not check the name again on a resumed session, so a session must never cross this key.
-    const key = sessionScope === undefined ? undefined : JSON.stringify([sessionScope, host, id, verifies, alpn])
+    const key =
+      sessionScope === undefined ? undefined : JSON.stringify([sessionScope, host, id, verifies, options.pins, alpn])
     try {
       if (socket.destroyed) throw Object.assign(new Error("the connection closed"), { code: "ECONNRESET" })
       const secured = tls.connect({
@@ -111,7 +142,10 @@ export class TlsClient {
         if (key !== undefined) this.sessions.set(key, session)
         handshake.onSession?.(session)
       })
-      await waitForEvent(secured, "secureConnect")
+      await new Promise((resolve, reject) => {
+        watchHandshake(secured, options, reject)
+        waitForEvent(secured, "secureConnect").then(resolve, reject)
+      })
       return secured
     } catch (cause) {
       socket.destroy()

@@ -51,7 +51,8 @@ export class DataConnection {
     setMaxListeners(0, signal)
     // A fixed local port is the control connection's. A name must lead to the same machine as it did before.
     const lookup = peer === undefined ? route.lookup : () => [peer]
-    this.dial = { route: { ...route, lookup, bind: { address: route.bind.address } }, signal, log: job.exchange.log }
+    const bind = route.bind.lastPort === undefined ? { address: route.bind.address } : route.bind
+    this.dial = { route: { ...route, lookup, bind }, signal, log: job.exchange.log }
   }
 
   get wasUsed(): boolean {

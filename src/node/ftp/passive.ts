@@ -29,8 +29,8 @@ const unreachable = (thrown: unknown): Error => {
   if (thrown instanceof Fault) return thrown
   const { reason, cause, status } =
     thrown instanceof ConnectFault ? thrown : new ConnectFault("Unreachable", "", thrown)
-  const advice = "a firewall may be blocking the server's passive ports"
-  return new ConnectFault(reason, `the data connection failed, and ${advice}: ${messageOf(thrown)}`, cause, status)
+  const advice = reason === "Blocked" ? "" : ", and a firewall may be blocking the server's passive ports"
+  return new ConnectFault(reason, `the data connection failed${advice}: ${messageOf(thrown)}`, cause, status)
 }
 
 const attempt = async (

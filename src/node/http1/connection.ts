@@ -45,7 +45,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   /** Whether the buffer that is being parsed will be written to again. */
   private mustCopyInput = false
 
-  /** `resend` starts the exchange again in the same slot, after this connection turned out to be dead. */
+  /** `resend` starts the exchange again in the same slot, after this connection turned out to be dead or a proxy asked for credentials. */
   constructor(
     private readonly socket: Duplex,
     private readonly route: Route,
@@ -97,7 +97,8 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     try {
       if (parser.feed(input, length) < length && this.state === "ACTIVE") this.state = "MUST_CLOSE"
     } catch (fault) {
-      return http.exchange.failWith(fault)
+      // What follows a proxy's challenge is of no concern to an exchange that has moved on.
+      return this.http === http ? http.exchange.failWith(fault) : undefined
     }
     if (parser.done) http.onResponseEnd()
     else http.advance()
@@ -111,6 +112,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   head(head: ResponseHead, contentLength: number | undefined): void {
     this.keepAlive.onHead(head)
     this.http?.exchange.log?.responseHead(`HTTP/1.${head.minorVersion}`, head.status, head.statusText, head.fields)
+    if (this.route.proxyLogin !== undefined) this.answerProxy(head)
     this.http?.onHead(head.minorVersion === 0 ? "http/1.0" : "http/1.1", head, contentLength)
   }
 
@@ -172,10 +174,10 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     this.state = asksToClose ? "MUST_CLOSE" : "ACTIVE"
     this.parser = new ResponseParser(this, prepared.request.method, settings.maxHeadersLength)
 
-    const head = requestHead(prepared, this.route, log)
     const body = prepared.length === undefined ? undefined : inlineBodyOf(exchange)
     // A Duplex of the caller's may throw, or answer, from within `write`.
     try {
+      const head = requestHead(exchange, this.route)
       if (body !== undefined) writeWhole(socket, head, body, log)
       else {
         if (this.uploadCount++ === 0) outliveWriteErrors(socket)
@@ -207,6 +209,19 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     this.detach("CLOSED")
     this.timer.dispose()
     this.socket.destroy()
+  }
+
+  /** A proxy that asks for credentials has not forwarded the request, so any method may be sent again. */
+  private answerProxy(head: ResponseHead): void {
+    const { http } = this
+    if (http === undefined || http.exchange.target.scheme !== "http") return
+    if (this.route.proxyLogin?.shouldResend(http.exchange, head, http.canReplayBody)) this.startAgain(http.exchange)
+  }
+
+  private startAgain(exchange: Exchange): void {
+    this.slot.connection = undefined
+    this.close()
+    this.resend(exchange)
   }
 
   private onEnd(): void {
@@ -241,8 +256,6 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     const wasWritten = this.state !== "RESERVED"
     if (!wasReused || (wasWritten && !http.isRecoverable)) return exchange.failWith(error)
     if (wasWritten) exchange.firstFailure = error
-    this.slot.connection = undefined
-    this.close()
-    this.resend(exchange)
+    this.startAgain(exchange)
   }
 }

@@ -1,14 +1,14 @@
 import { Buffer } from "node:buffer"
 import type { Duplex } from "node:stream"
-import type { Prepared } from "../../model/request/prepare.js"
 import { encodeHead } from "../../protocol/http1/head.js"
 import { hostAndPort } from "../../protocol/url/url.js"
-import { fieldsForOrigin, isHttpProxy, type Route } from "../connector/route.js"
+import { fieldsForOrigin, isHttpProxy, type Route, withProxyFields } from "../connector/route.js"
+import type { Exchange } from "../exchange/exchange.js"
 import type { WireLog } from "../wireLog/wireLog.js"
 
 /** The text of the request's head. A proxy that forwards is given the URL in absolute form (RFC 9112 section 3.2). */
-export const requestHead = (prepared: Prepared, route: Route, log: WireLog | undefined): string => {
-  const { request, target } = prepared
+export const requestHead = (exchange: Exchange, route: Route): string => {
+  const { prepared, request, target, log } = exchange
   const forwards = target.scheme === "http" && isHttpProxy(route.proxy)
   const path =
     request.method === "CONNECT"
@@ -17,7 +17,10 @@ export const requestHead = (prepared: Prepared, route: Route, log: WireLog | und
         ? target.origin + target.path
         : target.path
   let fields = fieldsForOrigin(route, prepared.fields)
-  if (forwards && route.proxyAuthorization) fields = [...fields, "Proxy-Authorization", route.proxyAuthorization]
+  if (forwards) {
+    const signed = { method: request.method, uri: path, body: request.body.bytes }
+    fields = withProxyFields(route, fields, exchange, signed, log)
+  }
   log?.requestHead(request.method, path, "HTTP/1.1", fields)
   return encodeHead(request.method, path, fields)
 }

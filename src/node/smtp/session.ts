@@ -3,19 +3,20 @@ import { isAscii } from "node:buffer"
 import { setMaxListeners } from "node:events"
 import type { Socket } from "node:net"
 import type { Duplex } from "node:stream"
-import type { ConnectionOptions } from "node:tls"
+import { type ConnectionOptions, TLSSocket } from "node:tls"
 import { format } from "node:util"
 import type SMTPConnection from "nodemailer/lib/smtp-connection"
 import { ConnectError, type HttpError } from "../../model/errors/errors.js"
 import { timedOut, toRequestError } from "../../model/errors/failures.js"
+import type { TlsOptions } from "../../model/settings/settings.js"
 import { headersTooLarge } from "../../protocol/limits.js"
 import { Alarm } from "../alarm.js"
 import { toConnectError } from "../connector/connectFault.js"
 import type { Connector } from "../connector/connector.js"
 import type { Route } from "../connector/route.js"
 import { SecureContexts } from "../connector/secureContexts.js"
-import { checkIdentity } from "../connector/tls.js"
 import { SendProgress } from "../exchange/sendProgress.js"
+import { checkIdentity, nameFor, prepareHandshake, tlsFault, watchHandshake } from "../connector/tls.js"
 import type { Receipt } from "./Smtp.js"
 import type { WireLog } from "../wireLog/wireLog.js"
 import type { Composed } from "./compose.js"
@@ -38,7 +39,7 @@ const RECIPIENT_ALLOWANCE = 1024
 const contexts = new SecureContexts()
 
 const startTlsOptions = async ({ tls }: Route, host: string): Promise<ConnectionOptions> => ({
-  secureContext: (await contexts.load(tls)).context,
+  secureContext: (await prepareHandshake(contexts, tls)).context,
   rejectUnauthorized: tls.verifyPeer !== false,
   checkServerIdentity: (_, certificate) => checkIdentity(host, certificate)
 })
@@ -66,6 +67,8 @@ export class Session {
   /** Why the last mechanism failed, which says more than a close that follows it. */
   private mechanismRefusal: Outcome | undefined
   private received = 0
+  /** The options for STARTTLS, until its handshake is being watched. */
+  private unwatched: TlsOptions | undefined
 
   constructor(
     private readonly nodemailer: Nodemailer,
@@ -107,7 +110,8 @@ export class Session {
     const { server, log } = this
     const route = connector.routes.to(server, server.request)
     const dial = { route, signal: this.controller.signal, log }
-    const host = server.host.replace(/\.$/, "")
+    const host = nameFor(server.host, route.tls)
+    this.unwatched = server.scheme === "smtp" ? route.tls : undefined
     const tls = server.scheme === "smtp" ? await startTlsOptions(route, host) : undefined
     dial.signal.throwIfAborted()
     const plain = await connector.connect(dial, server)
@@ -148,6 +152,7 @@ export class Session {
     const send = (): void => this.send(connection, fail)
     connection.connect((failure) => {
       if (failure) fail(failure)
+      else if (connection.secure && this.unwatched?.pins) this.failTls(new Error("tls.pins could not be checked"))
       else if (server.login === undefined) send()
       else this.logIn(connection, server.authMechanisms ?? offeredIn(connection.lastServerResponse || ""), send, fail)
     })
@@ -188,6 +193,7 @@ export class Session {
     return new WatchedSocket(socket, {
       waitingFor: (phase) => this.waitFor(this.hasBegun ? phase : "connect"),
       received: (count) => {
+        if (this.connection?.upgrading) this.watchStartTls(this.connection._socket)
         if ((this.received += count) <= limit) return
         this.finish(toRequestError(server.request, headersTooLarge("the server's replies", maxHeadersLength)))
         socket.destroy()
@@ -195,6 +201,17 @@ export class Session {
       // A refusal that came just before the failure says more, so it is read first.
       failed: (cause) => void setImmediate(() => this.finish(socketFailure(server, cause, this.hasBegun)))
     })
+  }
+
+  /** nodemailer makes this handshake itself. It is watched from before the server's first bytes reach it. */
+  private watchStartTls(socket: unknown): void {
+    if (this.unwatched === undefined || !(socket instanceof TLSSocket)) return
+    watchHandshake(socket, this.unwatched, (mismatch) => this.failTls(mismatch))
+    this.unwatched = undefined
+  }
+
+  private failTls(cause: Error): void {
+    this.finish(toConnectError(this.server.request, tlsFault(this.server.host, cause)))
   }
 
   private waitFor(phase: Session["phase"]): void {

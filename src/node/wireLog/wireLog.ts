@@ -34,6 +34,11 @@ export class WireLog {
     this.dumps = { ">": new BodyDump(emit), "<": new BodyDump(emit) }
   }
 
+  /** Adds secrets that are not the request's own. */
+  mask(secrets: ReadonlyArray<string>): void {
+    this.secrets.push(...secrets)
+  }
+
   /** A line of a dialogue, or a note. */
   line(direction: Direction, text: string): void {
     this.emit(`${direction} ${printable(maskSecrets(text, this.secrets))}`)

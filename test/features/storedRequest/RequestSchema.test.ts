@@ -179,7 +179,7 @@ describe("what cannot be stored is named", () => {
     ["it has a socketFactory", Request.socketFactory(base, () => undefined)],
     ["cannot be sent as JSON", Request.bodyJson(base, 1n)],
     ["maxRedirects must be", Request.maxRedirects(base, -1)],
-    [`tls has no option "ciphers"`, Request.tls(base, { ciphers: SECRET } as Request.TlsOptions)],
+    [`tls has no option "sigalgs"`, Request.tls(base, { sigalgs: SECRET } as Request.TlsOptions)],
     ["is not a Request", { url: SECRET } as Request.Request]
   ]
   it.each(cases)("%s", (why, request) => {

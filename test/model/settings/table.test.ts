@@ -71,6 +71,18 @@ describe("the keys of the pool and the cache", () => {
     Request.tls(get, { ca: "/ca.pem" }),
     Request.tls(get, { cert: "/a.pem" }),
     Request.tls(get, { cert: "/a.pem", key: "/a.key" }),
+    Request.tls(get, { ca: "/ca.pem", defaultRoots: false }),
+    Request.tls(get, { pins: [`sha256/${"A".repeat(43)}=`] }),
+    Request.tls(get, { pins: [`sha256/${"B".repeat(43)}=`] }),
+    Request.tls(get, { servername: "other.test" }),
+    Request.tls(get, { minVersion: "TLSv1" }),
+    Request.tls(get, { maxVersion: "TLSv1" }),
+    Request.tls(get, { ciphers: "HIGH" }),
+    get.pipe(Request.proxy("http://proxy.test"), Request.proxyHeaders({ "X-Api-Key": "one" })),
+    get.pipe(Request.proxy("http://proxy.test"), Request.proxyHeaders({ "X-Api-Key": "two" })),
+    Request.allowAddress(get, "public"),
+    Request.allowAddress(get, () => true),
+    Request.allowAddress(get, () => true),
     Request.bind(get, "127.0.0.2"),
     Request.unixSocket(get, "/a.sock"),
     Request.lookup(get, () => []),
@@ -82,6 +94,20 @@ describe("the keys of the pool and the cache", () => {
   it("differ with each connection setting", () => {
     expect(poolKeys(...routed).size).toBe(routed.length)
     expect(new Set(routed.map(cacheKeyOf)).size).toBe(routed.length)
+  })
+
+  it("differ for the pool alone where the response cannot change", () => {
+    const requests = [
+      get,
+      Request.tls(get, { keyLog: "/keys" }),
+      Request.noDelay(get, false),
+      Request.dnsTimeout(get, 5),
+      Request.proxyAuth(get, "digest"),
+      Request.bind(get, { port: 4000 }),
+      Request.bind(get, { port: 4000, lastPort: 4001 })
+    ]
+    expect(poolKeys(...requests).size).toBe(requests.length)
+    expect(new Set(requests.map(cacheKeyOf)).size).toBe(1)
   })
 
   it("do not differ with the others", () => {

@@ -160,7 +160,7 @@ describe.each([false, true])("FTPS and mail (implicit TLS: %s)", (implicit) => {
       const old = { ...server, minVersion: "TLSv1", maxVersion: "TLSv1", ciphers: "DEFAULT@SECLEVEL=0" } as const
       for (const [identity, advice] of [
         [issued, "intermediate"],
-        [old, "--tls-min-v1.0"]
+        [old, "tls.minVersion"]
       ] as const) {
         const [ftp, smtp] = [
           yield* ftpServer({ tls: { ...identity, implicit } }),

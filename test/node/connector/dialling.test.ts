@@ -136,7 +136,7 @@ describe("socketFactory", () => {
       const declining: Request.SocketFactory = (endpoint) => void asked.push(endpoint)
       const later = () => Promise.resolve(connect(port, "127.0.0.1"))
       for (const socketFactory of [declining, later, declining, later]) yield* visit(url, { socketFactory })
-      expect([asked, sockets.length]).toEqual([[{ host: "127.0.0.1", port }], 2])
+      expect([asked, sockets.length]).toEqual([[{ host: "127.0.0.1", port, scheme: "http" }], 2])
     }))
 
   test("may give a Duplex in memory, which is reused", () =>

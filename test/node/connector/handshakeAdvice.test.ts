@@ -26,7 +26,7 @@ describe("a failed handshake names the way out", () => {
 
   test("when the server speaks only TLS 1.0", () =>
     Effect.gen(function* () {
-      expect(yield* failure((yield* oldTlsOrigin).url)).toMatchObject(advising(/older than 1\.2.*--tls-min-v1\.0/))
+      expect(yield* failure((yield* oldTlsOrigin).url)).toMatchObject(advising(/older than 1\.2.*tls\.minVersion/))
     }))
 
   test("when the server lacks secure renegotiation", () =>

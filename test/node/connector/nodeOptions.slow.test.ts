@@ -18,21 +18,26 @@ const inNewProcess = (flags: Array<string>, env: Record<string, string>, calls: 
 it.scopedLive.each([
   ["NODE_EXTRA_CA_CERTS", []],
   ["SSL_CERT_FILE", ["--use-openssl-ca"]]
-] as const)("the roots in %s are still trusted beside tls.ca or a PKCS#12 file", ([variable, flags]) =>
-  Effect.gen(function* () {
-    const { ca, client, untrusted } = yield* certificates
-    const [{ url }, other] = [yield* secureOrigin(), yield* secureOrigin(untrusted)]
-    const cert = yield* fileWith(pkcs12({ certificates: [client.cert, untrusted.cert], key: client.key }))
-    const outcomes = yield* inNewProcess([...flags], { [variable]: yield* fileWith(ca) }, [
-      [url, {}],
-      [url, { ca: untrusted.cert }],
-      [url, { cert }],
-      [other.url, { ca: untrusted.cert }],
-      [other.url, { cert }],
-      [other.url, {}]
-    ])
-    expect(outcomes).toEqual([200, 200, 200, 200, "UNABLE_TO_VERIFY_LEAF_SIGNATURE", "UNABLE_TO_VERIFY_LEAF_SIGNATURE"])
-  })
+] as const)(
+  "the roots in %s are still trusted beside tls.ca or a PKCS#12 file, unless defaultRoots is false",
+  ([variable, flags]) =>
+    Effect.gen(function* () {
+      const { ca, client, untrusted } = yield* certificates
+      const [{ url }, other] = [yield* secureOrigin(), yield* secureOrigin(untrusted)]
+      const cert = yield* fileWith(pkcs12({ certificates: [client.cert, untrusted.cert], key: client.key }))
+      const outcomes = yield* inNewProcess([...flags], { [variable]: yield* fileWith(ca) }, [
+        [url, {}],
+        [url, { ca: untrusted.cert }],
+        [url, { cert }],
+        [other.url, { ca: untrusted.cert }],
+        [other.url, { cert }],
+        [other.url, {}],
+        [other.url, { ca: untrusted.cert, defaultRoots: false }],
+        [url, { ca: untrusted.cert, defaultRoots: false }]
+      ])
+      const unknown = "UNABLE_TO_VERIFY_LEAF_SIGNATURE"
+      expect(outcomes).toEqual([200, 200, 200, 200, unknown, unknown, 200, expect.stringMatching(/^UNABLE_TO_/)])
+    })
 )
 
 it.scopedLive("the options that the errors name for an old server do let the handshake go on", () =>
@@ -42,9 +47,9 @@ it.scopedLive("the options that the errors name for an old server do let the han
     const config = yield* fileWith(
       "nodejs_conf = init\n[init]\nssl_conf = ssl\n[ssl]\nsystem_default = tls\n[tls]\nOptions = UnsafeLegacyServerConnect\n"
     )
-    const flags = ["--tls-min-v1.0", "--tls-cipher-list=DEFAULT@SECLEVEL=0", `--openssl-config=${config}`]
+    const flags = [`--openssl-config=${config}`]
     const outcomes = yield* inNewProcess(flags, {}, [
-      [old.url, { ca }],
+      [old.url, { ca, minVersion: "TLSv1" }],
       [`https://127.0.0.1:${port}`, {}]
     ])
     // The second server hangs up after its greeting.

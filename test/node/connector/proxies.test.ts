@@ -177,7 +177,7 @@ describe("the environment", () => {
     ["yields to a setting", { ...all, no_proxy: "*" }, "http://o.test", "own.test:3", { proxy: "own.test:3" }],
     [
       "names a variable that is wrong",
-      { ALL_PROXY: "socks4://u:pw@x" },
+      { ALL_PROXY: "socks6://u:pw@x" },
       "http://o.test",
       "in the variable ALL_PROXY, the"
     ]

@@ -1,3 +1,4 @@
+import { createHash, createPublicKey } from "node:crypto"
 import { Effect } from "effect"
 import { generate } from "selfsigned"
 
@@ -61,6 +62,10 @@ const makeAll = async (): Promise<Certificates> => {
 /** A certificate for 127.0.0.1 that names this issuer, and is signed with some other key. */
 export const forgedUnder = (issuer: string): Effect.Effect<Identity> =>
   Effect.promise(async () => leaf({ cert: issuer, key: (await authority("Forger")).key }, ["127.0.0.1"]))
+
+/** Worked out from the private key, and not from the certificate as the library does. */
+export const pinOf = ({ key }: Identity): string =>
+  `sha256/${createHash("sha256").update(createPublicKey(key).export({ type: "spki", format: "der" })).digest("base64")}`
 
 let made: Promise<Certificates> | undefined
 

@@ -5,6 +5,7 @@ import * as Net from "node:net"
 import type { Duplex } from "node:stream"
 import type * as Tls from "node:tls"
 import { Effect, type Scope } from "effect"
+import { isRightDigest, readDigest } from "./digest.js"
 import { listen, tcpServer, type TestServer, wire } from "./http.js"
 
 export interface ProxyVisit {
@@ -32,6 +33,8 @@ export interface HttpProxyOptions extends ProxyOptions {
   readonly tls?: Tls.TlsOptions
   /** A tunnel to any other port is refused with 403. Default: every port. */
   readonly tunnelPorts?: ReadonlyArray<number>
+  /** Demands the credentials by Digest. A nonce is good for this many requests, whose counts must come in order. */
+  readonly digestUses?: number
 }
 
 type Started = Effect.Effect<TestProxy, never, Scope.Scope>
@@ -48,17 +51,42 @@ const splice = (client: Duplex, port: number, granted: Buffer, refused: Buffer, 
   })
 }
 
+/** Gives the challenge with which to refuse a request, or undefined to admit it. */
+type Gate = (request: Http.IncomingMessage) => string | undefined
+
+const basicGate =
+  (credentials: string): Gate =>
+  ({ headers }) =>
+    headers["proxy-authorization"] === `Basic ${Buffer.from(credentials).toString("base64")}` ? undefined : "Basic"
+
+const digestGate = (credentials: string, uses: number): Gate => {
+  const [user = "", password = ""] = credentials.split(":")
+  const counts: Array<number> = []
+  return ({ method = "", url: uri = "", headers }) => {
+    const fields = readDigest(headers["proxy-authorization"])
+    const isRight = isRightDigest(fields, { user, password, method, uri, body: new Uint8Array() })
+    const [nonce, count] = [Number(fields.nonce), parseInt(fields.nc ?? "", 16)]
+    if (!isRight || count > uses || counts[nonce] !== count - 1) {
+      return `Digest realm="proxy", qop="auth", nonce="${counts.push(0) - 1}", stale=${isRight}`
+    }
+    counts[nonce] = count
+    return undefined
+  }
+}
+
 /** Forwards `http:` requests in absolute form, and tunnels with CONNECT. */
 export const httpProxy = (options: HttpProxyOptions = {}): Started =>
   Effect.gen(function* () {
-    const { credentials, tls, tunnelPorts } = options
+    const { credentials, tls, tunnelPorts, digestUses } = options
     const visits: Array<ProxyVisit> = []
-    const admits = ({ method = "", url: target = "", headers }: Http.IncomingMessage): boolean => {
-      visits.push({ method, target, headers })
-      return !credentials || headers["proxy-authorization"] === `Basic ${Buffer.from(credentials).toString("base64")}`
+    const gate = credentials && (digestUses ? digestGate(credentials, digestUses) : basicGate(credentials))
+    const challengeFor: Gate = (request) => {
+      visits.push({ method: request.method ?? "", target: request.url ?? "", headers: request.headers })
+      return gate ? gate(request) : undefined
     }
     const forward: Http.RequestListener = (request, response) => {
-      if (!admits(request)) return void response.writeHead(407, { "Proxy-Authenticate": "Basic" }).end()
+      const challenge = challengeFor(request)
+      if (challenge) return void response.writeHead(407, { "Proxy-Authenticate": challenge }).end("who")
       const [, port, path] = /^http:\/\/[^/]+:(\d+)(\/.*)$/.exec(request.url ?? "") ?? []
       if (path === undefined) return void response.writeHead(400).end()
       const { "proxy-authorization": _own, ...headers } = request.headers
@@ -72,7 +100,9 @@ export const httpProxy = (options: HttpProxyOptions = {}): Started =>
     const server: Http.Server = tls === undefined ? Http.createServer(forward) : Https.createServer(tls, forward)
     server.on("connect", (request, client) => {
       const port = Number(request.url?.split(":").at(-1))
-      if (!admits(request)) client.end(wire("HTTP/1.1 407 Proxy Authentication Required|Content-Length: 3||who"))
+      const challenge = challengeFor(request)
+      const refusal = `HTTP/1.1 407 Proxy Authentication Required|Proxy-Authenticate: ${challenge}|Content-Length: 3||who`
+      if (challenge) client.on("error", () => {}).end(wire(refusal))
       else if (tunnelPorts?.includes(port) === false) client.end(wire("HTTP/1.1 403 Forbidden||"))
       else splice(client, port, wire("HTTP/1.1 200 Connected||"), wire("HTTP/1.1 502 Bad Gateway||"), options)
     })
@@ -114,6 +144,24 @@ export const socksProxy = (options: ProxyOptions = {}): Started =>
       })
     })
     return { ...server, url: `socks5h://127.0.0.1:${server.port}`, visits }
+  })
+
+const socks4Reply = (code: number): Buffer => Buffer.from([0, code, 0, 0, 0, 0, 0, 0])
+
+/** A SOCKS4 proxy. Its `url` has the scheme socks4a, and a visit has the user name as the header `user`. */
+export const socks4Proxy = (options: ProxyOptions = {}): Started =>
+  Effect.gen(function* () {
+    const visits: Array<ProxyVisit> = []
+    const server = yield* tcpServer((client) =>
+      client.once("data", (message: Buffer) => {
+        const [port, address] = [message.readUInt16BE(2), message.subarray(4, 8).join(".")]
+        const [user, name] = message.toString("utf8", 8).split("\0")
+        const isName = address.startsWith("0.0.0.")
+        visits.push({ method: isName ? "name" : "address", target: `${isName ? name : address}:${port}`, headers: { user } })
+        splice(client.pause(), port, socks4Reply(90), socks4Reply(91), options)
+      })
+    )
+    return { ...server, url: `socks4a://127.0.0.1:${server.port}`, visits }
   })
 
 /** A proxy's URL with `user:password`, as written, put in. */

@@ -1,0 +1,29 @@
+import { readFileSync } from "node:fs"
+import { inspect } from "node:util"
+import { expect, it } from "@effect/vitest"
+import { Redacted, Schema } from "effect"
+import { Request, RequestSchema } from "effect-requests"
+
+const { plain, withSecrets } = RequestSchema
+const get = Request.get("https://shop.test/orders")
+const fixture = JSON.parse(readFileSync("test/fixtures/request-v2-network.json", "utf8")) as { settings: object }
+
+it("the settings of trust, addresses and proxies are read from version 2 and written back", () => {
+  const request = Schema.decodeUnknownSync(withSecrets)(fixture)
+  expect(request.settings).toMatchObject({ allowAddress: "public", tls: { servername: "inner.test" } })
+  expect(inspect(request.settings, { depth: 9 })).not.toContain("fixture-pass")
+  expect(Schema.encodeSync(withSecrets)(request)).toEqual(fixture)
+})
+
+it("a range of ports needs version 2, and one port does not", () => {
+  expect(Schema.encodeSync(plain)(Request.bind(get, { port: 1 }))).toMatchObject({ version: 1 })
+  expect(Schema.encodeSync(plain)(Request.bind(get, { port: 1, lastPort: 2 }))).toMatchObject({ version: 2 })
+})
+
+it("a function for allowAddress is refused, and so is a proxy's secret header unless secrets are asked for", () => {
+  expect(() => Schema.encodeSync(withSecrets)(Request.allowAddress(get, () => true))).toThrow("allowAddress")
+  for (const headers of [{ "X-Pass": Redacted.make("a") }, { "Proxy-Authorization": "Bearer a" }]) {
+    expect(() => Schema.encodeSync(plain)(Request.proxyHeaders(get, headers))).toThrow("proxyHeaders")
+  }
+  expect(Schema.encodeSync(plain)(Request.proxyHeaders(get, { "X-Tenant": "blue" }))).toMatchObject({ version: 2 })
+})
