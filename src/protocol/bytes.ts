@@ -15,8 +15,6 @@ export const MAX_STRING_LENGTH: number = node?.constants.MAX_STRING_LENGTH ?? 2 
 export const asPlain = (bytes: Uint8Array): Uint8Array =>
   new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 
-export const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
-
 const viaBuffer = (bytes: Uint8Array, encoding: "utf8" | "latin1" | "base64" | "hex"): string | undefined =>
   node?.Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString(encoding)
 

@@ -8,7 +8,9 @@ import type { ResponseHead } from "../../model/response/Response.js"
 import { onlyOptions } from "../../model/settings/checks.js"
 import type { Transport } from "../../model/Transport.js"
 import type * as Client from "../../client/Client.js"
+import { requireBuiltin } from "../../protocol/runtime/node.js"
 import type { DownloadChecksum } from "./download/checksum.js"
+import { loadDownload } from "./download/load.js"
 import type { TransferProgress } from "./progress.js"
 
 export type { DownloadChecksum, TransferProgress }
@@ -47,9 +49,13 @@ export const download = <E = never, R = never>(
 ): Effect.Effect<DownloadResult, HttpError | StatusError | PlatformError | E, Transport | FileSystem | R> =>
   Effect.gen(function* () {
     yield* Effect.try({
-      try: () => onlyOptions("download", options, ["client", "onProgress", "checksum", "skipUnchanged", "retries"]),
+      try: () => {
+        onlyOptions("download", options, ["client", "onProgress", "checksum", "skipUnchanged", "retries"])
+        // Its lock names a process, and its state holds an scrypt hash.
+        for (const name of ["os", "process", "crypto", "zlib"] as const) requireBuiltin(name, "download")
+      },
       catch: (fault) => toRequestError(toRequest("GET", source), fault)
     })
-    const { runDownload } = yield* Effect.promise(() => import("./download/runDownload.js"))
+    const { runDownload } = yield* Effect.promise(loadDownload)
     return yield* runDownload(source, path, options)
   })

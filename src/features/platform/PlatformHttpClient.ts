@@ -6,6 +6,7 @@ import { onlyOptions } from "../../model/settings/checks.js"
 import type { Transport } from "../../model/Transport.js"
 import type * as Client from "../../client/Client.js"
 import { clientOption, refusingClient } from "../../client/clientOption.js"
+import { loadAdapter } from "./load.js"
 
 /** The options of `layerWith`. */
 export interface Options<E = never, R = never> {
@@ -26,12 +27,7 @@ const clientOf = <E, R>(options: Options<E, R> = {}): Client.Client<E, R> => {
 export const layerWith = <E = never, R = never>(
   options: Options<E, R>
 ): Layer.Layer<HttpClient, never, Transport | R> =>
-  unwrapLayer(
-    Effect.map(
-      Effect.promise(() => import("./adapter.js")),
-      ({ adapterLayer }) => adapterLayer<E, R>(clientOf(options))
-    )
-  )
+  unwrapLayer(Effect.map(Effect.promise(loadAdapter), ({ adapterLayer }) => adapterLayer<E, R>(clientOf(options))))
 
 /** Provides Effect's own HttpClient from a Transport, so that code written for it runs on ours. */
 export const layer: Layer.Layer<HttpClient, never, Transport> = layerWith({})

@@ -25,7 +25,7 @@ import { maskSecrets } from "../../model/secrets/masking.js"
 import { guessedFieldValues, headerValuesToMask, valuesToMask } from "../../model/secrets/values.js"
 import { transduce } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
-import { asBuffer, utf8 } from "../../protocol/bytes.js"
+import { toByteText } from "../../protocol/text/byteText.js"
 import { EventStreamParser } from "../../protocol/http/eventStream.js"
 import { Fault, quote } from "../../protocol/fault.js"
 import { parseMediaType } from "../../protocol/http/mediaType.js"
@@ -88,7 +88,7 @@ const asEventRequest = (request: Request, lastEventId: string | undefined): Requ
     Accept: leavesHeader(request, "accept") ? "text/event-stream" : undefined,
     "Cache-Control": leavesHeader(request, "cache-control") ? "no-cache" : undefined,
     // An id is sent as UTF-8, and a character of a header stands for one byte.
-    "Last-Event-ID": lastEventId ? asBuffer(utf8(String(lastEventId))).toString("latin1") : undefined
+    "Last-Event-ID": lastEventId ? toByteText(String(lastEventId)) : undefined
   })
   // Silence between events is normal, so only a limit on the request itself applies to it.
   const { timeout } = request.settings

@@ -1,8 +1,9 @@
-import { createHash } from "node:crypto"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { type FileSystem, type PlatformError, streamFile } from "../../../effect/fileSystem.js"
 import { Fault } from "../../../protocol/fault.js"
+import { toHex } from "../../../protocol/bytes.js"
+import { createHash } from "../../../protocol/runtime/hash.js"
 
 /** The digest that a downloaded file must have. */
 export interface DownloadChecksum {
@@ -32,5 +33,5 @@ export const digestOfFile = (
   Effect.suspend(() => {
     const hash = createHash(algorithm)
     const read = Stream.runForEach(streamFile(fs, path, 1024 * 1024), (chunk) => Effect.sync(() => hash.update(chunk)))
-    return Effect.map(read, () => hash.digest("hex"))
+    return Effect.map(read, () => toHex(hash.digest()))
   })

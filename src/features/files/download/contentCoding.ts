@@ -1,7 +1,5 @@
 // Servers label a file such as pkg.tar.gz with `Content-Encoding: gzip`, though its gzip is part of the file. Only the
 // response tells that from a real coding, so a download asks for the bytes as they are and decodes them here.
-import { Buffer } from "node:buffer"
-import { constants, gunzipSync } from "node:zlib"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
@@ -18,6 +16,8 @@ import { codingsToUndo } from "../../../protocol/http/codings.js"
 import { tokenList } from "../../../protocol/http/fields.js"
 import { parseMediaType } from "../../../protocol/http/mediaType.js"
 import { percentDecode } from "../../../protocol/url/url.js"
+import { concat } from "../../../protocol/bytes.js"
+import { requireBuiltin } from "../../../protocol/runtime/node.js"
 
 export interface Decoding {
   /** The caller's `decompress`. If it is not set, everything is decoded but the gzip of a gzip file. */
@@ -80,7 +80,8 @@ const undo = (
 }
 
 /** Whether the gzip that starts with these bytes holds gzip again. Undefined if more bytes are needed to tell. */
-const holdsGzip = (start: Buffer): boolean | undefined => {
+const holdsGzip = (start: Uint8Array): boolean | undefined => {
+  const { constants, gunzipSync } = requireBuiltin("zlib", "download")
   try {
     const inner = gunzipSync(start.subarray(0, MAX_SNIFFED), { finishFlush: constants.Z_SYNC_FLUSH })
     if (inner.length < GZIP_MAGIC.length && start.length < MAX_SNIFFED) return undefined
@@ -103,7 +104,7 @@ const undoSecondGzip = (
       const chunks = yield* pull
       if (chunks === undefined) rest = Stream.empty
       for (const chunk of chunks ?? []) seen.push(chunk)
-      isDouble = chunks !== undefined && holdsGzip(Buffer.concat(seen))
+      isDouble = chunks !== undefined && holdsGzip(concat(seen))
     }
     const whole = toOpenResponse(withStream(response, Stream.concat(fromItems(seen), rest), response.contentLength))
     return { response: isDouble ? yield* undo(whole, ["gzip"]) : whole, wasDouble: isDouble }

@@ -1,9 +1,9 @@
-import { Buffer } from "node:buffer"
-import { createHash } from "node:crypto"
-import { basename, dirname, join } from "node:path"
 import * as Effect from "effect/Effect"
 import { type File, type FileSystem, hasReason, type PlatformError } from "../../../effect/fileSystem.js"
 import { followLinks } from "../../../model/replaceFile.js"
+import { utf8Length } from "../../../protocol/bytes.js"
+import { hexDigest } from "../../../protocol/runtime/hash.js"
+import { basename, dirname, join } from "../../../protocol/runtime/paths.js"
 
 /** The file that a download makes, and those that it keeps beside it meanwhile. */
 export interface Destination {
@@ -34,7 +34,7 @@ export const destinationOf = (fs: FileSystem, path: string): Effect.Effect<Desti
     const linked = yield* followLinks(fs, path)
     const target = join(yield* fs.realPath(dirname(linked)), basename(linked))
     const name = basename(target)
-    const stem = Buffer.byteLength(name) <= MAX_STEM_LENGTH ? name : createHash("sha256").update(name).digest("hex")
+    const stem = utf8Length(name) <= MAX_STEM_LENGTH ? name : hexDigest("sha256", name)
     const partial = join(dirname(target), `${stem}.part`)
     return { target, partial, state: `${partial}.json`, lock: `${partial}.lock` }
   })

@@ -1,18 +1,20 @@
 // Unlike a strong ETag, a date says nothing about which file it belongs to. So a file with only a date is resumed only
 // for the very same request, secrets included, and a fingerprint of that request is stored. It is part of the format.
-import { createHash, randomBytes, scrypt } from "node:crypto"
 import * as Effect from "effect/Effect"
 import type { Request } from "../../../model/request/Request.js"
 import { urlWithoutSecrets } from "../../../model/secrets/masking.js"
 import { reveal } from "../../../model/secrets/secret.js"
 import { isFtpUrl, splitAt } from "../../../protocol/url/url.js"
+import { hexDigest } from "../../../protocol/runtime/hash.js"
+import { requireBuiltin } from "../../../protocol/runtime/node.js"
+import { randomHex } from "../../../protocol/runtime/random.js"
 
 /** A salt and an scrypt hash, or only a SHA-256 digest. */
 export const FINGERPRINT = /^(?:([\da-f]{32}):)?[\da-f]{64}$/
 
 const SCRYPT_COST = { N: 4096, r: 8, p: 1 }
 
-const sha256 = (data: string | Uint8Array): string => createHash("sha256").update(data).digest("hex")
+const sha256 = (data: string | Uint8Array): string => hexDigest("sha256", data)
 
 /** What besides the URL may select a file. A password is left out, since it is the easiest secret to guess. */
 const selectorsOf = ({ headers, body, settings: { auth, cookies, unixSocket } }: Request): Array<string> =>
@@ -35,7 +37,7 @@ const hash = (request: Request, finalUrl: string, salt: string | undefined): Eff
   return Effect.promise(
     () =>
       new Promise((resolve, reject) =>
-        scrypt(text, salt, 32, SCRYPT_COST, (error, key) =>
+        requireBuiltin("crypto", "download").scrypt(text, salt, 32, SCRYPT_COST, (error, key) =>
           error ? reject(error) : resolve(`${salt}:${key.toString("hex")}`)
         )
       )
@@ -50,7 +52,7 @@ export const fingerprintOf = (request: Request, finalUrl: string): Effect.Effect
       selectorsOf(request).every((selector) => isFtpUrl(request.url) && selector.startsWith("user ")) &&
       isBareUrl(request, request.url) &&
       isBareUrl(request, finalUrl)
-    return hash(request, finalUrl, isPublic ? undefined : randomBytes(16).toString("hex"))
+    return hash(request, finalUrl, isPublic ? undefined : randomHex())
   })
 
 export const hasFingerprint = (request: Request, finalUrl: string, stored: string): Effect.Effect<boolean> =>

@@ -1,14 +1,12 @@
 // One download at a time for each file. Within a process the others wait in memory. Between processes there is a lock
 // file, which outlives a killed owner, so it is taken over when its process is gone or has stopped touching it.
-import { randomUUID } from "node:crypto"
-import { hostname } from "node:os"
-import process from "node:process"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import { type FileSystem, hasReason, type PlatformError, systemError } from "../../../effect/fileSystem.js"
 import { codeOf } from "../../../protocol/fault.js"
+import { requireBuiltin } from "../../../protocol/runtime/node.js"
 import { infoOf, unlessMissing } from "./destination.js"
 
 export interface Lock {
@@ -36,12 +34,16 @@ const acquireInProcess = (path: string): Effect.Effect<void, never, Scope.Scope>
     })
   )
 
+const hostname = (): string => requireBuiltin("os", "download").hostname()
+
+const thisProcess = (): NodeJS.Process => requireBuiltin("process", "download")
+
 const hasExited = (owner: string): boolean => {
   const [pid = "", host] = owner.split(" ")
   if (host !== hostname() || !/^[1-9]\d*$/.test(pid)) return false
   try {
     // Signal 0 only asks whether the process exists.
-    process.kill(Number(pid), 0)
+    thisProcess().kill(Number(pid), 0)
     return false
   } catch (cause) {
     return codeOf(cause) === "ESRCH"
@@ -62,7 +64,7 @@ const isAbandoned = (fs: FileSystem, path: string): Effect.Effect<boolean, Platf
 export const acquireLock = (fs: FileSystem, path: string): Effect.Effect<Lock, PlatformError, Scope.Scope> =>
   Effect.gen(function* () {
     yield* acquireInProcess(path)
-    const owner = `${process.pid} ${hostname()} ${randomUUID()}\n`
+    const owner = `${thisProcess().pid} ${hostname()} ${crypto.randomUUID()}\n`
     const isHeld = Effect.map(unlessMissing(fs.readFileString(path)), (found) => found === owner)
     const release = fs.remove(path, { force: true })
     const create = Effect.scoped(

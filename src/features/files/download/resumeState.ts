@@ -1,10 +1,10 @@
 // What is stored beside a partial file, to tell later whether the server still has the file that it is the start of.
 // Users keep this on disk, so a change to its meaning needs a new version.
-import { createHash } from "node:crypto"
 import { urlWithoutSecrets } from "../../../model/secrets/masking.js"
 import type { Request } from "../../../model/request/Request.js"
 import { isRecord } from "../../../model/settings/checks.js"
 import { splitAt } from "../../../protocol/url/url.js"
+import { hexDigest } from "../../../protocol/runtime/hash.js"
 import { FINGERPRINT } from "./fingerprint.js"
 
 export interface ResumeState {
@@ -28,9 +28,7 @@ const LATEST_VERSION = 2
 
 /** A URL may hold a secret that nobody marked, so only its digest is stored. Marked ones are left out even of that. */
 const digestOfUrl = (request: Request, url: string): string =>
-  createHash("sha256")
-    .update(splitAt(urlWithoutSecrets(request, url), "#")[0])
-    .digest("hex")
+  hexDigest("sha256", splitAt(urlWithoutSecrets(request, url), "#")[0])
 
 export const sourceOf = (request: Request): string => digestOfUrl(request, request.url)
 
