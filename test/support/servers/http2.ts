@@ -45,6 +45,9 @@ export const frames = {
     frame(1, END_HEADERS | flags, id, headerBlock(fields)),
   reset: (id: number, code: number): Buffer => frame(3, 0, id, uint32(code)),
   settings: (maxStreams = 100): Buffer => frame(4, 0, 0, Buffer.concat([Buffer.from([0, 3]), uint32(maxStreams)])),
+  setting: (id: number, value: number): Buffer => frame(4, 0, 0, Buffer.concat([Buffer.from([0, id]), uint32(value)])),
+  windowUpdate: (id: number, increment: number): Buffer => frame(8, 0, id, uint32(increment)),
+  ping: (): Buffer => frame(6, 0, 0, Buffer.from("pingpong")),
   goaway: (lastId: number, code = 0): Buffer => frame(7, 0, 0, Buffer.concat([uint32(lastId), uint32(code)])),
   ok: (id: number, text = "ok"): Buffer => Buffer.concat([frames.headers(id), frames.data(id, text, END_STREAM)])
 }
