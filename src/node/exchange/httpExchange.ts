@@ -25,8 +25,8 @@ export interface Codec extends BodyEncoder {
   readonly timer: Alarm
   /** Whether the last byte of the request has left. */
   readonly isRequestFlushed: boolean
-  /** The socket, unless other exchanges are using it too. */
-  readonly unsharedSocket: Duplex | undefined
+  /** The socket, unless movement on it would be only that of other exchanges. */
+  readonly uploadSocket: Duplex | undefined
   pauseReading(): void
   resumeReading(): void
   /** The response has ended, and no more of the request will be sent. The codec frees itself and settles the exchange. */
@@ -80,7 +80,7 @@ export class HttpExchange implements Worker {
     if (codec === undefined) return
     const advance = (): void => this.advance()
     this.sender = new BodySender(exchange, codec, advance)
-    this.progress = new SendProgress(exchange, () => codec.unsharedSocket, advance)
+    this.progress = new SendProgress(exchange, () => codec.uploadSocket, advance)
   }
 
   onResponseStart(): void {

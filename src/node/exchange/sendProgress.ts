@@ -20,7 +20,7 @@ export class SendProgress {
   private queued: number | undefined
   private assumedSentAt = 0
 
-  /** `socketOf` gives undefined while other requests share the socket. `onProgress` restarts the running timeout. */
+  /** `socketOf` gives undefined while only other requests move the socket. `onProgress` restarts the running timeout. */
   constructor(
     private readonly exchange: Pick<Exchange, "request">,
     private readonly socketOf: () => Duplex | undefined,

@@ -66,7 +66,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     return this.http?.sending === "DONE"
   }
 
-  get unsharedSocket(): Duplex {
+  get uploadSocket(): Duplex {
     return this.socket
   }
 

@@ -8,13 +8,16 @@ import type { Driver, Exchange } from "../exchange/exchange.js"
 import { isRepeatable } from "../exchange/httpExchange.js"
 import type { Http1Driver } from "../http1/driver.js"
 import type { PoolOptions } from "../pool.js"
+import { Resends } from "./resends.js"
 import { RoutePool, type RoutePoolHost } from "./routePool.js"
+import type { ResendReason } from "./stream.js"
 
 export class Http2Driver implements Driver, RoutePoolHost {
   /** By route key. The two are kept apart because a dial that may fall back cannot serve a request that may not. */
   private readonly negotiated = new Map<string, RoutePool>()
   private readonly priorKnowledge = new Map<string, RoutePool>()
   private readonly http1Routes = new BoundedMap<string, true>(1024)
+  private readonly resends = new Resends((exchange) => this.start(exchange))
   private isClosed = false
 
   constructor(
@@ -34,7 +37,8 @@ export class Http2Driver implements Driver, RoutePoolHost {
     pools.get(route.key)?.closeIfExpired()
     const pool = pools.get(route.key) ?? this.addPool(pools, route, target.host)
     const activeAt = hasPolled || isRepeatable(request) ? undefined : pool.lastActiveAt
-    if (activeAt === undefined || performance.now() - activeAt <= MAX_POLL_AGE) return pool.start(exchange)
+    if (activeAt === undefined || performance.now() - activeAt <= MAX_POLL_AGE)
+      return pool.start(exchange, this.resends.has(exchange))
     // It could not be sent again, so a close that has arrived and is still unread must be seen first.
     afterRecentPoll(activeAt, () => {
       if (!exchange.isOver) this.start(exchange, true)
@@ -43,6 +47,7 @@ export class Http2Driver implements Driver, RoutePoolHost {
 
   close(): void {
     this.isClosed = true
+    this.resends.close()
     for (const pool of [...this.negotiated.values(), ...this.priorKnowledge.values()]) pool.close()
   }
 
@@ -55,6 +60,11 @@ export class Http2Driver implements Driver, RoutePoolHost {
     return { socket, isHttp2: !negotiates || socket.alpnProtocol === "h2" }
   }
 
+  resend(exchange: Exchange, reason: ResendReason, route: Route): void {
+    if (reason === "http1Required") this.http1Routes.set(route.key, true)
+    this.resends.add(exchange, reason === "refused")
+  }
+
   fallBack(route: Route, socket: Duplex, exchanges: ReadonlyArray<Exchange>): void {
     this.http1Routes.set(route.key, true)
     this.http1.takeOver(socket, exchanges)
@@ -62,7 +72,7 @@ export class Http2Driver implements Driver, RoutePoolHost {
 
   private addPool(pools: Map<string, RoutePool>, route: Route, host: string): RoutePool {
     const forget = (): void => void (pools.get(route.key) === pool && pools.delete(route.key))
-    const pool: RoutePool = new RoutePool(this, route, host, forget)
+    const pool: RoutePool = new RoutePool(this, route, host, pools === this.negotiated, forget)
     pools.set(route.key, pool)
     return pool
   }

@@ -10,21 +10,19 @@ import type { Dial } from "../connector/connector.js"
 import type { Route } from "../connector/route.js"
 import type { Exchange } from "../exchange/exchange.js"
 import { LONG_LIVED_CHECK, type PoolOptions } from "../pool.js"
-import { Http2Connection } from "./connection.js"
-import { refusedTooOften, unusedFault } from "./faults.js"
+import { type ConnectionEvents, Http2Connection } from "./connection.js"
+import { unusedFault } from "./faults.js"
+import type { ResendReason } from "./stream.js"
 import { Waiter } from "./waiter.js"
 
 /** What a pool needs of its driver. */
 export interface RoutePoolHost {
   readonly options: PoolOptions
-  start(exchange: Exchange): void
+  resend(exchange: Exchange, reason: ResendReason, route: Route): void
   dial(dial: Dial, exchange: Exchange): Promise<{ readonly socket: Duplex; readonly isHttp2: boolean }>
   /** The server chose HTTP/1.1 on this socket. */
   fallBack(route: Route, socket: Duplex, exchanges: ReadonlyArray<Exchange>): void
 }
-
-const MAX_REFUSALS = 4
-const refusals = new WeakMap<Exchange, number>()
 
 /** A dial, up to the server's first SETTINGS. Nothing is sent before those, since they hold the stream limit. */
 class ConnectAttempt {
@@ -53,7 +51,8 @@ export class RoutePool {
   /** Requests that the server refused go ahead of the rest. */
   private readonly resent = new Queue<Waiter>()
   private readonly fresh = new Queue<Waiter>()
-  private readonly longLivedCheck = new Alarm(() => this.checkLongLived(), false)
+  /** It runs whenever requests wait, and so also keeps the process alive for those that have no timeout. */
+  private readonly longLivedCheck = new Alarm(() => this.checkLongLived())
   /** DISPATCHING keeps `dispatch` from running inside itself. */
   private state: "OPEN" | "DISPATCHING" | "CLOSED" = "OPEN"
 
@@ -62,6 +61,7 @@ export class RoutePool {
     private readonly host: RoutePoolHost,
     private readonly route: Route,
     private readonly hostName: string,
+    private readonly negotiates: boolean,
     private readonly onEmpty: () => void
   ) {}
 
@@ -70,9 +70,9 @@ export class RoutePool {
     return this.current?.lastActiveAt
   }
 
-  start(exchange: Exchange): void {
+  start(exchange: Exchange, isResent: boolean): void {
     if (this.waiting === 0 && this.current?.hasCapacity) return this.current.send(exchange)
-    const waiter = new Waiter(exchange, refusals.has(exchange) ? this.resent : this.fresh, this.onAbort)
+    const waiter = new Waiter(exchange, isResent ? this.resent : this.fresh, this.onAbort)
     if (this.waiting === 1) this.longLivedCheck.set(LONG_LIVED_CHECK)
     if (this.attempt?.isOverdue) this.dial(waiter, this.cancelDial())
     else if (this.attempt === undefined) this.dispatch()
@@ -155,12 +155,20 @@ export class RoutePool {
 
   private open(attempt: ConnectAttempt, socket: Duplex): void {
     if (socket.destroyed) throw unusedFault(this.hostName, socket.errored ?? undefined)
-    attempt.connection = this.current = new Http2Connection(socket, this.route, this.host.options, {
+    const events: ConnectionEvents = {
       onReady: () => this.onConnected(attempt),
       onChange: () => this.dispatch(),
       onClosed: (connection, error) => this.onClosed(connection, error),
-      resend: (exchange, isRefusal) => this.resend(exchange, isRefusal)
-    })
+      resend: (exchange, reason) => this.host.resend(exchange, reason, this.route)
+    }
+    const { route, host } = this
+    attempt.connection = this.current = new Http2Connection(
+      socket,
+      route,
+      host.options,
+      events,
+      attempt.timings.connect
+    )
     this.connections.add(attempt.connection)
   }
 
@@ -184,6 +192,13 @@ export class RoutePool {
     return attempt.waiters
   }
 
+  private fallBackAll(): void {
+    const waiting = this.takeAll()
+    this.cancelDial()
+    this.dispatch()
+    for (const exchange of waiting) this.host.resend(exchange, "http1Required", this.route)
+  }
+
   private failAll(thrown: unknown): void {
     const waiting = this.takeAll()
     this.cancelDial()
@@ -195,16 +210,9 @@ export class RoutePool {
     this.connections.delete(connection)
     if (connection !== this.current) return this.dispatch()
     this.current = undefined
+    if (connection.session.goaway === "HTTP_1_1_REQUIRED" && this.negotiates) return this.fallBackAll()
     // Dialling again and again to a server that takes nothing would never end.
     if (connection.streamsOpened > 0) this.dispatch()
     else this.failAll(unusedFault(this.hostName, error))
-  }
-
-  private resend(exchange: Exchange, isRefusal: boolean): void {
-    const times = (refusals.get(exchange) ?? 0) + (isRefusal ? 1 : 0)
-    if (times >= MAX_REFUSALS) return exchange.fail(refusedTooOften(exchange.request, times))
-    refusals.set(exchange, times)
-    // This pool may have been forgotten with its last connection.
-    this.host.start(exchange)
   }
 }

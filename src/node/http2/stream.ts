@@ -1,270 +1,227 @@
-// One exchange on one HTTP/2 stream. A response is whole only if the server ended it with END_STREAM.
-import type { Buffer } from "node:buffer"
-import { type ClientHttp2Session, type ClientHttp2Stream, constants } from "node:http2"
-import { type Duplex, Readable } from "node:stream"
-import { asPlain } from "../../protocol/bytes.js"
-import { Fault } from "../../protocol/fault.js"
-import { type Fields, fieldValue, hasNoBody, parseContentLength } from "../../protocol/http/fields.js"
-import { headersTooLarge, truncated } from "../../protocol/limits.js"
+// One exchange on one HTTP/2 stream: it joins the codec's stream to the logic that all HTTP versions share.
+import type { Duplex } from "node:stream"
+import { isMaskedHeader } from "../../model/secrets/names.js"
+import { ByteCollector } from "../../protocol/bytes.js"
+import { type Fields, withoutFields } from "../../protocol/http/fields.js"
+import { requestFields } from "../../protocol/http2/messages.js"
+import type { Session } from "../../protocol/http2/session.js"
+import type { Ending, Stream, StreamListener } from "../../protocol/http2/stream.js"
+import { hostAndPort } from "../../protocol/url/url.js"
 import { Alarm } from "../alarm.js"
 import { inlineBodyOf } from "../exchange/bodySender.js"
 import type { Exchange } from "../exchange/exchange.js"
 import { type Codec, HttpExchange } from "../exchange/httpExchange.js"
-import { errorName, lostFault, notReplayable, resetFault } from "./faults.js"
-import { blockLength, type HeaderBlock, loggedFields } from "./headers.js"
+import { cutShort, errorCodeOf, noResponse, notReplayable } from "./faults.js"
+import type { SocketWriter } from "./socketWriter.js"
+
+/** Why a request that got no reply is started again. */
+export type ResendReason =
+  | "refused"
+  /** Its connection closed or reached a limit, through no fault of the request's. */
+  | "connection"
+  | "http1Required"
 
 /** What a stream needs of its connection. */
 export interface StreamOwner {
-  readonly session: ClientHttp2Session
-  readonly goaway: { readonly code: number; readonly lastStreamId: number } | undefined
+  readonly session: Session
+  readonly socket: Duplex
+  readonly output: SocketWriter
+  readonly streamCount: number
   /** Whether it has finished a stream, and so may be one that the server is closing for being idle. */
   readonly isReused: boolean
-  /** The socket, if it carries only one stream. */
-  readonly unsharedSocket: Duplex | undefined
   /** `wasReset` says that we ended it, and not the server. */
   release(stream: Http2Stream, wasReset: boolean): void
-  /** A stream timed out, perhaps because the whole connection is dead. */
-  ping(): void
-  /** `isRefusal` counts it against the exchange's limit. */
-  resend(exchange: Exchange, isRefusal: boolean): void
+  /** A stream was given up while the server owed it something, perhaps because the whole connection is dead. */
+  suspect(hadReply: boolean): void
+  resend(exchange: Exchange, reason: ResendReason): void
 }
 
-type State =
-  | "OPEN"
-  /** The server sent END_STREAM. */
-  | "HALF_CLOSED_REMOTE"
-  /** It ended without END_STREAM. What came before may not have been read yet. */
-  | "RESET"
-  /** Its place on the connection has been given up. */
-  | "CLOSED"
+/** The most that a kernel is taken to hold of what was written to a socket. */
+const MAX_KERNEL_QUEUE = 8 * 1024 * 1024
 
-/** A chunk is a view of a whole read from the socket. A small one is copied, so that it does not keep all that alive. */
-const MIN_SHARED = 8 * 1024
-const NO_BODY = { endStream: true }
-const WITH_BODY = { endStream: false }
-
-export class Http2Stream implements Codec {
+export class Http2Stream implements Codec, StreamListener {
   readonly timer: Alarm = new Alarm(() => this.onTimeout())
-  private state: State = "OPEN"
+  /** Undefined once its place on the connection has been given up. */
+  private stream: Stream | undefined
   private readonly http: HttpExchange
-  private readonly stream: ClientHttp2Stream
-  /** Node's `close` would first mark a half-sent body as complete. Only aborting a signal gives a bare CANCEL. */
-  private readonly canceller: AbortController | undefined
   private readonly isOnReused: boolean
-  private headerBudget: number
-  private expected: number | undefined
-  private received = 0
-  private error: Error | undefined
+  private status = 0
+  /** What comes while the reader pauses, in one piece: a window of tiny frames would otherwise fill the heap. */
+  private backlog: ByteCollector | undefined
+  /** How much the connection had written when this stream last wrote. */
+  private lastWrittenAt = 0
 
-  /** Throws if Node will not send the headers. */
   constructor(
     private readonly connection: StreamOwner,
     readonly exchange: Exchange,
-    block: HeaderBlock
+    ownFields: Fields
   ) {
     const { request, target, settings, log } = exchange
+    const { method, headers } = request
+    const path = method === "CONNECT" ? hostAndPort(target.host, target.port) : target.path
+    const fields = requestFields(method, target.scheme, path, ownFields)
     const body = inlineBodyOf(exchange)
-    this.headerBudget = settings.maxHeadersLength
+    const isSensitive = (name: string, value: string): boolean =>
+      name[0] === ":" ? name === ":path" && value.includes("?") : headers.isSecret(name) || isMaskedHeader(name)
+    const { maxHeadersLength } = settings
     this.isOnReused = connection.isReused
-    this.canceller = body === undefined ? new AbortController() : undefined
-    const options = this.canceller
-      ? { ...WITH_BODY, signal: this.canceller.signal }
-      : body?.length
-        ? WITH_BODY
-        : NO_BODY
-    this.stream = connection.session.request(block, options)
     this.http = new HttpExchange(exchange, this)
-    this.listen()
-    log?.requestHead(request.method, block[":path"] ?? target.authority, "HTTP/2", loggedFields(block))
-
-    if (body === undefined) this.sendBody()
-    else if (body.length > 0) {
-      this.stream.end(body)
+    const hasBody = body?.length !== 0
+    this.stream = connection.session.openStream({ method, maxHeadersLength, fields, isSensitive, hasBody }, this)
+    log?.requestHead(
+      method,
+      path,
+      "HTTP/2",
+      withoutFields(fields, (name) => name === ":method" || name === ":path")
+    )
+    if (body === undefined) this.http.sendBody()
+    else if (hasBody) {
+      this.stream.send(body)
+      this.stream.end()
       log?.body(">", body)
       log?.bodyEnd(">")
     }
     this.http.advance()
   }
 
-  get id(): number {
-    return this.stream.id ?? Infinity
-  }
-
-  /** After a whole response, a stream closes by itself once the request's last frame has left. */
   get isRequestFlushed(): boolean {
-    return this.stream.closed
+    if (this.http.sender !== undefined) return this.http.sending === "DONE"
+    // A server that has refused the request may never grant the window for the rest of it.
+    return this.status >= 300 || this.stream?.allows("send") !== true
   }
 
-  get unsharedSocket(): Duplex | undefined {
-    return this.connection.unsharedSocket
+  /** Movement on a shared socket is this stream's progress only while its bytes wait for their turn, or may be queued. */
+  get uploadSocket(): Duplex | undefined {
+    const { socket, streamCount, output } = this.connection
+    const isWaiting = this.stream?.canSend === true || output.written - this.lastWrittenAt < MAX_KERNEL_QUEUE
+    return streamCount === 1 || isWaiting ? socket : undefined
   }
 
   writeBody(chunk: Uint8Array): boolean {
-    return this.stream.write(chunk)
+    this.stream?.send(chunk)
+    return false
   }
 
   endBody(): void {
-    this.stream.end()
+    // Closing after an early response would cut the body's tail if the socket still held it.
+    this.connection.output.afterNextWrite(() => this.http.sender?.onFlushed())
+    this.stream?.end()
   }
 
-  /** Node then withholds this stream's window, and goes on renewing the connection's. */
   pauseReading(): void {
-    this.stream.pause()
+    this.stream?.pause()
   }
 
   resumeReading(): void {
-    this.stream.resume()
+    this.deliverBacklog()
+    if (this.http.receiving !== "PAUSED") this.stream?.resume()
   }
 
-  /**
-   * It waits a tick because Node may be midway through resetting the stream. One that is destroyed just then loses its
-   * reset, and Node spins for ever on the data that it still had to send.
-   */
   finish(): void {
-    process.nextTick(() => this.settle())
+    // The place is freed first, so that the caller's next request finds it.
+    this.release()
+    this.exchange.complete()
   }
 
   abort(): void {
-    if (this.state === "CLOSED") return
-    this.state = "CLOSED"
-    this.timer.dispose()
-    this.http.detach()
-    const wasReset = !this.stream.closed
-    if (!this.stream.destroyed) {
-      if (this.canceller !== undefined) this.canceller.abort()
-      else if (!this.stream.readableEnded) this.stream.close(constants.NGHTTP2_CANCEL)
-      this.stream.destroy()
-    }
-    this.connection.release(this, wasReset)
+    const { receiving } = this.http
+    const isOwed = receiving !== "PAUSED" && receiving !== "DONE" && this.stream?.allows("receive") === true
+    if (isOwed) this.connection.suspect(receiving !== "WAIT_RESPONSE")
+    this.release()
   }
 
-  private sendBody(): void {
-    const { http } = this
-    http.sendBody()
-    this.stream
-      .on("drain", () => http.sender?.onDrain())
-      .on("finish", () => http.sender?.onFlushed())
-      .on("aborted", () => {
-        http.sender?.stop()
-        http.advance()
-      })
-  }
-
-  private listen(): void {
-    const { stream } = this
-    // Node gives the same events for END_STREAM as for a reset with NO_ERROR. Only the order differs: END_STREAM ends
-    // the readable side while the stream is still open.
-    stream.push = (chunk: Buffer | null): boolean => {
-      if (chunk === null && this.state === "OPEN") {
-        this.state = stream.closed ? "RESET" : "HALF_CLOSED_REMOTE"
-        // What is left is in memory already, so holding it back would only hold the stream's place.
-        this.http.resume()
-      }
-      return Readable.prototype.push.call(stream, chunk)
-    }
-    stream
-      .on("headers", (_headers, _flags, raw?: Fields) => this.onHead(raw ?? []))
-      .on("response", (_headers, _flags, raw?: Fields) => this.onHead(raw ?? []))
-      .on("trailers", (_headers, _flags, raw?: Fields) => this.onTrailers(raw ?? []))
-      .on("error", (error: Error) => (this.error ??= error))
-      .on("end", () => (this.http.hasHead ? this.http.onResponseEnd() : this.finish()))
-      .on("close", () => this.settle())
-  }
-
-  private onHead(raw: Fields): void {
-    const { exchange, http } = this
-    if (this.state === "CLOSED") return
-    http.onResponseStart()
-    // Interim responses share one budget with the final head.
-    if ((this.headerBudget -= blockLength(raw)) < 0) {
-      return exchange.failWith(headersTooLarge("the response headers", exchange.settings.maxHeadersLength))
-    }
-    // Node lets no block through unless :status is its first field, and its only pseudo-header.
-    const status = Number(raw[1])
-    const fields = raw.slice(2)
-    exchange.log?.responseHead("HTTP/2", status, "", fields)
-    if (status < 200) {
-      http.onInterim(status)
-      return http.advance()
-    }
-
-    const stated = hasNoBody(exchange.request.method, status) ? "0" : fieldValue(fields, "content-length")
-    try {
-      this.expected = stated === undefined ? undefined : parseContentLength(stated)
-    } catch (fault) {
-      return exchange.failWith(fault)
-    }
-    http.onHead("h2", { status, statusText: "", fields }, this.expected)
-    // Not earlier: Node defers the head's event by a tick, and over a Duplex that is no socket the data overtakes it.
-    this.stream.on("data", (chunk: Buffer) => this.onData(chunk))
-    http.advance()
-  }
-
-  private onTrailers(raw: Fields): void {
-    const limit = this.exchange.settings.maxHeadersLength
-    if (blockLength(raw) > limit) this.exchange.failWith(headersTooLarge("the trailers", limit))
-  }
-
-  private onData(chunk: Buffer): void {
-    if (this.state === "CLOSED") return
-    this.received += chunk.length
-    this.http.onData(asPlain(chunk), chunk.length < MIN_SHARED)
-    if (this.state !== "OPEN") this.http.resume()
+  onInterim(status: number, fields: Fields): void {
+    this.exchange.log?.responseHead("HTTP/2", status, "", fields)
+    this.http.onResponseStart()
+    this.http.onInterim(status)
     this.http.advance()
   }
 
+  onHead(status: number, fields: Fields, contentLength: number | undefined): void {
+    this.exchange.log?.responseHead("HTTP/2", status, "", fields)
+    this.status = status
+    this.http.onHead("h2", { status, statusText: "", fields }, contentLength)
+    this.http.advance()
+  }
+
+  onData(chunk: Uint8Array): void {
+    if (this.http.receiving === "PAUSED") return (this.backlog ??= new ByteCollector()).add(chunk)
+    this.http.onData(chunk, true)
+    this.http.advance()
+  }
+
+  onEnd(): void {
+    this.http.onResponseEnd()
+  }
+
+  onActivity(): void {
+    this.http.advance()
+  }
+
+  onSent(isDrained: boolean): void {
+    this.lastWrittenAt = this.connection.output.written
+    if (isDrained) this.http.sender?.onDrain()
+    this.http.advance()
+  }
+
+  onClosed(ending: Ending): void {
+    const { http, stream, exchange } = this
+    if (stream === undefined) return
+    if (ending.kind === "complete") return http.advance()
+    // A whole response stands, whatever becomes of the rest of the request.
+    if (http.receiving === "DONE") return this.finish()
+    this.deliverBacklog()
+    if (ending.kind === "fault") return exchange.failWith(ending.fault)
+    if (http.hasHead) return exchange.failWith(cutShort(stream, ending))
+    const reason = http.receiving === "WAIT_RESPONSE" ? this.resendReason(ending) : undefined
+    if (reason === undefined) return exchange.failWith(noResponse(ending))
+    if (!http.canReplayBody) return exchange.fail(notReplayable(exchange.request))
+    if (ending.kind === "lost") exchange.firstFailure = noResponse(ending)
+    this.release()
+    this.connection.resend(exchange, reason)
+  }
+
+  /** The socket has gone, so an exchange that only waited for its last bytes to leave will get no further. */
+  onDisconnected(): void {
+    if (this.stream !== undefined && this.http.receiving === "DONE") this.finish()
+  }
+
+  /** A GOAWAY's last stream id and REFUSED_STREAM promise that nothing was processed (RFC 9113 section 8.7). */
+  private resendReason(ending: Exclude<Ending, { kind: "complete" | "fault" }>): ResendReason | undefined {
+    const isSafe = ending.kind !== "lost" || this.http.isRecoverable
+    if (errorCodeOf(ending) === "HTTP_1_1_REQUIRED") {
+      return isSafe && this.exchange.settings.httpVersion === "2" ? "http1Required" : undefined
+    }
+    switch (ending.kind) {
+      case "reset":
+        return ending.code === "REFUSED_STREAM" ? "refused" : undefined
+      case "unprocessed":
+        // A GOAWAY that let earlier requests through is a server at its limit for one connection.
+        return ending.lastStreamId === 0 ? "refused" : "connection"
+      case "lost":
+        return isSafe && this.isOnReused && ending.goaway === undefined ? "connection" : undefined
+    }
+  }
+
+  private deliverBacklog(): void {
+    const { backlog } = this
+    this.backlog = undefined
+    if (backlog !== undefined) this.http.onData(backlog.finish(), false)
+  }
+
   private onTimeout(): void {
-    this.connection.ping()
+    if (this.http.receiving !== "DONE") this.connection.suspect(false)
     this.http.onTimeout()
   }
 
-  private settle(): void {
-    const { exchange, http, stream } = this
-    if (http.hasHead && !stream.readableEnded) {
-      // A stream that Node destroyed gives no more events for what it had buffered.
-      stream.removeAllListeners("data")
-      for (let chunk; (chunk = stream.read() as Buffer | null) !== null;) this.onData(chunk)
-    }
-    if (this.state === "CLOSED") return
-    if (!http.hasHead) return this.onNoResponse()
-    const isWhole = this.state === "HALF_CLOSED_REMOTE" && this.received === (this.expected ?? this.received)
-    if (!isWhole) return exchange.failWith(this.truncation())
-    // The place is freed first, so that the caller's next request finds it.
-    this.abort()
-    exchange.complete()
-  }
-
-  private truncation(): Fault {
-    const how = this.connection.session.destroyed
-      ? "the connection closed"
-      : `reset with ${errorName(this.stream.rstCode)}`
-    return new Fault("Truncated", `${truncated(this.received, this.expected).message} (${how})`)
-  }
-
-  private onNoResponse(): void {
-    const { connection, exchange, http, stream } = this
-    const { goaway } = connection
-    const hasReply = http.receiving !== "WAIT_RESPONSE"
-    const isUnprocessed = goaway !== undefined && this.id > goaway.lastStreamId
-    // Node copies a GOAWAY's code to every open stream, processed or not.
-    const isRefused = stream.rstCode === constants.NGHTTP2_REFUSED_STREAM && goaway?.code !== stream.rstCode
-
-    // RFC 9113 section 8.7: these two promise that nothing was processed, so any method may be sent again.
-    if (!hasReply && (isUnprocessed || isRefused)) {
-      // A GOAWAY that let earlier requests through is a server at its limit for one connection, not a refusal.
-      if (http.canReplayBody) return this.resend(!isUnprocessed || goaway.lastStreamId === 0)
-      return exchange.fail(notReplayable(exchange.request))
-    }
-    if (!connection.session.destroyed) return exchange.failWith(resetFault(stream.rstCode))
-    const fault = lostFault(this.error, goaway?.code)
-    const isStale = this.isOnReused && !hasReply && goaway === undefined && !(fault instanceof Fault)
-    if (!isStale || !http.isRecoverable) return exchange.failWith(fault)
-    exchange.firstFailure = fault
-    this.resend(false)
-  }
-
-  private resend(isRefusal: boolean): void {
-    this.abort()
-    this.connection.resend(this.exchange, isRefusal)
+  private release(): void {
+    const { stream } = this
+    if (stream === undefined) return
+    this.stream = this.backlog = undefined
+    this.timer.dispose()
+    this.http.detach()
+    const wasReset = stream.allows("reset")
+    stream.cancel()
+    this.connection.release(this, wasReset)
   }
 }

@@ -145,11 +145,14 @@ export class Session implements FrameHandler, StreamOwner {
 
   /** The frames that wait, with about `budget` bytes of request bodies. The streams take turns, a frame each. */
   takeOutput(budget: number): Array<Uint8Array> {
+    const windowBefore = this.sendWindow
     for (const stream of this.sendQueue) {
       if (this.writer.length >= budget || this.sendWindow <= 0) break
       this.sendQueue.delete(stream)
       if (stream.canSend) this.writeData(stream)
     }
+    // A stream that only waits for its turn is not stalled while the others move.
+    if (this.sendWindow < windowBefore) for (const stream of [...this.sendQueue]) stream.listener.onActivity()
     this.unsentAcks = 0
     return this.writer.take()
   }

@@ -27,7 +27,7 @@ export interface StreamListener {
   onData(chunk: Uint8Array): void
   /** The response is whole. The request may not be yet. */
   onEnd(trailers: Fields | undefined): void
-  /** A part of one of its frames has come. */
+  /** A part of one of its frames has come, or its turn to send has come nearer. */
   onActivity(): void
   /** A frame of the request's body has been written. `isDrained` says that nothing of it is waiting. */
   onSent(isDrained: boolean): void
