@@ -18,9 +18,12 @@ const FAULTS: ReadonlyArray<readonly [ServerFault, number]> = [
   ["stallMidBody", 0.028]
 ]
 
+/** How many times the usual share of requests meets a fault. */
+export const FAULT_FACTOR: number = Number(process.env.SOAK_FAULTS ?? 1)
+
 export const faultFor = (seed: number, id: number, attempt: number): ServerFault | undefined => {
   const rolled = roll(seed, id, `fault ${attempt}`)
-  return FAULTS.find(([, below]) => rolled < below)?.[0]
+  return FAULTS.find(([, below]) => rolled < below * FAULT_FACTOR)?.[0]
 }
 
 /** The id over and over, so that a crossed or short body cannot pass for the right one. */

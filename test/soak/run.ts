@@ -1,5 +1,7 @@
 // npm run soak [-- COUNT [SEED]]: mixed requests against faulty loopback servers. A defect or an uncaught exception
 // ends the process; everything else that must hold is asserted at the end.
+// SOAK_FAULTS multiplies the faults. SOAK_SERVER_NODE is the path of another Node for the servers, since the HTTP/2
+// server of Node 20 can abort under many resets.
 import assert from "node:assert/strict"
 import { createHook } from "node:async_hooks"
 import { fork } from "node:child_process"
@@ -8,15 +10,19 @@ import { setTimeout as sleep } from "node:timers/promises"
 import { Effect } from "effect"
 import { Client, NodeTransport, Request } from "effect-requests"
 import { call, type Protocol, requestTo } from "./call.js"
-import { POOL_SIZE, type Ports, type ServerReport } from "./plan.js"
+import { FAULT_FACTOR, POOL_SIZE, type Ports, type ServerReport } from "./plan.js"
 
 const [count = 200_000, seed = 1] = process.argv.slice(2).map(Number)
 const CONCURRENCY = 48
 const STAGES = 10
 const MAX_HEAP_GROWTH = 4
+/** Wide enough for what the allocator keeps, and far below what a leak of native memory on each request would take. */
+const MAX_RSS_GROWTH = 96
 const PROTOCOLS: ReadonlyArray<Protocol> = ["http1", "http2", "ftp"]
 
-const servers = fork(new URL("./servers.ts", import.meta.url), [String(seed), String(count)])
+const servers = fork(new URL("./servers.ts", import.meta.url), [String(seed), String(count)], {
+  execPath: process.env.SOAK_SERVER_NODE ?? process.execPath
+})
 const onServerExit = (): never => assert.fail("The servers' process ended")
 servers.on("exit", onServerExit)
 const [ports] = (await once(servers, "message")) as [Ports]
@@ -45,6 +51,7 @@ const leftOver = async (): Promise<Array<string>> => {
 
 const outcomes: Record<string, number> = {}
 const heaps: Array<number> = []
+const resident: Array<number> = []
 let nextId = 0
 
 const runUpTo = (end: number) => {
@@ -69,6 +76,7 @@ await Effect.gen(function* () {
   for (let stage = 1; stage <= STAGES; stage++) {
     yield* runUpTo((count * stage) / STAGES)
     heaps.push(yield* Effect.promise(heapMib))
+    resident.push(process.memoryUsage.rss() / 2 ** 20)
   }
   yield* Effect.forEach(PROTOCOLS, fillPool)
   // The layer is still open, so this is what expiry alone leaves.
@@ -87,6 +95,8 @@ console.log(
 )
 console.log(Object.fromEntries(Object.entries(outcomes).sort()))
 console.log(`Heap after each tenth, MiB: ${heaps.map((heap) => heap.toFixed(1)).join(" ")}`)
+console.log(`RSS after each tenth, MiB: ${resident.map(Math.round).join(" ")}`)
+console.log(`Peak RSS: ${Math.round(process.resourceUsage().maxRSS / 1024)} MiB`)
 
 assert.deepEqual(
   Object.keys(outcomes).filter((outcome) => outcome.endsWith("WRONG")),
@@ -95,6 +105,7 @@ assert.deepEqual(
 )
 assert.deepEqual(repeatedPosts, [], "A POST was sent twice")
 assert.ok(Math.max(...heaps.slice(2)) - (heaps[2] ?? 0) < MAX_HEAP_GROWTH, "The heap grew")
+assert.ok(Math.max(...resident.slice(2)) - (resident[2] ?? 0) < MAX_RSS_GROWTH, "The resident memory grew")
 for (const protocol of PROTOCOLS) {
   for (const outcome of ["ok", "interrupted", "abandoned", "RequestError", "TimeoutError"]) {
     assert.ok(
@@ -104,5 +115,5 @@ for (const protocol of PROTOCOLS) {
   }
 }
 const succeeded = PROTOCOLS.reduce((sum, protocol) => sum + (outcomes[`${protocol} ok`] ?? 0), 0)
-assert.ok(succeeded > count * 0.75, "Far more requests failed than were made to")
+assert.ok(succeeded > count * 0.75 ** FAULT_FACTOR, "Far more requests failed than were made to")
 console.log("The soak passed.")

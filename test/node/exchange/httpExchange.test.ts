@@ -8,7 +8,7 @@ import { type Codec, HttpExchange } from "../../../src/node/exchange/httpExchang
 const idleCodec: Codec = {
   timer: new Alarm(() => {}),
   isRequestFlushed: true,
-  unsharedSocket: undefined,
+  uploadSocket: undefined,
   writeBody: () => true,
   endBody() {},
   pauseReading() {},

@@ -215,9 +215,8 @@ describe.concurrent("a malformed response", () => {
     test(`with ${name} fails, and the next request gets a new connection`, () =>
       Effect.gen(function* () {
         const { url, ids } = yield* frameServer(flaw, ok)
-        const error = yield* failureOf(Request.timeout(Request.get(url), { headers: 200 }))
-        // Node 20 gives such a connection up without an event, so there only the timeout can tell.
-        expect(error._tag === "TimeoutError" ? error.phase : error.reason).toMatch(/^(?:Protocol|headers)$/)
+        const reason = name.includes("megabyte") ? "HeadersTooLarge" : "Protocol"
+        expect(yield* failureOf(url)).toMatchObject({ _tag: "RequestError", reason })
         expect([yield* textFrom(url), ids]).toEqual(["ok", [1, 1]])
       }))
   }

@@ -63,7 +63,7 @@ describe("flow control", () => {
       expect(pulled).toBeLessThan(MIB)
     }))
 
-  test("carries more at once than Node's default memory limit for a session", () =>
+  test("carries 24 MB of uploads and their echoes at once", () =>
     Effect.gen(function* () {
       const { url } = yield* h2cServer(echoBody, { maxSessionMemory: 1000 })
       const bytes = seededBytes(300_000)
@@ -112,14 +112,14 @@ describe("an upload", () => {
       expect(totals).toEqual([65_536, 3 * MIB])
     }))
 
-  test("that was answered early leaves Node in working order when the connection drops under it", () =>
+  test("that was answered early stands when the connection drops under it", () =>
     Effect.gen(function* () {
       const { url, port, ids } = yield* frameServer((id) => (id === 3 ? [] : [frames.ok(id)]))
       const socket = connect(port, "127.0.0.1")
       const socketFactory = () => socket
       const send = (request: Request.Request) => toResult(textFrom(Request.socketFactory(request, socketFactory)))
       const isAnswered = yield* Deferred.make<void>()
-      // The socket closes while the upload has data queued, and Node still has a later stream to reset.
+      // The socket closes while the upload has data queued, and a later stream has no reply.
       const drop = Effect.andThen(
         Effect.sync(() => socket.destroy().emit("close")),
         Effect.never
@@ -130,7 +130,6 @@ describe("an upload", () => {
       const unanswered = yield* fork(send(Request.post(url)))
       yield* eventually(() => ids.length === 2)
       yield* send(Request.get(url))
-      // From a timer, since Node puts resets off while it is reading.
       yield* Effect.delay(Deferred.succeed(isAnswered, undefined), 5)
       expect(yield* Fiber.joinAll([upload, unanswered])).toMatchObject([{ right: "ok" }, { left: { reason: "Io" } }])
     }))

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { FastCheck } from "effect"
+import * as FastCheck from "fast-check"
 import { ConnectionError } from "../../../src/protocol/http2/errors.js"
 import { HpackDecoder } from "../../../src/protocol/http2/hpack/decoder.js"
 import { HpackEncoder } from "../../../src/protocol/http2/hpack/encoder.js"

@@ -1,7 +1,7 @@
 import { createServer } from "node:http2"
 import { Duplex } from "node:stream"
 import { expect, it } from "@effect/vitest"
-import { FastCheck } from "effect"
+import * as FastCheck from "fast-check"
 import { Fault } from "../../../src/protocol/fault.js"
 import { fieldPairs } from "../../../src/protocol/http/fields.js"
 import { HpackEncoder } from "../../../src/protocol/http2/hpack/encoder.js"
