@@ -6,6 +6,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Layer, Schedule, Stream } from "effect"
 import { CircuitBreaker, Client, CookieJar, download, FakeTransport, HttpCache, Interceptor } from "effect-requests"
 import { type DownloadOptions, PlatformHttpClient, Request, RequestPool, Response, Retry } from "effect-requests"
+import { getOrThrow } from "../support/effect.js"
 import { isRightDigest, readDigest } from "../support/servers/digest.js"
 import { tempDirectory } from "../support/files.js"
 import { fileServer, seededBytes, sha256 } from "../support/servers/files.js"
@@ -156,7 +157,7 @@ describe("FTP", () => {
       const jobs = names.map((opaque) => ({ request: Request.get(`${server.url}/${opaque}`), opaque }))
       const results = yield* Stream.runCollect(RequestPool.run(jobs, { client: retrying(Client.make()) }))
       expect([results.length, uncut.size]).toEqual([40, 0])
-      for (const { opaque, result } of results) expect(textOf(yield* result)).toBe(opaque.repeat(100))
+      for (const { opaque, result } of results) expect(textOf(getOrThrow(result))).toBe(opaque.repeat(100))
       yield* eventually(() => server.openDataCount() === 0)
     }))
 

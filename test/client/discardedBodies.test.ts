@@ -4,7 +4,7 @@ import { Effect, Fiber, Layer, Schedule, Stream } from "effect"
 import { Client, CookieJar, FakeTransport, type Interceptor, Request, Response, Retry } from "effect-requests"
 import { Auth, HttpCache, Transport } from "effect-requests"
 import { bytesOf, collectText } from "../support/data.js"
-import { fork, TestClock } from "../support/effect.js"
+import { fork, tapSync, TestClock } from "../support/effect.js"
 import { OK, rawServer, thenClose } from "../support/servers/http.js"
 import { test } from "../support/transportTest.js"
 
@@ -95,7 +95,7 @@ describe("the body of a redirect", () => {
     Effect.gen(function* () {
       const bodies: Array<string> = []
       const reading = Client.useEachHop(Client.make(), (request, next) =>
-        Effect.tap(next(request), (response) => void bodies.push(Response.text(response)))
+        tapSync(next(request), (response) => bodies.push(Response.text(response)))
       )
       yield* fake("moved")(reading.send(get))
       expect(bodies).toEqual(["moved", ""])

@@ -27,6 +27,7 @@ import {
   type Transport,
   upload
 } from "../../src/index.js"
+import { fromResult } from "../support/effect.js"
 
 const url = "http://api.test/a"
 const loose = (value: unknown): never => value as never
@@ -53,7 +54,7 @@ const mistakes: ReadonlyArray<Mistake> = [
   ["a URL for pages", () => Stream.runDrain(Pagination.byLink(loose(url), {})), "Request.get(url)"],
   [
     "a URL for a job",
-    () => Stream.runForEach(RequestPool.run([{ request: loose(url), opaque: 1 }]), ({ result }) => result),
+    () => Stream.runForEach(RequestPool.run([{ request: loose(url), opaque: 1 }]), ({ result }) => fromResult(result)),
     "Request.get(url)"
   ],
   ["a Request for a URL", () => getContent(loose(get)), "Client.send"],
@@ -166,12 +167,6 @@ describe("what looks as if it should work, does", () => {
       expect((yield* Effect.forEach([url, url].map(Request.get), Client.send)).map(Response.text)).toEqual(expected)
       const lines = Stream.flatten(Stream.fromIterable([url, url].map(getContentByLine)))
       expect([...(yield* Stream.runCollect(lines))]).toEqual(expected)
-    }).pipe(Effect.provide(echo))
-  )
-
-  it.effect("an Effect of bytes as content, since it is a Stream to the compiler", () =>
-    Effect.gen(function* () {
-      expect(decode(yield* postContent(url, getContent(url)))).toBe("/a /a  undefined undefined")
     }).pipe(Effect.provide(echo))
   )
 

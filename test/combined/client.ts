@@ -3,6 +3,7 @@ import { Effect, Schedule, Stream } from "effect"
 import { CircuitBreaker, Client, HttpCache, Interceptor, RateLimit, Request, Response, Retry } from "effect-requests"
 import type { Transport } from "effect-requests"
 import { collectText } from "../support/data.js"
+import { onEachStep } from "../support/effect.js"
 import { innerLogin } from "./credentials.js"
 import type { Call, Plan } from "./plan.js"
 
@@ -41,7 +42,7 @@ const read = (client: Client.Client, request: Request.Request, reading: Call["re
 export const makeClient = (plan: Plan): Effect.Effect<SharedClient, unknown> =>
   Effect.gen(function* () {
     let retries = 0
-    const schedule = Schedule.tapOutput(Schedule.spaced(200), () => Effect.sync(() => retries++))
+    const schedule = onEachStep(Schedule.spaced(200), () => retries++)
     const filterStatusOk: Interceptor.Interceptor<unknown> = (request, next) =>
       Effect.flatMap(next(request), Response.filterStatusOk)
     const makers = {

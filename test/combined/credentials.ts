@@ -10,10 +10,15 @@ export const HOME = "https://shop.test"
 
 const EXPIRED = 9999
 
-/** For whom a fiber works. The server reads it only to keep its books, never to choose a response. */
-export class Caller extends ServiceClass("Caller")<Caller, { readonly user: User; readonly login: Login }>() {}
+interface Identity {
+  readonly user: User
+  readonly login: Login
+}
 
-export const caller: Effect.Effect<Caller["Type"]> = Effect.map(Effect.serviceOption(Caller), Option.getOrThrow)
+/** For whom a fiber works. The server reads it only to keep its books, never to choose a response. */
+export class Caller extends ServiceClass("Caller")<Caller, Identity>() {}
+
+export const caller: Effect.Effect<Identity> = Effect.map(Effect.serviceOption(Caller), Option.getOrThrow)
 
 /** It does not hold the name, which pages do: the cache stores no response that repeats a secret. */
 export const secretOf = (user: User): string => `s3cret-number-${USERS.indexOf(user)}`

@@ -1,5 +1,6 @@
 // What must hold in every run. Each check gives the breaches that it finds.
 import { Cause, Exit } from "effect"
+import { isTypedFailure } from "../support/effect.js"
 import type { Answer } from "./client.js"
 import { HOME } from "./credentials.js"
 import { isAnonymous } from "./plan.js"
@@ -51,9 +52,7 @@ const nothingIsLeftOpen: Check = ({ server, results, leftFibers }) => [
 
 const everyFailureIsTyped: Check = ({ results }) =>
   results.flatMap(({ exit, id }) =>
-    Exit.isFailure(exit) && (Cause.isDie(exit.cause) || !Cause.isFailure(exit.cause))
-      ? [`${id} ended with ${Cause.pretty(exit.cause)}`]
-      : []
+    Exit.isFailure(exit) && !isTypedFailure(exit.cause) ? [`${id} ended with ${Cause.pretty(exit.cause)}`] : []
   )
 
 const checks = {

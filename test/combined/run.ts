@@ -2,9 +2,9 @@
 import { existsSync } from "node:fs"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
-import { Clock, Context, Effect, type Exit, Fiber, Layer, Option, Scope, Supervisor, TestContext } from "effect"
+import { Clock, Context, Effect, type Exit, Fiber, Layer, Scope } from "effect"
 import { Cassette, Request, Transport } from "effect-requests"
-import { forkDetach, TestClock } from "../support/effect.js"
+import { fiberTracker, forkDetach, poll, TestClock, testClockLayer } from "../support/effect.js"
 import { tempDirectory } from "../support/files.js"
 import { type Answer, makeClient } from "./client.js"
 import { Caller, caller, HOME, logIn } from "./credentials.js"
@@ -60,7 +60,7 @@ const play = (run: Run, transports: Transports, isReplay: boolean) =>
   Effect.gen(function* () {
     const { plan, results } = run
     const client = yield* makeClient(plan)
-    const supervisor = yield* Supervisor.track
+    const fibers = yield* fiberTracker
     const open = { ann: 0, bob: 0 }
 
     const prepare = (user: User) =>
@@ -68,7 +68,7 @@ const play = (run: Run, transports: Transports, isReplay: boolean) =>
         const { login, calls } = plan.users[user]
         const transport = counting(Context.get(yield* Layer.build(transports(user)), Transport), open)
         const asUser = Effect.provide(Context.add(Context.make(Transport, transport), Caller, { user, login }))
-        const withLogin = yield* Effect.supervised(asUser(logIn(user, login)), supervisor)
+        const withLogin = yield* fibers.track(asUser(logIn(user, login)))
         const make = (call: Call, at: number) =>
           Effect.gen(function* () {
             if (call.pause > 0) yield* Effect.sleep(call.pause)
@@ -83,14 +83,14 @@ const play = (run: Run, transports: Transports, isReplay: boolean) =>
       })
 
     const users = Effect.all(yield* Effect.forEach(USERS, prepare), { concurrency: "unbounded" })
-    const playing = yield* forkDetach(Effect.supervised(users, supervisor))
+    const playing = yield* forkDetach(fibers.track(users))
     // The clock stops with the users, so that a fiber that they leave asleep is still there to be seen.
     yield* Effect.race(Fiber.await(playing), TestClock.adjust("1 day"))
-    if (Option.isSome(yield* Fiber.poll(playing))) yield* Fiber.join(playing)
+    if ((yield* poll(playing)) !== undefined) yield* Fiber.join(playing)
     yield* TestClock.adjust(0)
-    run.leftFibers += (yield* supervisor.value).length
+    run.leftFibers += yield* fibers.running
     run.retries += client.retries()
-  }).pipe(Effect.scoped, Effect.provide(TestContext.TestContext))
+  }).pipe(Effect.scoped, Effect.provide(testClockLayer))
 
 /** With cassettes, each user records one, and the plan is then played again from those. */
 export const runPlan = (plan: Plan): Effect.Effect<Run, unknown> =>

@@ -1,12 +1,13 @@
 import { writeFileSync } from "node:fs"
 import { NodeFileSystem } from "@effect/platform-node"
-import type { FileSystem } from "@effect/platform"
 import { expect } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import type { Transport } from "effect-requests"
 import { Client, download, FakeTransport, Ndjson, Pagination, Request, RequestPool, Sse, upload } from "effect-requests"
 import { tempPath } from "../support/downloads.js"
+import { fromResult, tapSync } from "../support/effect.js"
 import { it } from "../support/it.js"
+import type { FileSystem } from "../support/platform.js"
 
 type Call = (path: string) => Effect.Effect<unknown, unknown, Transport | FileSystem.FileSystem>
 
@@ -40,9 +41,7 @@ const drained =
 const pool =
   (jobs: unknown, options?: unknown): Call =>
   () =>
-    Stream.runForEach(RequestPool.run(loose(jobs), loose(options)), ({ result }) =>
-      result._tag === "Left" ? Effect.fail(result.left) : Effect.void
-    )
+    Stream.runForEach(RequestPool.run(loose(jobs), loose(options)), ({ result }) => fromResult(result))
 const cursor = (given: unknown) => drained(() => Pagination.byCursor(get, loose(given)))
 
 it.scoped.each<[string, Call, string]>([
@@ -76,7 +75,7 @@ it.scoped.each<[string, Call, string]>([
   ["a pool with no client", pool([{ request: get }], { client: Client.make }), "client of RequestPool.run"]
 ])("%s is an InvalidRequest that names it", ([, call, named]) =>
   Effect.gen(function* () {
-    const path = yield* Effect.tap(tempPath, (path) => writeFileSync(path, Buffer.alloc(300_000)))
+    const path = yield* tapSync(tempPath, (path) => writeFileSync(path, Buffer.alloc(300_000)))
     const layer = FakeTransport.make(() => ({ body: "1\n" })).layer
     const error = yield* Effect.flip(Effect.provide(call(path), [layer, NodeFileSystem.layer]))
     expect(error).toMatchObject({ _tag: "RequestError", reason: "InvalidRequest" })

@@ -1,10 +1,12 @@
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
-import { expect, layer } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect, Layer, Redacted } from "effect"
 import { Client, CookieJar, NodeTransport, Request, Response } from "effect-requests"
+import { tapSync } from "../support/effect.js"
 import { tempDirectory } from "../support/files.js"
+import { layer } from "../support/it.js"
 import { withLogs } from "../support/logs.js"
 import { httpServer } from "../support/servers/http.js"
 import { Httpbin } from "./support/httpbin.js"
@@ -109,7 +111,7 @@ layer(services, { excludeTestServices: true })("with real programs", (it) => {
     Effect.gen(function* () {
       const statuses: Array<number> = []
       const client = Client.useEachHop(Client.make({ cookieJar: yield* CookieJar.make() }), (request, next) =>
-        Effect.tap(next(request), ({ status }) => statuses.push(status))
+        tapSync(next(request), ({ status }) => statuses.push(status))
       )
       const request = Request.digestAuth(yield* get("/digest-auth/auth/stale/pw/MD5/2"), "stale", "pw")
       yield* Effect.replicateEffect(client.send(request), 3)

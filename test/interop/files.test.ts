@@ -5,6 +5,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, type Scope } from "effect"
 import { Client, download, type TransferProgress, upload } from "effect-requests"
 import { expectOnly, tempPath } from "../support/downloads.js"
+import { tapSync } from "../support/effect.js"
 import { it } from "../support/it.js"
 import { realWorld, seededBytes, seededOffsets, sha256 } from "../support/servers/files.js"
 import { startNginx } from "./support/nginx.js"
@@ -49,9 +50,9 @@ describe.each<[string, Effect.Effect<Place, never, Scope.Scope>]>([
       const ranges: Array<string> = []
       const socketFactory = ({ port }: { port: number }) => sockets[sockets.push(connect(port, "127.0.0.1")) - 1]
       const client = Client.use(Client.make({ ...defaults, socketFactory }), (request, next) =>
-        Effect.tap(next(request), ({ headers }) => ranges.push(...headers.getAll("content-range")))
+        tapSync(next(request), ({ headers }) => ranges.push(...headers.getAll("content-range")))
       )
-      const source = yield* Effect.tap(tempPath, (path) => writeFileSync(path, content))
+      const source = yield* tapSync(tempPath, (path) => writeFileSync(path, content))
       yield* upload(source, "file", { client })
       expect(sha256(readFileSync(join(root, "file")))).toBe(sha256(content))
 

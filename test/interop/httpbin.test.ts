@@ -2,7 +2,7 @@
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
-import { expect, layer } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect, Layer, Stream } from "effect"
 import {
   Body,
@@ -18,6 +18,7 @@ import {
 } from "effect-requests"
 import { bytesOf, collect, textOf } from "../support/data.js"
 import { tempDirectory } from "../support/files.js"
+import { layer } from "../support/it.js"
 import { Httpbin } from "./support/httpbin.js"
 
 const parsed = (bytes: Uint8Array): unknown => JSON.parse(textOf(bytes))

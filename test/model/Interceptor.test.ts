@@ -3,7 +3,7 @@ import { Data, Effect, Fiber, Layer, ManagedRuntime, type Scope, Stream } from "
 import type { HttpError, StatusError, Transport } from "effect-requests"
 import { Body, Client, FakeTransport, getContent, Interceptor, Request, Response } from "effect-requests"
 import { bytesOf, collectText, textOf } from "../support/data.js"
-import { fork, repeatN, ServiceClass, unwrapLayer, yieldNow } from "../support/effect.js"
+import { fork, repeatN, ServiceClass, tapSync, unwrapLayer, yieldNow } from "../support/effect.js"
 
 const URL = "http://a.test/x"
 const GET = Request.get(URL)
@@ -30,7 +30,7 @@ describe("the four places", () => {
         (name: string): Interceptor.Interceptor =>
         (request, next) => {
           events.push(name)
-          return Effect.tap(next(request), ({ status }) => events.push(`/${name}:${status}`))
+          return tapSync(next(request), ({ status }) => events.push(`/${name}:${status}`))
         }
       const client = Client.make().pipe(
         Client.useEachHop(noting("hop1")),
@@ -115,7 +115,7 @@ describe("an ambient interceptor", () => {
           Effect.provide(fake.layer),
           Effect.flatMap((token) => mark(`token(${Response.text(token)})`)(request, next))
         )
-      const layers = [fake.layer, Interceptor.layer(mark("a")), Interceptor.layer(withToken)] as const
+      const layers = Layer.mergeAll(fake.layer, Interceptor.layer(mark("a")), Interceptor.layer(withToken))
       expect(yield* Effect.provide(Effect.zip(trail, trail), layers)).toEqual(["a token(a)", "a token(a)"])
       expect(fake.requests.map(({ path }) => path)).toEqual(["/token", "/x", "/token", "/x"])
     })
@@ -177,7 +177,7 @@ describe("an interceptor can", () => {
         )
       const seen: Array<string> = []
       const looking = using((request, next) =>
-        Effect.tap(Effect.flatMap(next(request), Response.buffer), (response) => seen.push(Response.text(response)))
+        tapSync(Effect.flatMap(next(request), Response.buffer), (response) => seen.push(Response.text(response)))
       )
       const text = yield* collectText(Client.use(looking, exclaiming).stream(Request.bodyText(GET, "hi")))
       expect([text, seen]).toEqual(["hi!", ["hi!"]])

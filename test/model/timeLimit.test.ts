@@ -1,7 +1,7 @@
 import { assert, describe, it } from "@effect/vitest"
-import { Effect, Exit, Fiber, FiberRef, Option, Stream } from "effect"
+import { Effect, Exit, Stream } from "effect"
 import { timeLeft, withStreamTimeLimit, withTimeLimit } from "../../src/model/timeLimit.js"
-import { fork, forkDetach, TestClock } from "../support/effect.js"
+import { fork, forkDetach, interruptFork, poll, TestClock } from "../support/effect.js"
 
 const late = () => "late"
 const after = <A>(millis: number, value: A) => Effect.delay(Effect.succeed(value), millis)
@@ -20,7 +20,7 @@ const exitAt = <A, E>(millis: number, work: Effect.Effect<A, E>) =>
   Effect.gen(function* () {
     const fiber = yield* forkDetach(work)
     yield* TestClock.adjust(millis)
-    return Option.getOrUndefined(yield* Fiber.poll(fiber))
+    return yield* poll(fiber)
   })
 
 describe.each(regions)("a time limit in %s", (_, within) => {
@@ -60,7 +60,7 @@ describe("an interruption from outside", () => {
       let isFinished = false
       const fiber = yield* fork(within(limit(Effect.map(Effect.sleep(200), () => (isFinished = true)))))
       yield* TestClock.adjust(100)
-      yield* Fiber.interruptFork(fiber)
+      yield* interruptFork(fiber)
       yield* TestClock.adjust(100)
       return isFinished
     })
@@ -87,14 +87,6 @@ it.effect("a stream's limit counts the time that its consumer takes", () =>
     const items = Stream.rechunk(Stream.make(1, 2, 3), 1)
     const read = Stream.runForEach(withStreamTimeLimit(items, 150, late), () => Effect.sleep(100))
     assert.deepStrictEqual(yield* exitAt(200, Effect.flip(read)), Exit.succeed("late"))
-  })
-)
-
-it.effect("the work's changes to FiberRefs reach the caller", () =>
-  Effect.gen(function* () {
-    const ref = FiberRef.unsafeMake("before")
-    yield* withTimeLimit(FiberRef.set(ref, "after"), 300, late)
-    assert.strictEqual(yield* FiberRef.get(ref), "after")
   })
 )
 

@@ -286,7 +286,7 @@ export const transportContract = (name: string, subject: Subject): void => {
           Stream.ensuring(Effect.sync(() => (finalized = true)))
         )
         const fiber = yield* fork(client.send(Request.setBody(Request.post("/"), Body.stream(source))))
-        yield* started
+        yield* Deferred.await(started)
         yield* Fiber.interrupt(fiber)
         expect(finalized).toBe(true)
         expect(Response.text(yield* client.send(Request.bodyText(Request.post("/"), "next")))).toBe("next")

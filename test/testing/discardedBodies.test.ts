@@ -3,7 +3,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Layer, Stream } from "effect"
 import { Client, CookieJar, FakeTransport, FaultyTransport, NodeTransport, Request, Response } from "effect-requests"
 import { cassetteOver } from "../support/cassettes.js"
-import { forkDetach, TestClock } from "../support/effect.js"
+import { forkDetach, tapSync, TestClock } from "../support/effect.js"
 import { it } from "../support/it.js"
 import { httpServer } from "../support/servers/http.js"
 import { drain } from "../support/streams.js"
@@ -58,7 +58,7 @@ describe("a body that is not needed", () => {
     Effect.gen(function* () {
       const texts: Array<string> = []
       const client = Client.useEachHop(Client.make(), (hop, next) =>
-        Effect.tap(Effect.flatMap(next(hop), Response.buffer), (response) => texts.push(Response.text(response)))
+        tapSync(Effect.flatMap(next(hop), Response.buffer), (response) => texts.push(Response.text(response)))
       )
       const calls = Effect.all([client.send(request), drain(client.stream(request))])
       yield* Effect.provide(calls, FakeTransport.make(redirect({ body: "moved" })).layer)

@@ -1,9 +1,10 @@
 import * as Fs from "node:fs"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
-import { expect, layer } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { CookieJar } from "effect-requests"
+import { layer } from "../../support/it.js"
 import { withLogs } from "../../support/logs.js"
 import { fileWith, linesOf, loaded, manyCookies, quietly, TEXT } from "./support.js"
 

@@ -1,11 +1,12 @@
 import * as Fs from "node:fs"
 import { join } from "node:path"
-import { FileSystem } from "@effect/platform"
 import { NodeFileSystem } from "@effect/platform-node"
-import { expect, layer } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { CookieJar } from "effect-requests"
+import { layer } from "../../support/it.js"
 import { withLogs } from "../../support/logs.js"
+import { failedCall, FileSystem } from "../../support/platform.js"
 import { fileWith, FIXTURE, linesOf, loaded, manyCookies, quietly, TEXT } from "./support.js"
 
 const LATER = new Date("2100-01-01T00:00:00Z")
@@ -219,7 +220,7 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
       const failing = { ...(yield* FileSystem.FileSystem), rename: FileSystem.makeNoop({}).rename }
       const saving = CookieJar.save(yield* CookieJar.make(), path)
       const error = yield* Effect.flip(Effect.provideService(saving, FileSystem.FileSystem, failing))
-      expect(error).toMatchObject({ method: "rename" })
+      expect(failedCall(error)).toMatchObject({ method: "rename" })
       expect(Fs.readFileSync(path, "utf8")).toBe(TEXT)
       expect(siblings(path)).toEqual(["cookies.txt"])
     })

@@ -1,17 +1,18 @@
 import * as Fs from "node:fs"
 import { join } from "node:path"
 import { fileURLToPath } from "node:url"
-import type { FileSystem } from "@effect/platform"
 import { Effect, type Scope } from "effect"
 import { CookieJar } from "effect-requests"
+import { tapSync } from "../../support/effect.js"
 import { tempDirectory } from "../../support/files.js"
 import { withLogs } from "../../support/logs.js"
+import type { FileSystem } from "../../support/platform.js"
 
 export const FIXTURE = fileURLToPath(new URL("../../fixtures/cookies-v1.txt", import.meta.url))
 export const TEXT = Fs.readFileSync(FIXTURE, "utf8")
 
 export const fileWith = (content: string | Uint8Array): Effect.Effect<string, never, Scope.Scope> =>
-  Effect.tap(
+  tapSync(
     Effect.map(tempDirectory, (directory) => join(directory, "cookies.txt")),
     (path) => Fs.writeFileSync(path, content, { mode: 0o644 })
   )

@@ -9,14 +9,14 @@ import {
   writeFileSync
 } from "node:fs"
 import { dirname, join } from "node:path"
-import { Error as PlatformError, FileSystem } from "@effect/platform"
 import { NodeFileSystem } from "@effect/platform-node"
 import { describe, expect } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Stream } from "effect"
 import { Client, download, type DownloadOptions, FakeTransport, Request, type TransferProgress } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../support/downloads.js"
-import { fork, forkDetach, TestClock } from "../../support/effect.js"
+import { fork, forkDetach, tapSync, TestClock } from "../../support/effect.js"
 import { it } from "../../support/it.js"
+import { fileError, FileSystem } from "../../support/platform.js"
 import { fileServer, realWorld, seededBytes, sha256 } from "../../support/servers/files.js"
 import { freePort } from "../../support/servers/http.js"
 
@@ -24,7 +24,7 @@ const content = seededBytes(200_000)
 const old = Buffer.from("old")
 const LONG_AGO = "Wed, 01 Jan 2020 00:00:00 GMT"
 
-const oldFile = Effect.tap(tempPath, (path) => writeFileSync(path, old))
+const oldFile = tapSync(tempPath, (path) => writeFileSync(path, old))
 const onFake = (fake: FakeTransport.FakeTransport) => Effect.provide([fake.layer, NodeFileSystem.layer])
 
 describe("download", () => {
@@ -74,7 +74,7 @@ describe("download", () => {
       const onProgress = ({ bytes }: TransferProgress) =>
         bytes < 5000 ? Effect.void : Deferred.succeed(stalled, undefined)
       const fiber = yield* fork(download(server.url, path, { onProgress }))
-      yield* Effect.andThen(stalled, Fiber.interrupt(fiber))
+      yield* Effect.andThen(Deferred.await(stalled), Fiber.interrupt(fiber))
       expect(readFileSync(path)).toEqual(old)
       expect(namesBeside(path)).toEqual(["file", "file.part", "file.part.json"])
       yield* download(server.url, path)
@@ -88,7 +88,7 @@ describe("download", () => {
       const server = yield* fileServer(content)
       const path = yield* oldFile
       const fs = yield* FileSystem.FileSystem
-      const full = new PlatformError.SystemError({ module: "FileSystem", method: "writeAll", reason: "WriteZero" })
+      const full = fileError("WriteZero", "writeAll")
       const filling = (file: FileSystem.File): FileSystem.File =>
         Object.assign(Object.create(file) as FileSystem.File, {
           writeAll: (bytes: Uint8Array) => Effect.andThen(file.writeAll(bytes.subarray(0, 7)), Effect.fail(full))

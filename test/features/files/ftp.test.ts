@@ -3,6 +3,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { Client, download, type TransferProgress, upload } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../support/downloads.js"
+import { tapSync } from "../../support/effect.js"
 import { it } from "../../support/it.js"
 import { realWorld, seededBytes, seededOffsets, sha256 } from "../../support/servers/files.js"
 import { FILE_TIME, type FtpCut, type FtpServer, ftpServer, type FtpServerOptions } from "../../support/servers/ftp.js"
@@ -138,7 +139,7 @@ describe("upload over FTP", () => {
   it.scopedLive("makes directories and reports progress, and a cut is a failure", () =>
     Effect.gen(function* () {
       const server = yield* ftpServer({ cut: ({ path }) => (path === "cut" ? { after: 1000 } : undefined) })
-      const path = yield* Effect.tap(tempPath, (path) => writeFileSync(path, content))
+      const path = yield* tapSync(tempPath, (path) => writeFileSync(path, content))
       const reports: Array<number> = []
       const onProgress = ({ bytes }: TransferProgress) => Effect.sync(() => reports.push(bytes))
       expect((yield* upload(path, `${server.url}/a/b/file`, { onProgress })).status).toBe(226)

@@ -6,13 +6,13 @@ import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { Client, FakeTransport, Request, Response, type TransferProgress, upload } from "effect-requests"
 import { tempPath } from "../../support/downloads.js"
-import { merge } from "../../support/effect.js"
+import { merge, tapSync } from "../../support/effect.js"
 import { it } from "../../support/it.js"
 import { realWorld, seededBytes, sha256 } from "../../support/servers/files.js"
 import { httpServer } from "../../support/servers/http.js"
 
 const content = seededBytes(1_000_000)
-const fileOf = (bytes: Uint8Array) => Effect.tap(tempPath, (path) => writeFileSync(path, bytes))
+const fileOf = (bytes: Uint8Array) => tapSync(tempPath, (path) => writeFileSync(path, bytes))
 
 const recorder = () => {
   const reports: Array<TransferProgress> = []

@@ -1,17 +1,19 @@
 import { describe, expect, expectTypeOf } from "@effect/vitest"
-import { Clock, Effect, Either, Exit, Fiber, Queue, Stream } from "effect"
+import { Clock, Effect, Exit, Fiber, Queue, Stream } from "effect"
 import type { HttpError, Transport } from "effect-requests"
 import { Client, FakeTransport, Interceptor, NodeTransport, Request, RequestPool, Response } from "effect-requests"
 import {
   catchStreamCause,
   failure,
   fork,
-  isFailure,
+  mapResult,
+  matchResult,
   repeatValue,
   type Result,
   ServiceClass,
   success,
-  TestClock
+  TestClock,
+  withMaxOpsBeforeYield
 } from "../../support/effect.js"
 import { it } from "../../support/it.js"
 import { eventually, httpServer } from "../../support/servers/http.js"
@@ -38,9 +40,9 @@ const slowFake = () => {
 }
 
 const outcomeOf = ({ result }: RequestPool.Result<unknown>): string =>
-  Either.match(result, {
-    onRight: (response) => `${response.status} ${Response.text(response)}`.trim(),
-    onLeft: (error) => (error._tag === "TimeoutError" ? error.phase : error.reason)
+  matchResult(result, {
+    onSuccess: (response) => `${response.status} ${Response.text(response)}`.trim(),
+    onFailure: (error) => (error._tag === "TimeoutError" ? error.phase : error.reason)
   })
 
 const all = <A, E>(results: Stream.Stream<A, E, Transport>, { layer }: Pick<FakeTransport.FakeTransport, "layer">) =>
@@ -92,8 +94,9 @@ describe.each<[string, (jobs: Array<RequestPool.Job<number>>) => Jobs]>([
     Effect.gen(function* () {
       const jobs = Array.from({ length: count }, (_, opaque) => ({ ...job(0), opaque }))
       const client = Client.use(Client.make(), (request) => Effect.succeed(Response.make(request)))
-      const results = Stream.runCollect(RequestPool.run(from(jobs), { concurrency: 13, client })).pipe(
-        Effect.withMaxOpsBeforeYield(steps)
+      const results = withMaxOpsBeforeYield(
+        Stream.runCollect(RequestPool.run(from(jobs), { concurrency: 13, client })),
+        steps
       )
       const seen = Array.from(yield* Effect.provide(results, slowFake().layer), ({ opaque }) => opaque)
       expect(seen.sort((a, b) => a - b)).toEqual(jobs.map(({ opaque }) => opaque))
@@ -147,7 +150,7 @@ it.effect("sends through the client given and ambient interceptors, and shows th
     const done = yield* all(Stream.provideService(results, Banned, "/1"), fake).pipe(
       Interceptor.provide((request, next) => next(Request.setHeader(request, "X-Ambient", "yes")))
     )
-    expect(done.map(({ result }) => Either.map(result, Response.text))).toEqual([failure("banned"), success("2")])
+    expect(done.map(({ result }) => mapResult(result, Response.text))).toEqual([failure("banned"), success("2")])
     expect(fake.requests.map(({ headers }) => headers.get("x-ambient"))).toEqual(["yes"])
   })
 )
@@ -192,9 +195,9 @@ describe("with endless jobs", () => {
   it.effect("the consumer can feed the pool from its results", () =>
     Effect.gen(function* () {
       const queue = yield* Queue.unbounded<RequestPool.Job<number>>()
-      yield* queue.offer(job(1))
+      yield* Queue.offer(queue, job(1))
       const crawl = RequestPool.run(Stream.fromQueue(queue), { concurrency: 4 }).pipe(
-        Stream.tap(({ opaque }) => queue.offer(job(opaque + 1))),
+        Stream.tap(({ opaque }) => Queue.offer(queue, job(opaque + 1))),
         Stream.take(4)
       )
       expect((yield* all(crawl, slowFake())).map(({ opaque }) => opaque)).toEqual([1, 2, 3, 4])
@@ -244,7 +247,9 @@ it.effect("dies of a defect in an interceptor, and leaves no work behind", () =>
 it.effect.each([0, -1, 1.5, NaN])("fails each job if the concurrency is %d", (concurrency) =>
   Effect.gen(function* () {
     const results = yield* all(RequestPool.run([job(1), job(2)], { concurrency }), slowFake())
-    const messages = results.map(({ result }) => isFailure(result) && result.left.message)
+    const messages = results.map(({ result }) =>
+      matchResult(result, { onFailure: ({ message }) => message, onSuccess: () => false })
+    )
     expect(messages).toEqual(Array(2).fill(expect.stringContaining("RequestPool's concurrency must be")))
   })
 )

@@ -1,11 +1,12 @@
 import { expect, it } from "@effect/vitest"
-import { Either, Redacted, Schema } from "effect"
+import { Redacted, Schema } from "effect"
 import { Request, RequestSchema } from "effect-requests"
 import * as fc from "fast-check"
-import { isSuccess } from "../../support/effect.js"
+import { isSuccess, matchResult } from "../../support/effect.js"
 import { mutated, runs } from "../../support/property.js"
+import { decodeResult, encodeResult, fromJsonString, SCHEMA_ERROR } from "../../support/schema.js"
 
-const Json = Schema.parseJson(RequestSchema.withSecrets)
+const Json = fromJsonString(RequestSchema.withSecrets)
 const text = fc.string({ unit: "binary" })
 const bodies = fc.oneof(
   fc.uint8Array(),
@@ -37,12 +38,12 @@ it("any request comes back from JSON as it was", () =>
     runs
   ))
 
-it("any mutation is a ParseError, or a request that can be stored again", () =>
+it("any mutation is refused by the Schema, or a request that can be stored again", () =>
   fc.assert(
     fc.property(mutated(requests.map((request) => Schema.encodeSync(Json)(request))), (json) =>
-      Either.match(Schema.decodeEither(Json)(json), {
-        onLeft: (error) => error._tag === "ParseError",
-        onRight: (request) => isSuccess(Schema.encodeEither(Json)(request))
+      matchResult(decodeResult(Json)(json), {
+        onFailure: (error) => error._tag === SCHEMA_ERROR,
+        onSuccess: (request) => isSuccess(encodeResult(Json)(request))
       })
     ),
     runs

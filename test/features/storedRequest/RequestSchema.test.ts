@@ -1,9 +1,18 @@
 import { readFileSync } from "node:fs"
 import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
-import { Duration, Effect, Either, JSONSchema, Redacted, Schema, Stream } from "effect"
+import { Duration, Effect, Redacted, Schema, Stream } from "effect"
 import { Body, Client, CookieJar, FakeTransport, Request, RequestSchema } from "effect-requests"
-import { getOrThrow, type Result } from "../../support/effect.js"
+import { flipResult, getOrThrow, type Result } from "../../support/effect.js"
+import {
+  decodeEffect,
+  decodeResult,
+  decodeUnknownResult,
+  encodeEffect,
+  encodeResult,
+  fromJsonString,
+  jsonSchemaOf
+} from "../../support/schema.js"
 
 const { plain, withSecrets } = RequestSchema
 const base = Request.post("https://shop.test/orders")
@@ -13,13 +22,13 @@ const marked = Redacted.make(SECRET)
 const jar = await Effect.runPromise(CookieJar.make())
 
 const travel = (schema: typeof plain, request: Request.Request): Request.Request => {
-  const json = Schema.parseJson(schema)
+  const json = fromJsonString(schema)
   return Schema.decodeSync(json)(Schema.encodeSync(json)(request))
 }
 
 /** Every way of printing the error that was expected. */
 const refusal = (result: Result<unknown, Error>): string => {
-  const error = getOrThrow(Either.flip(result))
+  const error = getOrThrow(flipResult(result))
   return [error.message, inspect(error, { depth: 9 }), JSON.stringify(error)].join("\n")
 }
 
@@ -105,7 +114,7 @@ describe("a plain request", () => {
       id: 1,
       request: { version: 1, method: "POST", url: base.url, headers: [], settings: {} }
     })
-    expect(JSON.stringify(JSONSchema.make(Job))).toContain('"required":["version"]')
+    expect(JSON.stringify(jsonSchemaOf(Job))).toContain('"required":["version"]')
   })
 })
 
@@ -138,8 +147,8 @@ describe("secrets", () => {
       expect(yield* onTheWire(arrived)).toEqual(yield* onTheWire(request))
       expect(inspect([arrived, arrived.settings], { depth: 9 })).not.toContain(SECRET)
 
-      const encode = Schema.encodeEither(plain)
-      for (const printed of [encode(request), encode(arrived), Schema.decodeEither(plain)(encoded)].map(refusal)) {
+      const encode = encodeResult(plain)
+      for (const printed of [encode(request), encode(arrived), decodeResult(plain)(encoded)].map(refusal)) {
         expect(printed).toContain(`it has a secret in ${place}; `)
         expect(printed).not.toContain(SECRET)
       }
@@ -155,12 +164,12 @@ describe("secrets", () => {
   it("a private key among the trusted certificates is refused", () => {
     const text = `-----BEGIN PRIVATE KEY-----${SECRET}`
     for (const ca of [text, ["/ca.pem", new TextEncoder().encode(text)]]) {
-      expect(refusal(Schema.encodeEither(plain)(Request.tls(base, { ca })))).toContain("secret in the setting tls.ca")
+      expect(refusal(encodeResult(plain)(Request.tls(base, { ca })))).toContain("secret in the setting tls.ca")
     }
   })
 
   it("one in a malformed URL is refused too", () => {
-    expect(refusal(Schema.encodeEither(plain)(Request.get(`user:${SECRET}@shop.test`)))).toContain("secret in the URL")
+    expect(refusal(encodeResult(plain)(Request.get(`user:${SECRET}@shop.test`)))).toContain("secret in the URL")
   })
 
   it.each([plain, withSecrets])("one that was taken out again is not stored", (schema) => {
@@ -183,7 +192,7 @@ describe("what cannot be stored is named", () => {
     ["is not a Request", { url: SECRET } as Request.Request]
   ]
   it.each(cases)("%s", (why, request) => {
-    const printed = refusal(Schema.encodeEither(withSecrets)(request))
+    const printed = refusal(encodeResult(withSecrets)(request))
     expect(printed).toContain(why)
     expect(printed).not.toContain(SECRET)
   })
@@ -196,7 +205,7 @@ describe("the format", () => {
 
   it.effect("version 1 is read", () =>
     Effect.gen(function* () {
-      const request = yield* Schema.decode(withSecrets)(fixture)
+      const request = yield* decodeEffect(withSecrets)(fixture)
       const headers = expect.arrayContaining([
         ["X-Tenant", "fixture-tenant"],
         ["Authorization", "Bearer fixture-token"],
@@ -207,13 +216,13 @@ describe("the format", () => {
       ])
       expect(inspect(request)).not.toContain("fixture-")
       expect(request.settings).toMatchObject({ timeout: { connect: 2000 }, maxContentLength: Infinity })
-      expect(yield* Schema.encode(withSecrets)(request)).toStrictEqual(fixture)
+      expect(yield* encodeEffect(withSecrets)(request)).toStrictEqual(fixture)
     })
   )
 
   const textOf = (name: string): string =>
     JSON.stringify(JSON.parse(readFileSync(new URL(`../../fixtures/${name}.json`, import.meta.url), "utf8")))
-  const Json = Schema.parseJson(withSecrets)
+  const Json = fromJsonString(withSecrets)
 
   it("version 1 is written byte for byte, with every setting that it has", () => {
     const text = textOf("request-v1-settings")
@@ -255,7 +264,7 @@ describe("the format", () => {
     ["bufferSize must be", { ...fixture, settings: { bufferSize: 0 } }]
   ]
   it.each(damaged)("a refusal says: %s", (why, value) => {
-    const printed = refusal(Schema.decodeUnknownEither(withSecrets)(value))
+    const printed = refusal(decodeUnknownResult(withSecrets)(value))
     expect(printed).toContain(why)
     expect(printed).not.toMatch(/hush|fixture-/)
   })

@@ -131,7 +131,9 @@ describe("Pagination.byCursor", () => {
           next: cursor === undefined ? undefined : Request.setQuery(request, { after: cursor })
         }))
       )
-      expectTypeOf<Stream.Stream.Success<typeof pages>>().toEqualTypeOf<ReadonlyArray<number>>()
+      expectTypeOf<typeof pages extends Stream.Stream<infer Page, unknown, unknown> ? Page : never>().toEqualTypeOf<
+        ReadonlyArray<number>
+      >()
       expect(yield* Effect.provide(drain(pages), fake.layer)).toEqual({ items: [[1, 2], [], [3]], error: undefined })
       expect(fake.requests.map(({ headers }) => headers.get("authorization"))).toEqual(Array(3).fill("Bearer s3cret"))
     })

@@ -2,14 +2,14 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Ndjson, Request, Response, Sse, Transport } from "effect-requests"
 import * as FastCheck from "fast-check"
-import { getOrThrow, success } from "../../support/effect.js"
+import { getOrThrow, success, toResults } from "../../support/effect.js"
 import { cutAt, cutPlaces, mutated, runs } from "../../support/property.js"
 
 const request = Request.get("http://api.test/")
 
 const read = <A, E>(stream: Stream.Stream<A, E, Transport>, text: string, places: ReadonlyArray<number>) => {
   const body = Stream.fromIterable(cutAt(new TextEncoder().encode(text), places)).pipe(Stream.rechunk(1))
-  const items = Stream.runCollect(Stream.either(stream)).pipe(Effect.map((chunk) => [...chunk]))
+  const items = Stream.runCollect(toResults(stream)).pipe(Effect.map((chunk) => [...chunk]))
   const exchange = (sent: Request.Request) => Effect.succeed(Response.make(sent, { body }))
   return Effect.runPromise(Effect.provideService(items, Transport, { exchange }))
 }

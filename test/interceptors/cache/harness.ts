@@ -1,19 +1,20 @@
-import { KeyValueStore } from "@effect/platform"
 import { Effect } from "effect"
 import { Client, FakeTransport, HttpCache, type HttpError, Request, Response } from "effect-requests"
-import { optionOf } from "../../support/effect.js"
+import { storeOver } from "../../../src/effect/keyValueStore.js"
+import { KeyValueStore } from "../../support/platform.js"
 
 export const page: Request.Request = Request.get("https://shop.test/page")
 export const FRESH = { "Cache-Control": "max-age=100" }
 
 /** A store whose contents a test can read and change. */
 export const storeOn = (items: Map<string, string>): KeyValueStore.KeyValueStore =>
-  KeyValueStore.makeStringOnly({
-    get: (key) => Effect.sync(() => optionOf(items.get(key))),
-    set: (key, value) => Effect.sync(() => items.set(key, value)),
-    remove: (key) => Effect.sync(() => items.delete(key)),
-    clear: Effect.sync(() => items.clear()),
-    size: Effect.sync(() => items.size)
+  storeOver({
+    get: (key) => items.get(key),
+    set: (key, value) => items.set(key, value),
+    remove: (key) => items.delete(key),
+    clear: () => items.clear(),
+    size: () => items.size,
+    keys: () => [...items.keys()]
   })
 
 export interface Harness {

@@ -1,13 +1,12 @@
 import { readFileSync } from "node:fs"
-import { KeyValueStore } from "@effect/platform"
-import { NodeKeyValueStore } from "@effect/platform-node"
 import { describe, expect } from "@effect/vitest"
-import { Effect, Fiber, Option } from "effect"
+import { Effect, Fiber } from "effect"
 import { HttpCache, Request, Response } from "effect-requests"
 import { fork, TestClock } from "../../support/effect.js"
 import { tempDirectory } from "../../support/files.js"
 import { it } from "../../support/it.js"
 import { withLogs } from "../../support/logs.js"
+import { fileStoreLayer, found, KeyValueStore } from "../../support/platform.js"
 import { cached, FRESH, page, storeOn, textsOf } from "./harness.js"
 
 const post = Request.setMethod(page, "POST")
@@ -15,7 +14,7 @@ const post = Request.setMethod(page, "POST")
 describe("stores", () => {
   it.scoped("files hold the entry of a long URL, for a later cache to read", () =>
     Effect.gen(function* () {
-      const layer = NodeKeyValueStore.layerFileSystem(yield* tempDirectory)
+      const layer = fileStoreLayer(yield* tempDirectory)
       const store = yield* Effect.provide(KeyValueStore.KeyValueStore, layer)
       const request = Request.appendQuery(page, { q: "é/?*".repeat(500) })
       yield* (yield* cached({ headers: FRESH, body: "kept" }, { store })).send(request)
@@ -119,7 +118,7 @@ describe("layerMemory", () => {
       yield* Effect.all([store.get("a"), store.set("d", value), store.set("huge", value.repeat(4))])
       expect(yield* Effect.filter(["a", "b", "c", "d", "huge"], store.has)).toEqual(["a", "c", "d"])
       yield* Effect.all([store.clear, store.set("e", new Uint8Array(2000))])
-      expect(yield* store.getUint8Array("e")).toEqual(Option.some(new Uint8Array(2000)))
+      expect(yield* store.getUint8Array("e")).toEqual(found(new Uint8Array(2000)))
     })
   )
 

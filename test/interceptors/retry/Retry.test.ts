@@ -2,7 +2,7 @@ import { describe, expect, expectTypeOf, it } from "@effect/vitest"
 import { Effect, Fiber, Schedule, Stream } from "effect"
 import { Body, Client, ConnectError, FakeTransport, type Interceptor, Request, Response, Retry } from "effect-requests"
 import { bytesOf, collectText } from "../../support/data.js"
-import { fork, ServiceClass, TestClock } from "../../support/effect.js"
+import { fork, linearSchedule, ServiceClass, tapInput, TestClock } from "../../support/effect.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const { connectError, requestError, timeoutError } = FakeTransport
@@ -191,7 +191,7 @@ describe("schedule", () => {
 
   it.effect("follows a Schedule to its end, or to `times`, afresh for each call", () =>
     Effect.gen(function* () {
-      const schedule = Schedule.intersect(Schedule.linear("1 second"), Schedule.recurs(4))
+      const schedule = linearSchedule(1000, 4)
       const whole = timedFake({ status: 503 })
       yield* send(whole, GET, retrying({ schedule }))
       expect(whole.times).toEqual([0, 1000, 3000, 6000, 10_000])
@@ -206,7 +206,7 @@ describe("schedule", () => {
   it.effect("gives the Schedule each failure, and shows its requirements in the client's type", () =>
     Effect.gen(function* () {
       class Seen extends ServiceClass("Seen")<Seen, Array<string>>() {}
-      const schedule = Schedule.tapInput(everySecond, (failure: Retry.Failure) =>
+      const schedule = tapInput(everySecond, (failure: Retry.Failure) =>
         Effect.map(Seen, (seen) => seen.push(failure._tag))
       )
       const client = Client.use(Client.make(), Retry.transient({ schedule }))

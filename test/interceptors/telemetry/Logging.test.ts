@@ -1,7 +1,8 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, HashMap, Logger, Redacted, Stream } from "effect"
+import { Effect, Logger, Redacted, Stream } from "effect"
 import { Client, FakeTransport, Logging, Request, RequestError, type Transport } from "effect-requests"
-import { repeatN } from "../../support/effect.js"
+import { repeatN, withOnlyLogger } from "../../support/effect.js"
+import { entryLogger } from "../../support/telemetry.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const GET = Request.get("http://a.test/x")
@@ -10,12 +11,11 @@ const logging = (options?: Logging.Options) => Client.use(Client.make(), Logging
 const logsOf = (call: Effect.Effect<unknown, unknown, Transport>, ...replies: Array<FakeTransport.Reply>) =>
   Effect.gen(function* () {
     const lines: Array<string> = []
-    const logger = Logger.make(({ logLevel, message, annotations }) => {
-      const notes = HashMap.isEmpty(annotations) ? "" : ` ${JSON.stringify(Object.fromEntries(annotations))}`
-      lines.push(`${logLevel.label} ${String(message)}${notes}`)
+    const logger = Logger.map(entryLogger, ({ level, message, annotations }) => {
+      const notes = Object.keys(annotations).length === 0 ? "" : ` ${JSON.stringify(annotations)}`
+      lines.push(`${level} ${String(message)}${notes}`)
     })
-    const layers = [timedFake(...replies).layer, Logger.replace(Logger.defaultLogger, logger)] as const
-    yield* fastForward(Effect.exit(Effect.provide(call, layers)))
+    yield* fastForward(Effect.exit(withOnlyLogger(Effect.provide(call, timedFake(...replies).layer), logger)))
     return lines
   })
 

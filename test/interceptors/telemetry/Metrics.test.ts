@@ -1,6 +1,7 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Metric, MetricState, Redacted, Stream } from "effect"
+import { Effect, Redacted, Stream } from "effect"
 import { Client, FakeTransport, Metrics, Request, Response, type Transport } from "effect-requests"
+import { allSeries, labelMetrics } from "../../support/telemetry.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const GET = Request.get("https://a.test/x")
@@ -13,15 +14,12 @@ const seriesOf = (calls: Array<Effect.Effect<unknown, unknown, Transport>>, ...r
   Effect.gen(function* () {
     const id = String(runs++)
     const all = Effect.forEach(calls, Effect.exit)
-    yield* fastForward(all.pipe(Effect.tagMetrics("run", id), Effect.provide(timedFake(...replies).layer)))
-    const pairs = yield* Metric.snapshot
-    return (name: string) =>
-      pairs.flatMap(({ metricKey, metricState: state }) => {
-        const { run, ...labels } = Object.fromEntries(metricKey.tags.map(({ key, value }) => [key, value]))
-        if (run !== id || metricKey.name !== `http.client.${name}`) return []
-        const value = MetricState.isHistogramState(state) ? state.sum : MetricState.isCounterState(state) && state.count
-        return [{ ...labels, value }]
-      })
+    yield* fastForward(Effect.provide(labelMetrics(all, "run", id), timedFake(...replies).layer))
+    const series = yield* allSeries
+    return (wanted: string) =>
+      series.flatMap(({ name, labels: { run, ...labels }, value }) =>
+        run === id && name === `http.client.${wanted}` ? [{ ...labels, value }] : []
+      )
   })
 
 it.effect("records the count, duration and errors", () =>

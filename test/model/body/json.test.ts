@@ -1,21 +1,9 @@
 import { Readable } from "node:stream"
 import { describe, expect, it } from "@effect/vitest"
-import {
-  Chunk,
-  Data,
-  DateTime,
-  Duration,
-  Effect,
-  Either,
-  Exit,
-  HashMap,
-  Option,
-  Redacted,
-  Schema,
-  Stream
-} from "effect"
+import { Chunk, Data, DateTime, Duration, Effect, Exit, HashMap, Option, Redacted, Schema, Stream } from "effect"
 import { Body, Request } from "effect-requests"
-import { getOrThrow, success } from "../../support/effect.js"
+import { EFFECT } from "../../support/edition.js"
+import { DATA_VALUES, success } from "../../support/effect.js"
 import { seen } from "../../support/seen.js"
 
 const sent = (value: unknown) => seen(Request.bodyJson(Request.post("http://h.test"), value))
@@ -38,7 +26,7 @@ describe("Body.json", () => {
     ["an Effect", Effect.succeed(1), "run it"],
     ["an Effect", Effect.sync(() => 1), "run it"],
     ["an Effect", Exit.fail(1), "run it"],
-    ["an Either", success(1), "getOrThrow"],
+    [EFFECT === 3 ? "an Either" : "a Result", success(1), "getOrThrow"],
     ["an Option", Option.none(), "Option.getOrNull"],
     ["a Promise", Promise.resolve(1), "await it"],
     ["a Promise", { then: () => undefined }, "await it"],
@@ -86,8 +74,10 @@ describe("Body.json", () => {
   class Refused extends Data.TaggedError("Refused")<{ readonly why: string }> {}
 
   it.effect.each<[unknown]>([
-    [{ at: new Date(0), url: new URL("http://h.test"), bytes: Buffer.of(1), time: DateTime.unsafeMake(0) }],
-    [[new User({ id: 1 }), Data.struct({ a: 1 }), Data.array([1]), new Holder(1), new Refused({ why: "no" })]],
+    [
+      { at: new Date(0), url: new URL("http://h.test"), bytes: Buffer.of(1), time: Option.getOrThrow(DateTime.make(0)) }
+    ],
+    [[new User({ id: 1 }), ...DATA_VALUES, new Holder(1), new Refused({ why: "no" })]],
     [{ _id: "Either", _tag: "Right", then: "later", pipe: "|", toJSON: 1, empty: {}, skipped: () => 1 }],
     [Object.assign(Object.create(null), { a: Object(1) as unknown, text: "<redacted>" })],
     [Object.assign(new Map([["a", 1]]), { toJSON: () => ({ a: 1 }) })],

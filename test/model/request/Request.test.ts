@@ -2,7 +2,7 @@ import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Duration, Effect, Redacted, Schema } from "effect"
 import { Client, FakeTransport, Headers, Request, Response } from "effect-requests"
-import { merge } from "../../support/effect.js"
+import { merge, prettyWithCauses } from "../../support/effect.js"
 import { seen } from "../../support/seen.js"
 
 const get = Request.get("http://h.test")
@@ -154,7 +154,7 @@ describe("secrets", () => {
       inspect(value, { depth: 20 }),
       // As Node prints an error that nobody caught.
       value instanceof Error ? inspect(value, { depth: 20, customInspect: false }) : "",
-      Cause.pretty(Cause.fail(value), { renderErrorCause: true })
+      prettyWithCauses(Cause.fail(value))
     ].join("\n")
 
   it.effect.each([

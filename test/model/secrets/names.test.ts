@@ -1,7 +1,8 @@
 import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Schema } from "effect"
+import { Effect } from "effect"
 import { Client, FakeTransport, Headers, Request, RequestSchema, Response } from "effect-requests"
+import { encodeEffect } from "../../support/schema.js"
 
 const VALUE = "HUSH-0123456789"
 const base = Request.get("http://a.test/")
@@ -16,7 +17,7 @@ it.effect("a secret needs no mark to stay with its origin, and RequestSchema.pla
     const headers = words("Authorization Proxy-Authorization Cookie Set-Cookie X-Api-Key")
     const parameters = words("access_token sig Signature AWSAccessKeyId X-Amz-Credential X-Goog-Signature")
     for (const request of [...headers.map(withHeader), ...parameters.map(withParameter)]) {
-      expect((yield* Effect.flip(Schema.encode(RequestSchema.plain)(request))).message).toContain("it has a secret in")
+      expect((yield* Effect.flip(encodeEffect(RequestSchema.plain)(request))).message).toContain("it has a secret in")
     }
     const fake = FakeTransport.make({
       "http://a.test/": { status: 302, headers: { Location: "http://b.test/" } },
@@ -89,7 +90,7 @@ describe("a name that nobody marked", () => {
       const response = yield* Effect.provide(Client.send(request), fake.layer)
       expect(fake.requests[1]?.headers.get("x-auth-token")).toBe(VALUE)
       for (const stored of [request, response.request]) {
-        expect(JSON.stringify(yield* Schema.encode(RequestSchema.plain)(stored))).toContain(VALUE)
+        expect(JSON.stringify(yield* encodeEffect(RequestSchema.plain)(stored))).toContain(VALUE)
       }
     })
   )

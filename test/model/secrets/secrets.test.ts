@@ -3,9 +3,9 @@ import { createPrivateKey } from "node:crypto"
 import { readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { inspect } from "node:util"
-import { NodeFileSystem, NodeKeyValueStore } from "@effect/platform-node"
+import { NodeFileSystem } from "@effect/platform-node"
 import { afterEach, expect } from "@effect/vitest"
-import { Cause, Effect, Exit, Logger, Metric, Redacted, Runtime, Schema, Tracer } from "effect"
+import { Cause, Effect, Exit, Logger, Redacted, Schema, type Tracer } from "effect"
 import {
   Auth,
   Body,
@@ -21,7 +21,7 @@ import { NodeTransport, PlatformHttpClient, Request, Response, type Transport } 
 import * as Library from "effect-requests"
 import * as Smtp from "effect-requests/Smtp"
 import { cassetteOver, replayFrom } from "../../support/cassettes.js"
-import { toResult } from "../../support/effect.js"
+import { matchResult, prettyWithCauses, rejectionOf, tapSync, toResult, withOnlyLogger } from "../../support/effect.js"
 import { it } from "../../support/it.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { tempDirectory } from "../../support/files.js"
@@ -32,6 +32,8 @@ import { freePort, httpServer, rawServer, tcpServer } from "../../support/server
 import { smtpServer } from "../../support/servers/smtp.js"
 import { test } from "../../support/transportTest.js"
 import { HttpClient, RESPONSE_ERROR, SEND_ERROR } from "../../support/httpClient.js"
+import { fileStoreLayer } from "../../support/platform.js"
+import { allSeries, jsonLogger, onEachSpan } from "../../support/telemetry.js"
 
 const MARK = "HUSH"
 /** As long as a real token, so that a quotation that is cut short ends inside it. */
@@ -48,8 +50,8 @@ const prints = (value: unknown): Array<string> => [String(value), JSON.stringify
 const errorPrints = (error: unknown): Array<string> => [
   ...prints(error),
   uncaught(error),
-  uncaught(Runtime.makeFiberFailure(Cause.fail(error))),
-  Cause.pretty(Cause.fail(error), { renderErrorCause: true }),
+  uncaught(rejectionOf(Cause.fail(error))),
+  prettyWithCauses(Cause.fail(error)),
   ...(error instanceof Error && error.cause !== undefined ? errorPrints(error.cause) : [])
 ]
 
@@ -67,12 +69,7 @@ const expectClean = (texts: ReadonlyArray<string>): void => {
 
 // Metrics only ever add up, so one look after a test covers all of its calls. Their text is in their keys.
 afterEach(() => {
-  const keys = Effect.runSync(Metric.snapshot).map(({ metricKey: { name, description, tags } }) => [
-    name,
-    description,
-    tags
-  ])
-  expectClean([JSON.stringify(keys)])
+  expectClean([JSON.stringify(Effect.runSync(allSeries))])
 })
 
 /** Runs an effect in a span, checks its logs, spans and error, and gives the error's tag or "ok". */
@@ -80,23 +77,21 @@ const watched = <R>(effect: Effect.Effect<unknown, { readonly _tag: string }, R>
   Effect.gen(function* () {
     const texts: Array<string> = []
     const spans: Array<Tracer.Span> = []
-    const native = yield* Effect.tracer
-    const span: Tracer.Tracer["span"] = (...args) => spans[spans.push(native.span(...args)) - 1] as Tracer.Span
-    const logger = Logger.map(Logger.jsonLogger, (line) => texts.push(line))
+    const logger = Logger.map(jsonLogger, (line) => texts.push(line))
     const result = yield* effect.pipe(
       Effect.tapError((error) => Effect.logError(error, Cause.fail(error))),
       toResult,
       Effect.withSpan("caller"),
-      Effect.withTracer(Tracer.make({ span, context: (f) => f() })),
-      Effect.provide(Logger.replace(Logger.defaultLogger, logger))
+      (self) => onEachSpan(self, (span) => spans.push(span)),
+      (self) => withOnlyLogger(self, logger)
     )
     for (const { name, attributes, status } of spans) {
       texts.push(name, inspect(attributes))
       const exit = status._tag === "Ended" ? status.exit : Exit.void
       if (Exit.isFailure(exit)) texts.push(...errorPrints(Cause.squash(exit.cause)))
     }
-    expectClean([...texts, ...(result._tag === "Left" ? errorPrints(result.left) : prints(result.right))])
-    return result._tag === "Left" ? result.left._tag : "ok"
+    expectClean([...texts, ...matchResult(result, { onFailure: errorPrints, onSuccess: prints })])
+    return matchResult(result, { onFailure: ({ _tag }) => _tag, onSuccess: () => "ok" })
   })
 
 const HEADERS = ["authorization", "proxy-authorization", "cookie", "x-key", "private-token", "x-echo", "location"]
@@ -162,8 +157,8 @@ const echoServer = httpServer((request, response) => {
 
 const decoded = (request: Request.Request) =>
   loud.send(request).pipe(
-    Effect.tap((response) => expectClean([response, ...response.history].flatMap(prints))),
-    Effect.tap((response) => expectClean(requestPrints(response.request))),
+    Effect.tap((response) => Effect.sync(() => expectClean([response, ...response.history].flatMap(prints)))),
+    Effect.tap((response) => Effect.sync(() => expectClean(requestPrints(response.request)))),
     Effect.flatMap(Response.filterStatusOk),
     Effect.flatMap(Response.schemaJson(Schema.Struct({ n: Schema.Number })))
   )
@@ -176,7 +171,7 @@ const filesIn = (directory: string): Array<string> =>
   })
 
 for (const [name, place] of Object.entries(PLACES)) {
-  const at = (url: string) => Effect.tap(place(Request.get(url)), (request) => expectClean(requestPrints(request)))
+  const at = (url: string) => tapSync(place(Request.get(url)), (request) => expectClean(requestPrints(request)))
 
   test(`a secret in ${name} is in no error, log, span, metric or print`, () =>
     Effect.gen(function* () {
@@ -206,10 +201,7 @@ for (const [name, place] of Object.entries(PLACES)) {
       const requests = yield* Effect.forEach(["/quiet", "/json", "/see-other"], (path) => at(url + path))
       const cassette = yield* cassetteOver(NodeTransport.layer)
       const store = yield* tempDirectory
-      const cache = yield* Effect.provide(
-        HttpCache.make({ namespace: marked }),
-        NodeKeyValueStore.layerFileSystem(store)
-      )
+      const cache = yield* Effect.provide(HttpCache.make({ namespace: marked }), fileStoreLayer(store))
       const client = Client.useEachHop(Client.make(), cache)
       yield* cassette.record(Effect.forEach([Request.get(`${url}/quiet`), ...requests], client.send))
       expect(cassette.text()).toContain("/refused?echo=<redacted>")

@@ -8,6 +8,7 @@ import { ROWS } from "../../../src/model/settings/table.js"
 import { NEWEST_VERSION } from "../../../src/features/storedRequest/format.js"
 import { Routes } from "../../../src/node/connector/route.js"
 import { isFailure } from "../../support/effect.js"
+import { encodeResult } from "../../support/schema.js"
 
 const url = "https://shop.test/a"
 const get = Request.get(url)
@@ -53,7 +54,7 @@ describe.each(["basic", "digest", "bearer"] as const)("%s auth", (type) => {
 
   it("is concealed, and refused by the plain Schema", () => {
     expect(inspect(request.settings, { depth: 9 }) + Request.toCurl(request)).not.toContain("hush")
-    expect(isFailure(Schema.encodeEither(RequestSchema.plain)(request))).toBe(true)
+    expect(isFailure(encodeResult(RequestSchema.plain)(request))).toBe(true)
   })
 
   it("keys the cache by its secret", () => {

@@ -1,7 +1,8 @@
 import { inspect } from "node:util"
 import { describe, expect } from "@effect/vitest"
-import { ConfigProvider, Effect } from "effect"
+import { Effect } from "effect"
 import { type Client, NodeTransport, Request } from "effect-requests"
+import { withVariables } from "../../support/effect.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { httpProxy, socksProxy, withCredentials } from "../../support/servers/proxies.js"
 import { freePort, OK, rawServer, tcpServer, wire } from "../../support/servers/http.js"
@@ -158,10 +159,7 @@ describe("the environment", () => {
       const socketFactory: Request.SocketFactory = ({ host, port }) => ((stop = `${host}:${port}`), scripted([null]))
       const error = yield* failure(url, { ...settings, socketFactory })
       return stop || error.message
-    }).pipe(
-      Effect.provide(NodeTransport.layer),
-      Effect.withConfigProvider(ConfigProvider.fromMap(new Map(Object.entries(variables))))
-    )
+    }).pipe(Effect.provide(NodeTransport.layer), (self) => withVariables(self, variables))
   const all = { http_proxy: "h.test:1", HTTPS_PROXY: "s.test:2", all_proxy: "socks5h://a.test" }
   const cases: Array<[string, Record<string, string>, string, string, Client.Defaults?]> = [
     ["gives http its proxy", all, "http://o.test", "h.test:1"],
@@ -192,13 +190,10 @@ describe("the environment", () => {
       const proxy = yield* rawServer(
         `HTTP/1.1 302 Found|Location: http://inside.test:${origin.port}/in|Content-Length: 0||`
       )
-      const variables = new Map([
-        ["http_proxy", withCredentials(proxy.url, "u:p")],
-        ["no_proxy", "inside.test"]
-      ])
+      const variables = { http_proxy: withCredentials(proxy.url, "u:p"), no_proxy: "inside.test" }
       const seen = yield* visit("http://outside.test/", { lookup: toLoopback }).pipe(
         Effect.provide(NodeTransport.layerWith({})),
-        Effect.withConfigProvider(ConfigProvider.fromMap(variables))
+        (self) => withVariables(self, variables)
       )
       expect([seen.path, seen.headers["proxy-authorization"], proxy.heads.length]).toEqual(["/in", undefined, 1])
     }))

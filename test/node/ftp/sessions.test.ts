@@ -4,7 +4,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
 import { Client, Ftp, getContent, NodeTransport, putContent, Request, type Transport } from "effect-requests"
 import { bytesOf, textOf } from "../../support/data.js"
-import { fork } from "../../support/effect.js"
+import { fork, toResult } from "../../support/effect.js"
 import { it } from "../../support/it.js"
 import { type FtpHandler, ftpServer } from "../../support/servers/ftp.js"
 import { withLogs } from "../../support/logs.js"
@@ -80,7 +80,7 @@ describe("login", () => {
       for (const start of ["530 Not", "230 Hello", "garbage", "331 Again"]) {
         on.PASS = (peer, given) => peer.reply(`${start} ${given}`)
         const [outcomes, logs] = yield* withLogs(
-          Effect.all([Client.send(request), Stream.runDrain(Client.stream(request))], { mode: "either" })
+          Effect.all([toResult(Client.send(request)), toResult(Stream.runDrain(Client.stream(request)))])
         )
         shown.push(...logs, JSON.stringify(outcomes), inspect(outcomes, { depth: 9 }))
       }

@@ -197,7 +197,7 @@ describe("an upload", () => {
         eventually(() => hasData),
         Effect.fail("no more")
       )
-      const request = upload(`${url}/f`, Stream.concat(Stream.make(bytesOf("start")), broken))
+      const request = upload(`${url}/f`, Stream.concat(Stream.make(bytesOf("start")), Stream.fromEffect(broken)))
       expect(yield* errorOf(request)).toMatchObject({ reason: "BodySource" })
       yield* eventually(() => ending !== undefined)
       expect(ending).toBe("reset")

@@ -124,7 +124,7 @@ describe("an upload", () => {
         Effect.sync(() => socket.destroy().emit("close")),
         Effect.never
       )
-      const source = Stream.concat(Stream.fromEffect(Effect.as(isAnswered, bytesOf("late"))), Stream.fromEffect(drop))
+      const source = Stream.concat(Stream.fromEffect(Effect.as(Deferred.await(isAnswered), bytesOf("late"))), Stream.fromEffect(drop))
       const upload = yield* fork(send(oneShot(url, source)))
       yield* eventually(() => ids.length === 1)
       const unanswered = yield* fork(send(Request.post(url)))

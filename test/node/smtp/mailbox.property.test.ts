@@ -1,5 +1,4 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Either } from "effect"
 import * as fc from "fast-check"
 import { parseMailbox } from "../../../src/node/smtp/mailbox.js"
 import { Fault } from "../../../src/protocol/fault.js"
@@ -32,15 +31,14 @@ describe("a mailbox", () => {
 
   it("is refused, or safe in a command, after any mutation", () =>
     fc.assert(
-      fc.property(mutated(mailboxes.map(written)), (text) =>
-        Either.match(
-          Either.try(() => parseMailbox("to", text)),
-          {
-            onLeft: (thrown) => thrown instanceof Fault,
-            onRight: ({ name, address }) => !/[\r\n\0]/.test(name) && !/[\s\0<>]/.test(address)
-          }
-        )
-      ),
+      fc.property(mutated(mailboxes.map(written)), (text) => {
+        try {
+          const { name, address } = parseMailbox("to", text)
+          return !/[\r\n\0]/.test(name) && !/[\s\0<>]/.test(address)
+        } catch (thrown) {
+          return thrown instanceof Fault
+        }
+      }),
       runs
     ))
 })

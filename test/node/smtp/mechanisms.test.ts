@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import * as Smtp from "effect-requests/Smtp"
-import { isSuccess, toResult } from "../../support/effect.js"
+import { isSuccess, outcomeOf, toResult } from "../../support/effect.js"
 import { it } from "../../support/it.js"
 import { smtpServer } from "../../support/servers/smtp.js"
 
@@ -22,7 +22,7 @@ const logIn = (offer: string, replies: Readonly<Record<string, string>>, options
     const outcome = yield* toResult(Smtp.send(server.url, mail, { auth, requireTls: false, ...options }))
     const tried = server.commands.filter((line) => line.startsWith("AUTH")).map((line) => line.split(" ")[1])
     expect(server.messages).toHaveLength(isSuccess(outcome) ? 1 : 0)
-    return [tried, isSuccess(outcome) ? "sent" : outcome.left]
+    return [tried, isSuccess(outcome) ? "sent" : outcomeOf(outcome)]
   })
 
 describe("the login", () => {

@@ -2,6 +2,7 @@ import { inspect } from "node:util"
 import { describe, expect } from "@effect/vitest"
 import { Cause, Effect, Redacted } from "effect"
 import * as Smtp from "effect-requests/Smtp"
+import { prettyWithCauses } from "../../support/effect.js"
 import { it } from "../../support/it.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { withLogs } from "../../support/logs.js"
@@ -100,7 +101,7 @@ describe("mail credentials", () => {
       const printed = errors.flatMap((error) => [
         inspect(error, { depth: 9 }),
         JSON.stringify(error),
-        Cause.pretty(Cause.fail(error), { renderErrorCause: true })
+        prettyWithCauses(Cause.fail(error))
       ])
       for (const secret of [auth.password, PLAIN, base64(auth.password)]) {
         expect([...printed, ...logs].join("\n")).not.toContain(secret)

@@ -1,7 +1,7 @@
 // Makes six requests on a layer that is never closed. Nothing but the client may keep this process alive: it must
 // print them all, and then end by itself.
 import { createServer, type AddressInfo } from "node:net"
-import { Effect, ManagedRuntime, Runtime } from "effect"
+import { Effect, ManagedRuntime } from "effect"
 import { getContent, NodeTransport } from "effect-requests"
 
 let connections = 0
@@ -14,13 +14,8 @@ await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve))
 server.unref()
 
 const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
-const runtime = await ManagedRuntime.make(NodeTransport.layerWith({ idleTimeout: "1 hour" })).runtime()
+const runtime = ManagedRuntime.make(NodeTransport.layerWith({ idleTimeout: "1 hour" }))
 for (let n = 0; n < 6; n++) {
-  console.log(
-    await Runtime.runPromise(
-      runtime,
-      Effect.map(getContent(url), (body) => new TextDecoder().decode(body))
-    )
-  )
+  console.log(await runtime.runPromise(Effect.map(getContent(url), (body) => new TextDecoder().decode(body))))
 }
 console.log(connections)

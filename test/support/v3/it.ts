@@ -1,1 +1,1 @@
-export { it } from "@effect/vitest"
+export { it, layer } from "@effect/vitest"

@@ -5,6 +5,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { Client, Request, Response } from "effect-requests"
 import { cassetteOver, replayFrom } from "../../support/cassettes.js"
+import { tapSync } from "../../support/effect.js"
 import { it } from "../../support/it.js"
 import { drain } from "../../support/streams.js"
 
@@ -26,7 +27,7 @@ const playsVersion1 = Effect.gen(function* () {
 })
 
 const saved = (content: string | Uint8Array) =>
-  Effect.tap(cassetteOver({ "*": {} }), ({ path }) => {
+  tapSync(cassetteOver({ "*": {} }), ({ path }) => {
     mkdirSync(dirname(path))
     writeFileSync(path, content)
   })

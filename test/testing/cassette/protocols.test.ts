@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
 import { expect } from "@effect/vitest"
-import { Chunk, Effect, type Scope, Stream } from "effect"
+import { Effect, type Scope, Stream } from "effect"
 import { Client, download, Ftp, NodeTransport, Request, Response, Sse, type Transport } from "effect-requests"
 import { cassetteOver } from "../../support/cassettes.js"
 import { collectText } from "../../support/data.js"
@@ -97,7 +97,7 @@ it.scopedLive("events over a connection that breaks and one that never ends", ()
       response.write(`retry: 1\nid: ${id}\ndata: event ${id}\n\n`, () => id === 1 && socket.end())
     })
     const events = Sse.events(Request.get(url), { reconnect: true }).pipe(Stream.take(2), Stream.runCollect)
-    const program = Effect.map(events, (all) => Chunk.toArray(all).map(({ data }) => data))
+    const program = Effect.map(events, (all) => Array.from(all).map(({ data }) => data))
     expect(yield* bothWays(program)).toEqual(twice(["event 1", "event 2"]))
   })
 )

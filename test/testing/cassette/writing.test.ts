@@ -1,15 +1,15 @@
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
-import { FileSystem } from "@effect/platform"
-import { SystemError } from "@effect/platform/Error"
 import { NodeFileSystem } from "@effect/platform-node"
 import { describe, expect } from "@effect/vitest"
 import { Effect, Layer } from "effect"
 import { Cassette, Client, FakeTransport, Request, Response } from "effect-requests"
 import { cassetteOver, replayFrom } from "../../support/cassettes.js"
+import { tapSync } from "../../support/effect.js"
 import { tempDirectory } from "../../support/files.js"
 import { it } from "../../support/it.js"
 import { withLogs } from "../../support/logs.js"
+import { fileError, FileSystem } from "../../support/platform.js"
 
 const call = Effect.map(Client.send(Request.get("http://api.test/")), (response) => Response.text(response))
 const server = FakeTransport.make({ "*": { body: "new" } }).layer
@@ -49,7 +49,7 @@ describe("a cassette that cannot be written", () => {
     const fs = Layer.provide(Layer.effect(FileSystem.FileSystem, changed), NodeFileSystem.layer)
     return Effect.provide(Layer.provide(Cassette.record(path), [server, fs]))
   }
-  const denied = () => Effect.fail(new SystemError({ module: "FileSystem", method: "any", reason: "PermissionDenied" }))
+  const denied = () => Effect.fail(fileError("PermissionDenied", "any"))
 
   it.scoped("fails before the first request, where that can be known", () =>
     Effect.gen(function* () {
@@ -71,13 +71,13 @@ describe("a cassette that cannot be written", () => {
   it.scoped("is written although its folder was removed during the run", () =>
     Effect.gen(function* () {
       const cassette = yield* cassetteOver(server)
-      yield* cassette.record(Effect.tap(call, () => rmSync(dirname(cassette.path), { recursive: true })))
+      yield* cassette.record(tapSync(call, () => rmSync(dirname(cassette.path), { recursive: true })))
       expect(yield* cassette.replay(call)).toBe("new")
     })
   )
 
   const blockingFolderOf = (path: string) =>
-    Effect.tap(call, () => {
+    tapSync(call, () => {
       rmSync(dirname(path), { recursive: true })
       writeFileSync(dirname(path), "in the way")
     })

@@ -6,7 +6,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted, Stream } from "effect"
 import { download, FakeTransport, Request } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
-import { merge } from "../../../support/effect.js"
+import { merge, tapSync } from "../../../support/effect.js"
 import { it } from "../../../support/it.js"
 
 const URL_OF_FIXTURE = "https://files.test/greeting.txt"
@@ -20,7 +20,7 @@ const broken = (etag = headers.ETag): FakeTransport.Reply => ({
 
 const fixture = (suffix: string, name = "version1") => new URL(`../fixtures/${name}${suffix}`, import.meta.url)
 
-const withFixture = Effect.tap(tempPath, (path) => {
+const withFixture = tapSync(tempPath, (path) => {
   for (const suffix of [".part", ".part.json"]) copyFileSync(fixture(suffix), path + suffix)
 })
 
