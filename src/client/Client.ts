@@ -10,9 +10,10 @@ import type { Interceptor } from "../model/Interceptor.js"
 import { Printable } from "../model/printable.js"
 import type { Request } from "../model/request/Request.js"
 import { isRequest, startsWithRequest } from "../model/request/requestValue.js"
-import { filterStatusOk, type OpenResponse, type Response } from "../model/response/Response.js"
+import { filterStatusOk as onlyOk, type OpenResponse, type Response } from "../model/response/Response.js"
 import type { Transport } from "../model/Transport.js"
 import { Fault } from "../protocol/fault.js"
+import { type Attachment, attachmentOf } from "./attachment.js"
 import { type Chain, type HasChain, makeChain, openThrough, sendThrough } from "./chain.js"
 import { type Defaults, defaultsApplier } from "./defaults.js"
 import { type LineOptions, linesOf } from "./lineStream.js"
@@ -21,23 +22,35 @@ import { chunksOf, toOpenResponse } from "./openResponse.js"
 
 export type { Defaults, LineOptions }
 
-/** Immutable defaults and interceptors. `E` and `R` are what its interceptors add to every call. */
-export interface Client<E = never, R = never> extends Pipeable {
+/**
+ * Immutable defaults and interceptors. `E` and `R` are what its interceptors add to every call. `T` is the Transport that
+ * its calls require, or `never` once it is attached.
+ */
+export interface Client<E = never, R = never, T = Transport> extends Pipeable {
   /** Sends a request and reads the whole response, whatever its status. */
-  readonly send: (request: Request) => Effect.Effect<Response, HttpError | E, Transport | R>
+  readonly send: (request: Request) => Effect.Effect<Response, HttpError | E, T | R>
   /** Sends a request and gives the response as soon as its head has come. Closing the scope frees the connection. */
-  readonly open: (request: Request) => Effect.Effect<OpenResponse, HttpError | E, Transport | Scope.Scope | R>
+  readonly open: (request: Request) => Effect.Effect<OpenResponse, HttpError | E, T | Scope.Scope | R>
   /** The body in chunks. A status other than 2xx is a StatusError. */
-  readonly stream: (request: Request) => Stream.Stream<Uint8Array, HttpError | StatusError | E, Transport | R>
+  readonly stream: (request: Request) => Stream.Stream<Uint8Array, HttpError | StatusError | E, T | R>
   /** The body as lines of text. A status other than 2xx is a StatusError. */
   readonly lines: {
-    (request: Request, options?: LineOptions): Stream.Stream<string, HttpError | StatusError | E, Transport | R>
-    (options: LineOptions): (request: Request) => Stream.Stream<string, HttpError | StatusError | E, Transport | R>
+    (request: Request, options?: LineOptions): Stream.Stream<string, HttpError | StatusError | E, T | R>
+    (options: LineOptions): (request: Request) => Stream.Stream<string, HttpError | StatusError | E, T | R>
   }
 }
 
+/** What a client does around its whole chain, so that no interceptor sees it, whenever that was added. */
+interface Around {
+  readonly filtersStatus?: boolean | undefined
+  readonly attachment?: Attachment | undefined
+}
+
 class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
-  constructor(readonly chain: Chain) {
+  constructor(
+    readonly chain: Chain,
+    readonly around: Around = {}
+  ) {
     super()
   }
 
@@ -57,11 +70,16 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
     return { _id: "Client" }
   }
 
+  /** For a feature that judges statuses itself, as a download does a 416. */
+  unfiltered(): Client<E, R> {
+    return this.around.filtersStatus ? new ClientValue(this.chain, { ...this.around, filtersStatus: false }) : this
+  }
+
   private read<A>(
     request: Request,
     itemsOf: (response: Response) => Stream.Stream<A, HttpError>
   ): Stream.Stream<A, HttpError | StatusError | E, Transport | R> {
-    return fromScoped(Effect.map(Effect.flatMap(this.call(openThrough, request), filterStatusOk), itemsOf))
+    return fromScoped(Effect.map(Effect.flatMap(this.call(openThrough, request), onlyOk), itemsOf))
   }
 
   private call<R2>(
@@ -69,7 +87,10 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
     request: Request
   ): Effect.Effect<Response, HttpError | E, R2> {
     if (!isRequest(request)) return Effect.fail(notARequest(request))
-    return through(this.chain, request) as Effect.Effect<Response, HttpError | E, R2>
+    const { filtersStatus, attachment } = this.around
+    const sent = through(this.chain, request)
+    const judged = filtersStatus ? Effect.flatMap(sent, onlyOk) : sent
+    return (attachment?.(judged) ?? judged) as Effect.Effect<Response, HttpError | E, R2>
   }
 }
 
@@ -102,20 +123,24 @@ export const lines: Client["lines"] = plain.lines
 export interface AddInterceptor {
   <E2 = never, R2 = never>(
     interceptor: Interceptor<E2, R2>
-  ): <E, R>(self: Client<E, R>) => Client<E | Exclude<E2, HttpError>, R | R2>
-  <E, R, E2 = never, R2 = never>(
-    self: Client<E, R>,
+  ): <E, R, T = Transport>(self: Client<E, R, T>) => Client<E | Exclude<E2, HttpError>, R | R2, T>
+  <E, R, E2 = never, R2 = never, T = Transport>(
+    self: Client<E, R, T>,
     interceptor: Interceptor<E2, R2>
-  ): Client<E | Exclude<E2, HttpError>, R | R2>
+  ): Client<E | Exclude<E2, HttpError>, R | R2, T>
 }
 
-const NO_CLIENT = "interceptors can be added only to a client that Client.make gave"
+const partsOf = (self: unknown, refusal: string): { readonly chain: Chain; readonly around: Around } => {
+  const { chain, around = {} } = (self ?? {}) as Partial<ClientValue<unknown, unknown>>
+  const fault = (): Fault => new Fault("InvalidRequest", `${refusal} a client that Client.make gave`)
+  return { chain: chain ?? refusingChain(fault()), around }
+}
 
 const adder = (place: "eachCall" | "eachHop"): AddInterceptor =>
-  dual(2, (self: Partial<HasChain> | undefined, interceptor: Interceptor<unknown, unknown>) => {
-    const chain = self?.chain ?? refusingChain(new Fault("InvalidRequest", NO_CLIENT))
+  dual(2, (self: unknown, interceptor: Interceptor<unknown, unknown>) => {
+    const { chain, around } = partsOf(self, "interceptors can be added only to")
     const added: Chain = { ...chain, [place]: [...chain[place], interceptor] }
-    return new ClientValue(makeChain(added.applyDefaults, added.eachCall, added.eachHop))
+    return new ClientValue(makeChain(added.applyDefaults, added.eachCall, added.eachHop), around)
   })
 
 /** Adds an interceptor that runs once a call, around the redirects, and inside those that were added before it. */
@@ -123,3 +148,46 @@ export const use: AddInterceptor = adder("eachCall")
 
 /** Adds an interceptor that runs for every hop, after auth and cookies, and inside those that were added before it. */
 export const useEachHop: AddInterceptor = adder("eachHop")
+
+/**
+ * A client whose every call fails with a StatusError if the status is not 2xx. Its interceptors, such as Retry, still
+ * see the response, whether they were added before or after.
+ *
+ * @example
+ * ```ts
+ * import { Client, Retry } from "effect-requests"
+ *
+ * export const api = Client.make({ baseUrl: "https://api.example.org" }).pipe(
+ *   Client.use(Retry.transient()),
+ *   Client.filterStatusOk
+ * )
+ * ```
+ */
+export const filterStatusOk = <E, R, T = Transport>(self: Client<E, R, T>): Client<E | StatusError, R, T> => {
+  const { chain, around } = partsOf(self, "Client.filterStatusOk needs")
+  return new ClientValue(chain, { ...around, filtersStatus: true }) as Client<E | StatusError, R, T>
+}
+
+/**
+ * Takes the Transport, and the services that the client's interceptors need, and gives a client whose calls require
+ * none. Use it while a service is built, so that its methods do not ask their callers for a Transport.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Client, Request } from "effect-requests"
+ *
+ * export const makeUsers = Effect.gen(function* () {
+ *   const client = yield* Client.attach(Client.make({ baseUrl: "https://api.example.org" }))
+ *   return { list: client.send(Request.get("/users")) }
+ * })
+ * ```
+ */
+export const attach = <E, R, T = Transport>(
+  self: Client<E, R, T>
+): Effect.Effect<Client<E, never, never>, never, T | R> =>
+  Effect.map(Effect.context<never>(), (context) => {
+    const { chain, around } = partsOf(self, "Client.attach needs")
+    const attachment = attachmentOf(context, around.attachment)
+    return new ClientValue(chain, { ...around, attachment }) as unknown as Client<E, never, never>
+  })

@@ -8,9 +8,15 @@ const plain = make()
 export const refusingClient = (fault: unknown): Client => use(plain, refusing(fault))
 
 /** The client that `owner` sends with. If the option is no client, each request fails with an error that says so. */
-export const clientOption = <E, R>(owner: string, given: Client<E, R> | undefined): Client<E, R> => {
+export const exactClientOption = <E, R>(owner: string, given: Client<E, R> | undefined): Client<E, R> => {
   if (given === undefined || given === null) return plain
   if (typeof given.send === "function" && typeof given.open === "function") return given
   const message = `the client of ${owner} is not a Client of effect-requests; make one with Client.make(defaults)`
   return refusingClient(new Fault("InvalidRequest", message))
+}
+
+/** The same, for a feature that judges statuses itself and so must get every response. */
+export const clientOption = <E, R>(owner: string, given: Client<E, R> | undefined): Client<E, R> => {
+  const client: Client<E, R> & { unfiltered?(): Client<E, R> } = exactClientOption(owner, given)
+  return client.unfiltered?.() ?? client
 }

@@ -51,11 +51,13 @@ export const defaultsApplier = (defaults: Defaults): ((request: Request) => Requ
     const offersType = defaultContentType !== undefined && !request.headers.has("content-type")
     if (offersType && mislabels(defaultContentType, request.body.contentType)) unwanted = [...unwanted, "content-type"]
     const offered = unwanted.length === 0 ? headers : dropHeaders(headers, (name) => unwanted.includes(name))
+    const typed = offersType ? { ...extras, defaultContentType } : extras
+    const { urlTemplate } = extras
     return copyRequest(request, {
       url: isRelative ? joinBase(base.url, request.url) : request.url,
       headers: mergeHeaders(offered, request.headers),
       settings: mergeSettings(settings, request.settings),
-      extras: offersType ? { ...extras, defaultContentType } : extras
+      extras: isRelative && urlTemplate ? { ...typed, urlTemplate: joinBase(base.url, urlTemplate) } : typed
     })
   }
 }

@@ -186,10 +186,10 @@ describe("what looks as if it should work, does", () => {
     expect(Request.bodyJson(get, {}, type).body.contentType).toBe(type)
   })
 
-  it.effect("and JSON of an open response says why not", () =>
+  it.effect("and an open response that is not JSON says so", () =>
     Effect.gen(function* () {
       const error = yield* Effect.flip(Response.json(loose(yield* Client.open(get))))
-      expect(error.message).toContain("use Client.send")
+      expect(error.message).toContain("the body is not JSON")
     }).pipe(Effect.scoped, Effect.provide(echo))
   )
 })

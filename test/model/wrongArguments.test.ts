@@ -133,10 +133,10 @@ describe("a response", () => {
     expect(() => Response.text(loose(get))).toThrow("Response.text needs a Response")
   })
 
-  it.effect("that is open has no text", () =>
+  it.effect("whose body is neither bytes nor a Stream has no text", () =>
     Effect.gen(function* () {
       const open = yield* Client.open(get)
-      expect(() => Response.text(loose(open))).toThrow("use Client.send")
+      expect(() => Response.text(loose({ ...open, body: "a" }))).toThrow("not a Uint8Array")
     }).pipe(Effect.scoped, Effect.provide(FakeTransport.make(() => ({})).layer))
   )
 })

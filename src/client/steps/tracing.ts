@@ -13,6 +13,7 @@ import { type HttpError, RequestError, StatusError } from "../../model/errors/er
 import type { Headers } from "../../model/headers/Headers.js"
 import type { Next } from "../../model/Interceptor.js"
 import { maskedLines, maskUrl } from "../../model/secrets/masking.js"
+import { pathTemplateOf } from "../../model/request/pathParams.js"
 import { check } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import { leavesHeader, withExtras, withHeaders } from "../../model/request/requestValue.js"
@@ -45,17 +46,21 @@ const headerAttributes = (
 
 const startSpan = (request: Request, target: Target, resendCount: number): Effect.Effect<Tracer.Span> => {
   const method = knownMethod(request.method)
+  const path = pathTemplateOf(request)
+  const template = path && maskUrl(request, path)
   const attributes = {
     "http.request.method": method,
     ...(method === OTHER && { "http.request.method_original": request.method }),
     "url.full": maskUrl(request, target.origin + target.path),
+    ...(template && { "url.template": template }),
     "url.scheme": target.scheme,
     "server.address": target.host,
     "server.port": target.port,
     ...(resendCount > 0 && { "http.request.resend_count": resendCount }),
     ...headerAttributes("request", request, request.headers)
   }
-  return startClientSpan(method === OTHER ? "HTTP" : method, attributes)
+  const name = method === OTHER ? "HTTP" : method
+  return startClientSpan(template ? `${name} ${template}` : name, attributes)
 }
 
 const withTraceparent = (request: Request, target: Target, { traceId, spanId, sampled }: Tracer.Span): Request => {

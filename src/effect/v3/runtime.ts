@@ -14,7 +14,7 @@ import * as Runtime from "effect/Runtime"
 import * as Scope from "effect/Scope"
 
 export { catchAll as catchError, catchAllCause as catchCause, forkDaemon as forkDetach, forkIn } from "effect/Effect"
-export { gen as genWith, locally } from "effect/Effect"
+export { gen as genWith, locally, mapInputContext as updateContext } from "effect/Effect"
 export { type Latch, type Semaphore, unsafeMakeLatch as makeLatch } from "effect/Effect"
 export { unsafeMakeSemaphore as makeSemaphore } from "effect/Effect"
 export { isInterruptedOnly as hasInterruptsOnly } from "effect/Cause"

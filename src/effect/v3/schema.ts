@@ -16,3 +16,10 @@ export const decodeUnknown = <A, I, R>(
 
 export const formatIssue = (issue: ParseResult.ParseIssue): Effect.Effect<string> =>
   ParseResult.TreeFormatter.formatIssue(issue)
+
+/** A Schema that needs no service to encode. */
+export type Encoder<A, I> = Schema.Schema<A, I>
+
+/** Throws for a value that does not fit, with a message that says where, and for a Schema that would have to wait. */
+export const encodeNow = <A, I>(schema: Encoder<A, I>, value: A, options: ParseOptions | undefined): I =>
+  ParseResult.encodeSync(schema, options)(value)

@@ -8,7 +8,7 @@ import * as Option from "effect/Option"
 import * as Random from "effect/Random"
 import type * as Scope from "effect/Scope"
 
-export { catch as catchError, catchCause, provideService as locally } from "effect/Effect"
+export { catch as catchError, catchCause, provideService as locally, updateContext } from "effect/Effect"
 export { hasInterruptsOnly } from "effect/Cause"
 export { getUnsafe as getService, Service as makeService, type Service } from "effect/Context"
 export { makeUnsafe as makeDeferred } from "effect/Deferred"

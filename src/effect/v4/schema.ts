@@ -16,3 +16,11 @@ export const decodeUnknown = <A, I, R>(
 
 export const formatIssue = (issue: SchemaIssue.Issue): Effect.Effect<string> =>
   Effect.sync(() => SchemaIssue.makeFormatterDefault()(issue))
+
+export type Encoder<A, I> = Schema.Codec<A, I, unknown>
+
+export const encodeNow = <A, I>(schema: Encoder<A, I>, value: A, options: ParseOptions | undefined): I => {
+  const result = SchemaParser.encodeUnknownResult(schema)(value, options)
+  if (result._tag === "Success") return result.success
+  throw new Error(SchemaIssue.makeFormatterDefault()(result.failure))
+}

@@ -7,14 +7,14 @@ import type { HttpError, StatusError } from "../../model/errors/errors.js"
 import { entriesOf, type Params } from "../../model/params.js"
 import * as Request from "../../model/request/Request.js"
 import { makeRequest } from "../../model/request/requestValue.js"
-import { filterStatusOk } from "../../model/response/Response.js"
+import { type Bytes as BodyBytes, filterStatusOk } from "../../model/response/Response.js"
 import type { Transport } from "../../model/Transport.js"
 import * as Client from "../../client/Client.js"
 
 /** What the content helpers can send. Params are sent as a form. */
 export type Content<R = never> = string | Uint8Array | Stream.Stream<Uint8Array, unknown, R> | Body.Body | Params
 
-type Bytes<R = never> = Effect.Effect<Uint8Array, HttpError | StatusError, Transport | R>
+type Bytes<R = never> = Effect.Effect<BodyBytes, HttpError | StatusError, Transport | R>
 type Lines<R = never> = Stream.Stream<string, HttpError | StatusError, Transport | R>
 // The second signature lets it be the callback of `map` or `Effect.forEach`, which pass an index too.
 type GetContent<Result> = { (url: string | URL, params?: Params): Result; (url: string | URL): Result }

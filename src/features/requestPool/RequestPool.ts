@@ -10,7 +10,7 @@ import type { Response } from "../../model/response/Response.js"
 import { countOf, onlyOptions } from "../../model/settings/checks.js"
 import type { Transport } from "../../model/Transport.js"
 import type * as Client from "../../client/Client.js"
-import { clientOption, refusingClient } from "../../client/clientOption.js"
+import { exactClientOption, refusingClient } from "../../client/clientOption.js"
 import { mapUnordered } from "./mapUnordered.js"
 
 /** A request, and a value of your own that comes back with its result. */
@@ -54,7 +54,7 @@ export const run = <Opaque, JobsE = never, JobsR = never, E = never, R = never>(
   try {
     onlyOptions("RequestPool.run", options, ["concurrency", "client"])
     concurrency = countOf("RequestPool's concurrency", options.concurrency, 1, 10)
-    client = clientOption("RequestPool.run", options.client)
+    client = exactClientOption("RequestPool.run", options.client)
   } catch (fault) {
     // Like any other wrong setting, it is an error of each request that it affects.
     client = refusingClient(fault)

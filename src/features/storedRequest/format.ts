@@ -17,7 +17,7 @@ import type { Settings } from "../../model/settings/settings.js"
 import { secretSettings, settingsCodec, settingVersions, unstorableSetting } from "./settings.js"
 
 /**
- * The newest version that this release reads. Versions differ only in the settings that they have, and a request is
+ * The newest version that this release reads. Each version only adds to the one before, and a request is
  * written in the oldest that can hold it, so that a worker on an older release can still read it.
  */
 export const NEWEST_VERSION = 2
@@ -45,6 +45,8 @@ interface Stored {
   /** Values to mask in the URL. */
   readonly secrets?: Texts | undefined
   readonly anonymous?: boolean | undefined
+  /** Since version 2. */
+  readonly urlTemplate?: string | undefined
 }
 
 const texts = Codec.arrayOf(Codec.text)
@@ -68,7 +70,8 @@ const storedCodec = Codec.struct<Stored>(
     body: bodyCodec,
     settings: settingsCodec,
     secrets: texts,
-    anonymous: Codec.literal([true, false])
+    anonymous: Codec.literal([true, false]),
+    urlTemplate: Codec.text
   },
   ["version", "method", "url", "headers", "settings"]
 )
@@ -134,12 +137,17 @@ const storedBody = (body: Body): Stored["body"] => {
   return { ...content, contentType: body.contentType, secrets: revealAll(partsOf(body).secrets) }
 }
 
+/** The parts that are set, each with the version that brought it. */
+const versionsOf = (stored: Omit<Stored, "version">): Array<{ readonly path: string; readonly since: number }> => [
+  ...settingVersions(stored.settings).map(({ path, since }) => ({ path: `settings.${path}`, since })),
+  ...(["urlTemplate"] as const).flatMap((path) => (stored[path] === undefined ? [] : [{ path, since: 2 }]))
+]
+
 const toStored = (request: Request): Stored => {
   const { method, url, headers, body, settings } = request
   const { fields, marked } = headersFrom(headers)
-  const { suppressed, secrets, anonymous } = extrasOf(request)
-  return {
-    version: Math.max(1, ...settingVersions(settings).map(({ since }) => since)),
+  const { suppressed, secrets, anonymous, urlTemplate } = extrasOf(request)
+  const stored = {
     method,
     url,
     headers: fieldPairs(fields),
@@ -149,8 +157,10 @@ const toStored = (request: Request): Stored => {
     settings,
     // A parameter that was removed leaves its value in this list.
     secrets: hasSecretUrl(request) ? revealAll(secrets) : undefined,
-    anonymous: anonymous || undefined
+    anonymous: anonymous || undefined,
+    urlTemplate
   }
+  return { version: Math.max(1, ...versionsOf(stored).map(({ since }) => since)), ...stored }
 }
 
 const bodyFrom = (body: Stored["body"]): Body => {
@@ -165,14 +175,15 @@ const fromStored = (stored: Stored): Request => {
   return withExtras(withSettings(request, concealSettings(stored.settings)), {
     suppressed: stored.removedHeaders ?? [],
     secrets: concealAll(stored.secrets),
-    anonymous: stored.anonymous ?? false
+    anonymous: stored.anonymous ?? false,
+    urlTemplate: stored.urlTemplate
   })
 }
 
 const readStored = (json: unknown): Stored => {
   const stored = storedCodec.decode(json)
-  const tooNew = settingVersions(stored.settings).find(({ since }) => since > stored.version)
-  return tooNew === undefined ? stored : Codec.at(`settings.${tooNew.path}`, Codec.misfit)
+  const tooNew = versionsOf(stored).find(({ since }) => since > stored.version)
+  return tooNew === undefined ? stored : Codec.at(tooNew.path, Codec.misfit)
 }
 
 const refusalOf = (request: Request, withSecrets: boolean): string | undefined =>

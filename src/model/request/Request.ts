@@ -1,13 +1,17 @@
 import { dual } from "effect/Function"
+import type { ParseOptions } from "effect/SchemaAST"
+import type { Encoder } from "../../effect/schema.js"
 import { appendToQuery, removeFromQuery } from "../../protocol/url/url.js"
 import * as Body from "../body/Body.js"
 import { NO_BODY } from "../body/bodyValue.js"
+import { schemaBody } from "../body/schemaBody.js"
 import type { Input as HeadersInput } from "../headers/Headers.js"
 import { dropHeaders } from "../headers/headersValue.js"
 import type { Interceptor } from "../Interceptor.js"
 import { concealSettings } from "../settings/merge.js"
 import { type EncodedParams, encodeParams, type Params } from "../params.js"
 import { mislabels } from "./contentType.js"
+import { type PathParams, withPathParams } from "./pathParams.js"
 import {
   asRequest,
   copyRequest,
@@ -27,7 +31,7 @@ import type { Secret } from "../secrets/secret.js"
 import type { Settings } from "../settings/settings.js"
 
 export { type CurlOptions, toCurl } from "../curl/toCurl.js"
-export type { Request }
+export type { PathParams, Request }
 export type { Params } from "../params.js"
 export type { Secret } from "../secrets/secret.js"
 export type {
@@ -94,6 +98,20 @@ export const setUrl: Combinator<[url: string | URL]> = combinator((self, url) =>
   return text === undefined ? withProblem(self, WRONG_URL) : withUrl(self, text)
 })
 
+/**
+ * Fills each `:name` in the path with its value, escaped. A value that is missing, empty, `.` or `..`, or that the path
+ * has no place for, fails the send. Spans record the unfilled path as `url.template`.
+ *
+ * @example
+ * ```ts
+ * import { Request } from "effect-requests"
+ *
+ * export const issue = (repo: string, id: number) =>
+ *   Request.get("https://api.example.org/repos/:repo/issues/:id").pipe(Request.pathParams({ repo, id }))
+ * ```
+ */
+export const pathParams: Combinator<[params: PathParams]> = combinator(withPathParams)
+
 /** Sets a header, in place of any of that name. A `Redacted` value is masked in print and stays with its origin. */
 export const setHeader: Combinator<[name: string, value: Secret | number]> = combinator((self, name, value) =>
   withHeaders(self, [[name, value]])
@@ -152,6 +170,29 @@ export const bodyBytes: Combinator<[bytes: Uint8Array, contentType?: string]> = 
 /** Sets a JSON body. */
 export const bodyJson: Combinator<[value: unknown, contentType?: string]> = combinator((self, value, contentType) =>
   setBody(self, Body.json(value, contentType))
+)
+
+/**
+ * Encodes a value with a Schema, and sets it as a JSON body. A value that does not fit fails the send with a
+ * RequestError. The Schema must encode synchronously.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Request } from "effect-requests"
+ *
+ * const NewUser = Schema.Struct({ name: Schema.String })
+ *
+ * export const create = Request.post("https://api.example.org/users").pipe(Request.bodySchema(NewUser, { name: "Ada" }))
+ * ```
+ */
+export const bodySchema: {
+  <A, I>(schema: Encoder<A, I>, value: NoInfer<A>, options?: ParseOptions): (self: Request) => Request
+  <A, I>(self: Request, schema: Encoder<A, I>, value: NoInfer<A>, options?: ParseOptions): Request
+} = dual(
+  (args) => isRequest(args[0]),
+  <A, I>(self: Request, schema: Encoder<A, I>, value: A, options?: ParseOptions) =>
+    setBody(asRequest(self), schemaBody(schema, value, options))
 )
 
 /** Sets a urlencoded form as the body. */

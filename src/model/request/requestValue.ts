@@ -42,6 +42,8 @@ export interface Extras {
   readonly anonymous: boolean
   /** Its Content-Type, if that came from a client, and so gives way to a later body that it would mislabel. */
   readonly defaultContentType?: string | undefined
+  /** Its URL before `pathParams` filled it. */
+  readonly urlTemplate?: string | undefined
   /** On a later hop, the request that began the chain. It decides whether the call is safe to repeat. */
   readonly redirectedFrom?: Request
   /** Called when it, or a copy of it, may have reached a server. */
@@ -148,7 +150,8 @@ export const leavesHeader = (request: Request, lowerName: string): boolean =>
   !request.headers.has(lowerName) && !extrasOf(request).suppressed.includes(lowerName)
 
 /** Credentials in the URL become Basic auth, so that the URL can be printed. */
-export const withUrl = (request: Request, url: string): Request => {
+export const withUrl = (given: Request, url: string): Request => {
+  const request = extrasOf(given).urlTemplate === undefined ? given : withExtras(given, { urlTemplate: undefined })
   const credentials = takeCredentials(url)
   if (credentials === undefined) return copyRequest(request, { url })
   const { user, password } = credentials

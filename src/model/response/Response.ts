@@ -5,7 +5,7 @@ import type * as Schema from "effect/Schema"
 import type { ParseOptions } from "effect/SchemaAST"
 import type * as Stream from "effect/Stream"
 import type { Decoder } from "../../effect/schema.js"
-import { fromPull } from "../../effect/stream.js"
+import { fromPull, isStream } from "../../effect/stream.js"
 import { MAX_STRING_LENGTH, NO_BYTES, utf8 } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
 import { decodeText } from "../../protocol/text/charset.js"
@@ -20,15 +20,17 @@ import {
   bufferResponse,
   isOk,
   type OpenResponse,
+  readBody,
   type Response,
   ResponseValue,
   withBytes,
   withHead,
   withStream
 } from "./responseValue.js"
-import { failWithStatus } from "./status.js"
+import { failWithStatus, unreadBodyOf } from "./status.js"
 
-export type { OpenResponse, Response, ResponseHead, Timings } from "./responseValue.js"
+export { matchStatus, type StatusCases } from "./matchStatus.js"
+export type { Bytes, OpenResponse, Response, ResponseHead, Timings } from "./responseValue.js"
 
 /** The parts of a response that an interceptor or a transport of your own can set. */
 export interface Init {
@@ -74,53 +76,83 @@ export const make = (request: Request, init: Init = {}): Response =>
     ? modify(emptyResponse(request), init)
     : broken(wrongArgument(undefined, "Response.make needs the Request that it answers as its first argument"))
 
-/** Inside an interceptor, reads a streamed response into `body`. A buffered one is given back as it is. */
-export const buffer = (self: Response): Effect.Effect<Response, HttpError> =>
-  hasHead(self) ? bufferResponse(self) : refuse(notAResponse("buffer", self))
+const isOpen = (self: Response | OpenResponse): self is OpenResponse => isStream(self.body)
 
-const IS_OPEN = "is a Stream; use Client.send in place of Client.open"
+/** Reads the rest of an opened response, or of a streamed one in an interceptor. A buffered one is given back as it is. */
+export const buffer = (self: Response | OpenResponse): Effect.Effect<Response, HttpError> => {
+  if (!hasHead(self)) return refuse(notAResponse("buffer", self))
+  return isOpen(self) ? readBody(self, self.body) : bufferResponse(self)
+}
 
-/** The body as text: in the charset given, else by its BOM, its Content-Type or its own declaration, else as UTF-8. */
+const NOT_BYTES = "is not a Uint8Array; build a response with Response.make"
+
+type TextOptions = { readonly charset?: string | undefined }
+
+/**
+ * The body as text: in the charset given, else by its BOM, its Content-Type or its own declaration, else as UTF-8. For
+ * an opened response it is an Effect, which reads the body.
+ */
 export const text: {
-  (self: Response, options?: { readonly charset?: string | undefined }): string
+  (self: Response, options?: TextOptions): string
+  (self: OpenResponse, options?: TextOptions): Effect.Effect<string, HttpError>
   // Lets it be the callback of `map`, which passes an index too.
   (self: Response): string
-} = (self: Response, options?: { readonly charset?: string | undefined }): string => {
+} = ((self: Response | OpenResponse, options?: TextOptions) => {
   if (!hasHead(self)) throw notAResponse("text", self)
-  if (!(self.body instanceof Uint8Array)) throw wrongArgument(self.request, `the body ${IS_OPEN}`)
+  if (isOpen(self)) return Effect.map(buffer(self), (whole) => text(whole, options))
+  if (!(self.body instanceof Uint8Array)) throw wrongArgument(self.request, `the body ${NOT_BYTES}`)
   return decodeText(self.body, self.headers.get("content-type"), options?.charset)
+}) as typeof text
+
+/** Reads a response. An opened one may also break while it is read. A pipe goes by the last signature. */
+interface Reader<A, R> {
+  (self: Response): Effect.Effect<A, DecodeError, R>
+  (self: OpenResponse): Effect.Effect<A, DecodeError | HttpError, R>
+  (self: Response): Effect.Effect<A, DecodeError, R>
 }
 
 /** The body as JSON. */
-export const json = (self: Response): Effect.Effect<unknown, DecodeError> =>
-  Effect.suspend(() => {
+export const json: Reader<unknown, never> = ((self: Response | OpenResponse) =>
+  Effect.suspend((): Effect.Effect<unknown, DecodeError | HttpError> => {
     if (!hasHead(self)) return refuse(notAResponse("json", self))
+    if (isOpen(self)) return Effect.flatMap(buffer(self), json)
     const unreadable = (why: string): Effect.Effect<never, DecodeError> =>
       Effect.fail(new DecodeError({ response: self, description: `the body ${why}` }))
     if (self.stream !== undefined) return unreadable("is streamed; read it with Response.buffer first")
-    if (!(self.body instanceof Uint8Array)) return unreadable(IS_OPEN)
+    if (!(self.body instanceof Uint8Array)) return unreadable(NOT_BYTES)
     try {
       return parseJson(self, text(self), "the body")
     } catch (cause) {
       if (self.body.length > MAX_STRING_LENGTH) return unreadable("is too large for one string; stream it")
       return unreadable(`could not be read as text: ${messageOf(cause)}`)
     }
-  })
+  })) as Reader<unknown, never>
 
 // `Schema.isSchema` would load the whole Schema module.
 const isSchema = (value: unknown): boolean => hasProperty(value, "ast")
 
 /** The body as JSON, decoded by a Schema. */
 export const schemaJson: {
-  <A, I, R>(schema: Decoder<A, I, R>, options?: ParseOptions): (self: Response) => Effect.Effect<A, DecodeError, R>
+  <A, I, R>(schema: Decoder<A, I, R>, options?: ParseOptions): Reader<A, R>
+  <A, I, R>(self: Response, schema: Decoder<A, I, R>, options?: ParseOptions): Effect.Effect<A, DecodeError, R>
+  <A, I, R>(
+    self: OpenResponse,
+    schema: Decoder<A, I, R>,
+    options?: ParseOptions
+  ): Effect.Effect<A, DecodeError | HttpError, R>
   <A, I, R>(self: Response, schema: Decoder<A, I, R>, options?: ParseOptions): Effect.Effect<A, DecodeError, R>
 } = dual(
   (args) => hasHead(args[0]) || isSchema(args[1]),
-  <A, I, R>(self: Response, schema: Decoder<A, I, R>, options?: ParseOptions): Effect.Effect<A, DecodeError, R> => {
+  <A, I, R>(
+    self: Response | OpenResponse,
+    schema: Decoder<A, I, R>,
+    options?: ParseOptions
+  ): Effect.Effect<A, DecodeError | HttpError, R> => {
     if (!hasHead(self)) return refuse(notAResponse("schemaJson", self))
     if (!isSchema(schema)) {
       return refuse(wrongArgument(self.request, "Response.schemaJson needs a Schema, such as Schema.Struct(fields)"))
     }
+    if (isOpen(self)) return Effect.flatMap(buffer(self), schemaJson(schema, options))
     return Effect.flatMap(json(self), (value) => decodeValue(self, value, "the body", schema, options))
   }
 )
@@ -128,7 +160,5 @@ export const schemaJson: {
 /** Passes a response with a 2xx status, and fails with a StatusError for any other. */
 export const filterStatusOk = <A extends Response | OpenResponse>(self: A): Effect.Effect<A, StatusError> => {
   if (!hasHead(self)) return refuse(notAResponse("filterStatusOk", self))
-  return isOk(self)
-    ? Effect.succeed(self)
-    : failWithStatus(self, ("stream" in self ? self.stream : undefined) ?? self.body)
+  return isOk(self) ? Effect.succeed(self) : failWithStatus(self, unreadBodyOf(self))
 }

@@ -47,10 +47,21 @@ export interface ResponseHead extends Pipeable, Inspectable {
   readonly contentLength: number | undefined
 }
 
+/**
+ * A Uint8Array that web APIs such as `new Blob([bytes])` take. Any Uint8Array is one, so you never have to name it.
+ *
+ * `Uint8Array<ArrayBuffer>` would satisfy them too, but a plain Uint8Array could not then be given in its place.
+ */
+export interface Bytes extends Uint8Array {
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- no other type is assignable in both directions
+  readonly buffer: any
+  subarray(begin?: number, end?: number): Bytes
+}
+
 /** A response with its body. */
 export interface Response extends ResponseHead {
   /** The whole body, unless `stream` is set. */
-  readonly body: Uint8Array
+  readonly body: Bytes
   /** Set only inside an interceptor or a transport, when the caller streams. `body` is then empty. */
   readonly stream: Stream.Stream<Uint8Array, HttpError> | undefined
 }
@@ -166,10 +177,13 @@ export const settingsOf = (response: ResponseHead): ResolvedSettings => {
   return checked instanceof Error ? DEFAULT_SETTINGS : checked.settings
 }
 
-export const bufferResponse = (response: Response): Effect.Effect<Response, HttpError> => {
-  if (response.stream === undefined) return Effect.succeed(response)
+export const bufferResponse = (response: Response): Effect.Effect<Response, HttpError> =>
+  response.stream === undefined ? Effect.succeed(response) : readBody(response, response.stream)
+
+/** Reads a body into memory, up to the limit for a buffered one. */
+export const readBody = (response: ResponseHead, stream: BodyStream): Effect.Effect<Response, HttpError> => {
   const limit = settingsOf(response).maxBufferedLength
-  return Effect.flatMap(collectBytes(response.stream, limit), (body) =>
+  return Effect.flatMap(collectBytes(stream, limit), (body) =>
     body.length > limit
       ? Effect.fail(toRequestError(response.request, bodyTooLarge(limit)))
       : Effect.succeed(withBytes(response, body))

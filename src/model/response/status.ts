@@ -4,10 +4,13 @@ import { catchStream } from "../../effect/stream.js"
 import { StatusError } from "../errors/errors.js"
 import { collectBytes } from "../streams.js"
 import { withStreamTimeLimit } from "../timeLimit.js"
-import { type BodyStream, type ResponseHead, withBytes } from "./responseValue.js"
+import { type BodyStream, type OpenResponse, type Response, type ResponseHead, withBytes } from "./responseValue.js"
 
 const MAX_ERROR_BODY = 64 * 1024
 const ERROR_BODY_WAIT_MILLIS = 1000
+
+export const unreadBodyOf = (response: Response | OpenResponse): Uint8Array | BodyStream =>
+  ("stream" in response ? response.stream : undefined) ?? response.body
 
 /** Fails with the start of the body. The status is what matters, so a body that breaks or stalls is kept as it is. */
 export const failWithStatus = (

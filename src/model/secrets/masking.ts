@@ -42,6 +42,12 @@ export const maskSecrets = (text: string, secrets: ReadonlyArray<string>): strin
 export const maskText = (request: RequestLike, text: string): string =>
   maskFields(maskSecrets(text, valuesToMask(request)))
 
+/** The start of a response's body, which may repeat a cookie that it sets, and may be cut in the middle of a secret. */
+export const maskStart = (request: RequestLike, headers: HeadersLike, text: string, isCut: boolean): string => {
+  const masked = maskSecrets(isCut ? text + CUT : text, [...valuesToMask(request), ...headerValuesToMask(headers)])
+  return maskFields(isCut ? masked.slice(0, -CUT.length) : masked)
+}
+
 const maskInUrl = (request: RequestLike, url: string, isMasked: FieldTest, values: ReadonlyArray<string>): string => {
   const marked = markedValues(request)
   const masked = url

@@ -230,3 +230,13 @@ it.scopedLive("sends traceparent over a socket, and ends the span of a body that
     expect(spans.map(endOf)).toEqual([expect.stringMatching(/^failed RequestError.Truncated/)])
   }).pipe(Effect.provide(NodeTransport.layer))
 )
+
+it.effect("names a span by the path's template, beneath the base URL, until a redirect leaves it", () =>
+  Effect.gen(function* () {
+    const request = Request.get("/users/:id?a=1").pipe(Request.pathParams({ id: 7 }))
+    const sent = Client.make({ baseUrl: "https://a.test/v1?b=2" }).send(request)
+    const { spans, attributes } = yield* trace(inSpan(sent), { status: 302, headers: { Location: "/people/7" } }, {})
+    expect(spans.map(({ name }) => name)).toEqual(["GET /v1/users/:id", "GET"])
+    expect(attributes.map((all) => all["url.template"])).toEqual(["/v1/users/:id", undefined])
+  })
+)

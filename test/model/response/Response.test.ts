@@ -81,7 +81,7 @@ describe("StatusError", () => {
       expect([error.status, error.response.body.length, error.message]).toEqual([
         304,
         65536,
-        "GET http://h.test: the server answered 304 Same"
+        `GET http://h.test: the server answered 304 Same: ${"x".repeat(200)}…`
       ])
     })
   )
