@@ -90,6 +90,8 @@ test("each hop is judged, a remembered one too", () =>
     yield* client.send(Request.get(outer.url))
     const request = Request.allowAddress(Request.get(outer.url), onlyPort(outer.port))
     expect(yield* Effect.flip(client.send(request))).toMatchObject(BLOCKED)
+    const fromBlocked = Request.allowAddress(request, onlyPort(inner.port))
+    expect(yield* Effect.flip(client.send(fromBlocked))).toMatchObject(BLOCKED)
     const post = Request.setMethod(request, "POST")
     expect(yield* Effect.flip(client.send(post))).toMatchObject({ reason: "Redirect", cause: BLOCKED })
     expect(inner.sockets).toHaveLength(1)
