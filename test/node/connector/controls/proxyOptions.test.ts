@@ -5,7 +5,7 @@ import { Body, Client, NodeTransport, Request, Response } from "effect-requests"
 import { withLogs } from "../../../support/logs.js"
 import { certificates } from "../../../support/servers/certificates.js"
 import { ftpServer } from "../../../support/servers/ftp.js"
-import { freePort, httpServer, rawServer } from "../../../support/servers/http.js"
+import { freePort, httpServer, httpsServer, rawServer } from "../../../support/servers/http.js"
 import {
   httpProxy,
   socks4Proxy,
@@ -150,6 +150,10 @@ describe("a proxy that asks for Digest", () => {
       expect((yield* Client.make(settings).send(Request.post(liar.url))).status).toBe(407)
       expect(liar.sockets).toHaveLength(1)
       expect((yield* visit((yield* plainOrigin).url, settings)).path).toBe("/")
+      const { server } = yield* certificates
+      const tunnelled = yield* httpsServer(server, (_, response) => response.writeHead(407, challenge).end())
+      expect((yield* Client.make(settings).send(Request.get(tunnelled.url))).status).toBe(407)
+      expect(tunnelled.sockets).toHaveLength(1)
     }))
 })
 

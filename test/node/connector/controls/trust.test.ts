@@ -139,6 +139,17 @@ test("pins hold when sessions are resumed", () =>
     }
   }))
 
+test("a session is not resumed once its pin has been taken off the list", () =>
+  Effect.gen(function* () {
+    const { server, wrongHost } = yield* certificates
+    const request = Request.get((yield* secureOrigin()).url)
+    const pins = [pinOf(wrongHost), pinOf(server)]
+    const client = Client.make({ keepAlive: false, tls: { verifyPeer: false, pins } })
+    yield* client.send(request)
+    pins.pop()
+    expect(yield* Effect.flip(client.send(request))).toMatchObject(MISMATCH)
+  }))
+
 test("a pinned certificate that is only sent along does not count, nor does a server with none", () =>
   Effect.gen(function* () {
     const { server, untrusted } = yield* certificates
