@@ -7,7 +7,7 @@ import process from "node:process"
 import { fileURLToPath } from "node:url"
 
 const FOLDERS = ["src", "test", "examples", "docs"]
-const FILES = ["README.md", "LICENSE", "eslint.config.js", "tsconfig.build.json", "vitest.config.ts"]
+const FILES = ["README.md", "LICENSE", "eslint.config.js", "mark-pure.js", "tsconfig.build.json", "vitest.config.ts"]
 const IMPORT_PATH = /(?<=\b(?:from |import ?\(?|import\.meta\.resolve\()")[^"\n]+(?=")/g
 
 const root = dirname(fileURLToPath(import.meta.url))

@@ -5,10 +5,9 @@ import { posix } from "node:path"
 import { expect, it } from "@effect/vitest"
 import * as FastCheck from "fast-check"
 import { toHex } from "../../../src/protocol/bytes.js"
-import { portableHash } from "../../../src/protocol/runtime/hash.js"
-import { loadHashes } from "../../../src/protocol/runtime/hashLibrary.browser.js"
 import { slashPaths } from "../../../src/protocol/runtime/paths.js"
 import * as Portable from "../../../src/protocol/runtime/portableBytes.js"
+import { PORTABLE_HASHES } from "../../../src/protocol/runtime/portableHashes.js"
 import { seededBytes } from "../../support/data.js"
 import { runs } from "../../support/property.js"
 
@@ -38,14 +37,14 @@ it("reads damaged Base64 as Buffer does", () => {
   FastCheck.assert(property, runs)
 })
 
-it.each(["md5", "sha1", "sha256", "sha384", "sha512", "sha512-256"] as const)("hashes %s as Node does", (algorithm) => {
-  const property = FastCheck.property(anyBytes, anyBytes, (first, second) => {
-    const expected = createHash(algorithm).update(first).update(second).digest("hex")
-    for (const hash of [portableHash(algorithm), loadHashes()[algorithm].create()]) {
-      expect(toHex(hash.update(first).update(second).digest())).toBe(expected)
-    }
-  })
-  FastCheck.assert(property, runs)
+it.each(Object.entries(PORTABLE_HASHES))("hashes %s as Node does", (algorithm, hash) => {
+  const agrees = (bytes: Uint8Array): void => {
+    expect(hash(bytes)).toBe(createHash(algorithm).update(bytes).digest("hex"))
+  }
+  // Every length up to two of the largest blocks, for the padding.
+  for (let length = 0; length <= 257; length++) agrees(seededBytes(length, length + 1))
+  agrees(seededBytes(9000).subarray(3))
+  FastCheck.assert(FastCheck.property(anyBytes, agrees), runs)
 })
 
 it.each(["a", "a/b", "/a", "/a/b.c", "/a/b/", "/", "../a"])("takes the path %s apart as POSIX does", (path) => {

@@ -2,8 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { type FileSystem, type PlatformError, streamFile } from "../../../effect/fileSystem.js"
 import { Fault } from "../../../protocol/fault.js"
-import { toHex } from "../../../protocol/bytes.js"
-import { createHash } from "../../../protocol/runtime/hash.js"
+import { requireBuiltin } from "../../../protocol/runtime/node.js"
 
 /** The digest that a downloaded file must have. */
 export interface DownloadChecksum {
@@ -31,7 +30,7 @@ export const digestOfFile = (
   algorithm: DownloadChecksum["algorithm"]
 ): Effect.Effect<string, PlatformError> =>
   Effect.suspend(() => {
-    const hash = createHash(algorithm)
+    const hash = requireBuiltin("crypto", "download").createHash(algorithm)
     const read = Stream.runForEach(streamFile(fs, path, 1024 * 1024), (chunk) => Effect.sync(() => hash.update(chunk)))
-    return Effect.map(read, () => toHex(hash.digest()))
+    return Effect.map(read, () => hash.digest("hex"))
   })
