@@ -44,18 +44,11 @@ export const holdProcess = (socket: Duplex, holds: boolean): void => {
 
 type WriteCallback = (error?: Error | null) => void
 
-const FLUSH_POLL = 2
-
-/** Calls back once the socket has let go of all that was written to it. */
-export const afterFlush = (socket: Duplex, callback: WriteCallback): void => {
-  // Under TLS, Deno never completes an empty write.
-  if (!("Deno" in globalThis)) return void socket.write("", "latin1", callback)
-  const look = (): void => {
-    if (socket.destroyed) callback(new Error("the connection closed"))
-    else if (socket.writableLength === 0) callback()
-    else setTimeout(look, FLUSH_POLL)
-  }
-  queueMicrotask(look)
+/** An empty write tells when those before it have left. Under TLS Deno never completes one, so it goes no further. */
+export const completeEmptyWrites = (socket: Duplex): void => {
+  const write = socket._write.bind(socket)
+  socket._write = (chunk: string | Uint8Array, encoding, callback) =>
+    chunk.length === 0 ? callback() : write(chunk, encoding, callback)
 }
 
 /**
@@ -63,6 +56,7 @@ export const afterFlush = (socket: Duplex, callback: WriteCallback): void => {
  * this, a write to a peer that has gone just never completes, and the read side reports the end in its own time.
  */
 export const outliveWriteErrors = (socket: Duplex): void => {
+  completeEmptyWrites(socket)
   const unlessReset =
     (callback: WriteCallback): WriteCallback =>
     (error) => {

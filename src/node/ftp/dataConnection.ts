@@ -9,6 +9,7 @@ import { codeOf } from "../../protocol/fault.js"
 import { Alarm } from "../alarm.js"
 import { toConnectError } from "../connector/connectFault.js"
 import type { Dial, Endpoint } from "../connector/connector.js"
+import { completeEmptyWrites } from "../connector/sockets.js"
 import { readsFor } from "../socketReads.js"
 import { closedByServer } from "./control.js"
 import type { Job } from "./session.js"
@@ -134,6 +135,7 @@ export class DataConnection {
     const { socket } = this
     const awaitsTicket = this.ticket === undefined && socket instanceof TLSSocket && socket.getProtocol() === "TLSv1.3"
     if (!awaitsTicket || this.dial.route.proxy === undefined) return this.finish()
+    completeEmptyWrites(socket)
     socket.write("", () => {
       if (this.isClosed) return
       this.delayedFinish = new Alarm(() => this.finish())
