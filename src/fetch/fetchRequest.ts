@@ -103,7 +103,7 @@ const inBrowser = (request: OurRequest, url: string, headers: Array<Pair>): Fetc
 /** Throws a Fault. */
 export const toFetchRequest = (request: OurRequest, runtime: Runtime): FetchRequest => {
   const { method, body } = request
-  refuseUnmetNeeds("FetchTransport", request.settings, ["raw body"])
+  if (!extrasOf(request).expectsNoCoding) refuseUnmetNeeds("FetchTransport", request.settings, ["raw body"])
   if (/^(?:CONNECT|TRACE|TRACK)$/i.test(method)) throw refusal(`send the method ${method}; use NodeTransport`)
   if (/^(?:GET|HEAD)$/i.test(method) && body.bytes?.length !== 0)
     throw refusal(`send a body with ${method}; use NodeTransport`)

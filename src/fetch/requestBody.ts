@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
-import type * as Scope from "effect/Scope"
-import { captureRunFork, forkIn } from "../effect/runtime.js"
+import * as Exit from "effect/Exit"
+import * as Scope from "effect/Scope"
+import { captureRunFork, forkIn, forkScope, provideScope } from "../effect/runtime.js"
 import { toPull } from "../effect/stream.js"
 import type { Body } from "../model/body/bodyValue.js"
 import { DEFAULT_SETTINGS } from "../model/settings/resolve.js"
@@ -12,28 +13,45 @@ export interface BodyInit {
   readonly duplex?: "half"
 }
 
+const CUT = "the request was given up before its body had ended"
+
 /** workerd states the length of a stream only if it has passed through one of these. */
 const { FixedLengthStream } = globalThis as {
   FixedLengthStream?: new (length: number) => TransformStream<Uint8Array, Uint8Array>
 }
 
-/** The source runs only when `fetch` reads, and stops with the scope. */
-const toReadable = (body: Body): Effect.Effect<ReadableStream<Uint8Array>, never, Scope.Scope> =>
+/** The source runs only when `fetch` reads. If the scope closes before its end, `abort` is called. */
+const toReadable = (body: Body, abort: () => void): Effect.Effect<ReadableStream<Uint8Array>, never, Scope.Scope> =>
   Effect.gen(function* () {
-    const pull = yield* toPull(body.stream)
-    const scope = yield* Effect.scope
+    const sourceScope = yield* forkScope(yield* Effect.scope, "sequential")
+    const pull = yield* provideScope(toPull(body.stream), sourceScope)
     const runFork = yield* captureRunFork()
+    let state: "OPEN" | "ENDED" | "CUT" = "OPEN"
+    let failRead: ((error: Error) => void) | undefined
+    const cut = (): void => {
+      if (state !== "OPEN") return
+      state = "CUT"
+      abort()
+      // workerd takes a read that never settles for a hung request.
+      failRead?.(new Error(CUT))
+    }
+    yield* Effect.addFinalizer(() => Effect.sync(cut))
     const read = (): Promise<ReadonlyArray<Uint8Array> | undefined> =>
       new Promise((onSuccess, onFailure) => {
-        runFork(forkIn(Effect.interruptible(Effect.match(pull, { onSuccess, onFailure })), scope))
+        if (state === "CUT") throw new Error(CUT)
+        failRead = onFailure
+        runFork(forkIn(Effect.interruptible(Effect.match(pull, { onSuccess, onFailure })), sourceScope))
       })
     const readable = new ReadableStream<Uint8Array>(
       {
         pull: async (controller) => {
           const chunks = await read()
-          if (chunks === undefined) controller.close()
-          else for (const chunk of chunks) controller.enqueue(chunk)
-        }
+          for (const chunk of chunks ?? []) controller.enqueue(chunk)
+          if (chunks !== undefined) return
+          state = "ENDED"
+          controller.close()
+        },
+        cancel: () => void runFork(Scope.close(sourceScope, Exit.void))
       },
       { highWaterMark: 0 }
     )
@@ -49,7 +67,13 @@ const gathered = (body: Body): Effect.Effect<BodyInit, unknown> => {
   )
 }
 
-export const toBodyInit = (body: Body, canStream: boolean): Effect.Effect<BodyInit, unknown, Scope.Scope> => {
+export const toBodyInit = (
+  body: Body,
+  canStream: boolean,
+  abort: () => void
+): Effect.Effect<BodyInit, unknown, Scope.Scope> => {
   if (body.bytes !== undefined) return Effect.succeed(body.bytes.length === 0 ? {} : { body: body.bytes })
-  return canStream ? Effect.map(toReadable(body), (readable) => ({ body: readable, duplex: "half" })) : gathered(body)
+  return canStream
+    ? Effect.map(toReadable(body, abort), (readable) => ({ body: readable, duplex: "half" }))
+    : gathered(body)
 }

@@ -47,8 +47,11 @@ class Call {
     return fromPull(Effect.tryPromise({ try: read, catch: (thrown) => bodyFailed(request, thrown) }))
   }
 
+  close(): void {
+    if (!this.isDone) this.abort()
+  }
+
   abort(): void {
-    if (this.isDone) return
     this.reader?.cancel().catch(() => {})
     this.controller.abort()
   }
@@ -85,10 +88,12 @@ export const sendWith =
     const runtime = currentRuntime()
     const { url, init } = toFetchRequest(request, runtime)
     return Effect.gen(function* () {
-      // A browser streams a request only over HTTP/2 or later, and only the caller knows what the server speaks.
-      const body = yield* toBodyInit(request.body, runtime !== "browser" || defaults.duplex === "half")
       const call = new Call(request)
-      yield* Effect.addFinalizer(() => Effect.sync(() => call.abort()))
+      yield* Effect.addFinalizer(() => Effect.sync(() => call.close()))
+      // A browser streams a request only over HTTP/2 or later, and only the caller knows what the server speaks.
+      const body = yield* toBodyInit(request.body, runtime !== "browser" || defaults.duplex === "half", () =>
+        call.abort()
+      )
       const response = yield* Effect.tryPromise({
         try: () => call.start(fetch, url, { ...defaults, ...init, ...body }),
         catch: (thrown) => fetchFailed(request, runtime, thrown)

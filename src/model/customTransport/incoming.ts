@@ -5,7 +5,7 @@ import { callback, catchError } from "../../effect/runtime.js"
 import { fromPull, fromScoped, isStream, toPull } from "../../effect/stream.js"
 import { NO_BYTES, slices, utf8 } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
-import { hasNoBody, parseContentLength } from "../../protocol/http/fields.js"
+import { hasNoBody, parseContentLength, tokenList } from "../../protocol/http/fields.js"
 import { bodyTooLarge, headersTooLarge, truncated, wireLimit } from "../../protocol/limits.js"
 import { isHttpError, toRequestError } from "../errors/failures.js"
 import { ConnectError, type HttpError, RequestError, TimeoutError } from "../errors/httpErrors.js"
@@ -104,8 +104,15 @@ export class Incoming {
     }
     const isEmpty = hasNoBody(request.method, status)
     const isDecompressed = decompressed === true && !isEmpty
-    if (isDecompressed && !settings.decompress && asSent.has("content-encoding")) {
-      throw new Fault("ContentEncoding", "the transport decompressed the body, so it cannot honour decompress(false)")
+    if (
+      isDecompressed &&
+      !settings.decompress &&
+      tokenList(asSent.get("content-encoding")).some((coding) => coding !== "identity")
+    ) {
+      throw new Fault(
+        "ContentEncoding",
+        "the transport decompressed the body, but decompress(false) and download need it as it was sent; use NodeTransport"
+      )
     }
     const headers = isDecompressed ? new DecompressedHeaders(asSent) : asSent
     this.content = isEmpty ? NO_BYTES : typeof body === "string" ? utf8(body) : body
@@ -185,14 +192,15 @@ export class Incoming {
     const { content } = this
     const source: Stream.Stream<Uint8Array, unknown> = content instanceof Uint8Array ? fromBytes(content) : content
     const typed = (error: unknown): HttpError => this.errorFor(error)
+    // A server that has accepted the request may still be reading it. One that has refused it wants no more.
+    const ended = Effect.as(this.head.status < 300 ? this.watchdog.sent : Effect.void, undefined)
     return fromScoped(
-      Effect.map(toPull(source), (pull) =>
-        fromPull(
-          Effect.flatMap(this.watchdog.guard("body", Effect.mapError(pull, typed)), (chunks) =>
-            Effect.try({ try: () => check(chunks), catch: typed })
-          )
+      Effect.map(toPull(source), (pull) => {
+        const checked = Effect.flatMap(this.watchdog.guard("body", Effect.mapError(pull, typed)), (chunks) =>
+          Effect.try({ try: () => check(chunks), catch: typed })
         )
-      )
+        return fromPull(Effect.flatMap(checked, (chunks) => (chunks === undefined ? ended : Effect.succeed(chunks))))
+      })
     )
   }
 

@@ -16,20 +16,23 @@ const SLICE = 256 * 1024
 /** Each read of the body shows that the server has taken the chunk before. */
 const watchedStream = (prepared: Prepared, watchdog: Watchdog): Stream.Stream<Uint8Array, RequestError> =>
   fromScoped(
-    Effect.map(toPull(outgoingBody(prepared)), (pull) => {
-      let pending: Array<Uint8Array> = []
-      const next: Effect.Effect<Array<Uint8Array> | undefined, RequestError> = Effect.suspend(() => {
-        const chunk = pending.pop()
-        watchdog.onSend(chunk === undefined ? "WAIT_SOURCE" : "WAIT_DRAIN")
-        if (chunk !== undefined) return Effect.succeed([chunk])
-        return Effect.flatMap(pull, (chunks) => {
-          if (chunks === undefined) return Effect.sync(() => void watchdog.onSend("IDLE"))
-          pending = chunks.flatMap((whole) => slices(whole, SLICE)).reverse()
-          return next
+    Effect.map(
+      Effect.acquireRelease(toPull(outgoingBody(prepared)), () => Effect.sync(() => watchdog.onSend("IDLE"))),
+      (pull) => {
+        let pending: Array<Uint8Array> = []
+        const next: Effect.Effect<Array<Uint8Array> | undefined, RequestError> = Effect.suspend(() => {
+          const chunk = pending.pop()
+          watchdog.onSend(chunk === undefined ? "WAIT_SOURCE" : "WAIT_DRAIN")
+          if (chunk !== undefined) return Effect.succeed([chunk])
+          return Effect.flatMap(pull, (chunks) => {
+            if (chunks === undefined) return Effect.sync(() => void watchdog.onSend("IDLE"))
+            pending = chunks.flatMap((whole) => slices(whole, SLICE)).reverse()
+            return next
+          })
         })
-      })
-      return fromPull(Effect.tapError(next, (error) => Effect.sync(() => watchdog.fail(error))))
-    })
+        return fromPull(Effect.tapError(next, (error) => Effect.sync(() => watchdog.fail(error))))
+      }
+    )
   )
 
 const bodyOf = (prepared: Prepared, watchdog: Watchdog): Body => {

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { callback } from "../../effect/runtime.js"
+import { callback, catchError } from "../../effect/runtime.js"
 import type { HttpError } from "../errors/httpErrors.js"
 import { bodyConsumed, timedOut } from "../errors/failures.js"
 import type { Prepared } from "../request/prepare.js"
@@ -20,6 +20,7 @@ type SendState = "IDLE" | "WAIT_SOURCE" | "WAIT_DRAIN"
 export class Watchdog {
   private sending: SendState = "IDLE"
   private waiting: { readonly phase: "headers" | "body"; readonly stop: (error: HttpError) => void } | undefined
+  private onIdle: (() => void) | undefined
   private timer: ReturnType<typeof setTimeout> | undefined
   private ending: (() => HttpError) | undefined
 
@@ -43,8 +44,24 @@ export class Watchdog {
     return Effect.suspend(() => (this.ending === undefined ? race(work, stopped) : Effect.fail(this.ending())))
   }
 
+  /** Waits for the rest of the request's body. A whole response stands, even if the server never takes that. */
+  get sent(): Effect.Effect<void, HttpError> {
+    const idle = callback<void>((resume) => {
+      if (this.sending === "IDLE") resume(Effect.void)
+      else this.onIdle = () => resume(Effect.void)
+    })
+    return Effect.suspend(() =>
+      this.sending === "IDLE"
+        ? Effect.void
+        : catchError(this.guard("headers", idle), (error) =>
+            error._tag === "TimeoutError" ? Effect.void : Effect.fail(error)
+          )
+    )
+  }
+
   onSend(state: SendState): void {
     this.sending = state
+    if (state === "IDLE") this.onIdle?.()
     this.restart()
   }
 

@@ -56,6 +56,8 @@ export interface Extras {
   readonly addedTraceparent?: string
   /** Its `maxRedirects(0)` is only a default, which a browser may pass over since it cannot return a redirect. */
   readonly browserMayRedirect?: boolean
+  /** Its `decompress(false)` is a download's, so `fetch` may send it, and fail only if it does decompress the answer. */
+  readonly expectsNoCoding?: boolean
   /** Why it cannot be sent. Building never throws, so this waits for the send. */
   readonly problem: string | undefined
 }

@@ -5,7 +5,7 @@ import type * as Scope from "effect/Scope"
 import { catchError } from "../../../effect/runtime.js"
 import { type HttpError, RequestError, StatusError } from "../../../model/errors/errors.js"
 import * as Request from "../../../model/request/Request.js"
-import { leavesHeader } from "../../../model/request/requestValue.js"
+import { leavesHeader, withExtras } from "../../../model/request/requestValue.js"
 import { filterStatusOk, type OpenResponse, type ResponseHead } from "../../../model/response/Response.js"
 import { isOk } from "../../../model/response/responseValue.js"
 import type { Transport } from "../../../model/Transport.js"
@@ -73,7 +73,7 @@ const wholeFile = (
 
 const httpRequestOf = (wanted: FileRequest): Request.Request => {
   const { request, resume, current, bypassesCaches } = wanted
-  return Request.setHeaders(Request.decompress(request, false), {
+  return Request.setHeaders(withExtras(Request.decompress(request, false), { expectsNoCoding: true }), {
     // A body that is compressed on the fly has no known size and cannot be resumed.
     ...(leavesHeader(request, "accept-encoding") && { "Accept-Encoding": "identity" }),
     ...(bypassesCaches && leavesHeader(request, "cache-control") && { "Cache-Control": "no-cache" }),
