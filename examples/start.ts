@@ -55,8 +55,11 @@ const fetchUrl = (url: string) =>
 const [url] = process.argv.slice(2)
 
 await Effect.runPromise(
-  Effect.catchAll(url === undefined ? tour : fetchUrl(url), (error) => {
-    process.exitCode = 1
-    return Console.error(`${error._tag}: ${error.message}`)
+  Effect.match(url === undefined ? tour : fetchUrl(url), {
+    onSuccess: () => undefined,
+    onFailure: (error) => {
+      process.exitCode = 1
+      console.error(`${error._tag}: ${error.message}`)
+    }
   })
 )

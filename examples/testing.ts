@@ -1,9 +1,10 @@
 // One function, tested three ways: on the fake, under injected faults, and on a cassette of real traffic.
-import { FileSystem } from "@effect/platform"
+import { readFileSync } from "node:fs"
 import { NodeFileSystem } from "@effect/platform-node"
 import { Console, Effect, Layer } from "effect"
 import { Cassette, Client, FakeTransport, FaultyTransport, Request, Response } from "effect-requests"
 import { localServer, localTransport } from "./support/localServer.js"
+import { tempDirectory } from "./support/tempDirectory.js"
 
 const greeting = (base: string, token: string) =>
   Request.get(`${base}/greeting`).pipe(
@@ -31,8 +32,7 @@ const underFaults = Effect.gen(function* () {
 })
 
 const onCassette = Effect.gen(function* () {
-  const fs = yield* FileSystem.FileSystem
-  const path = `${yield* fs.makeTempDirectoryScoped()}/greeting.json`
+  const path = `${yield* tempDirectory}/greeting.json`
 
   const base = yield* localServer(({ headers }, response) => response.end(`hello, ${headers.authorization}`)).pipe(
     Effect.tap((url) =>
@@ -42,7 +42,7 @@ const onCassette = Effect.gen(function* () {
   )
   // The server is gone now, and the token need not be the real one.
   yield* Console.log(`cassette: ${yield* Effect.provide(greeting(base, "stand-in"), Cassette.replay(path))}`)
-  yield* Console.log(yield* fs.readFileString(path))
+  yield* Console.log(readFileSync(path, "utf8"))
 }).pipe(Effect.scoped, Effect.provide(NodeFileSystem.layer))
 
 await Effect.runPromise(Effect.all([onFake, underFaults, onCassette]))

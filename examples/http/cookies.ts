@@ -1,10 +1,10 @@
 // Logs in, saves the session to a file that curl can read too, and picks it up again with a new jar.
 import type { RequestListener } from "node:http"
-import { FileSystem } from "@effect/platform"
 import { NodeFileSystem } from "@effect/platform-node"
 import { Console, Effect } from "effect"
 import { Client, CookieJar, Request, Response } from "effect-requests"
 import { localServer, localTransport } from "../support/localServer.js"
+import { tempDirectory } from "../support/tempDirectory.js"
 
 const site: RequestListener = ({ url, headers }, response) => {
   if (url === "/login") {
@@ -15,7 +15,7 @@ const site: RequestListener = ({ url, headers }, response) => {
 
 const program = Effect.gen(function* () {
   const baseUrl = yield* localServer(site)
-  const file = `${yield* (yield* FileSystem.FileSystem).makeTempDirectoryScoped()}/cookies.txt`
+  const file = `${yield* tempDirectory}/cookies.txt`
   const report = (label: string, cookieJar: CookieJar.CookieJar, request: Request.Request) =>
     Effect.gen(function* () {
       const response = yield* Client.make({ baseUrl, cookieJar }).send(request)

@@ -4,11 +4,11 @@ import type { RequestListener } from "node:http"
 import { Readable } from "node:stream"
 import { buffer } from "node:stream/consumers"
 import { setTimeout as sleep } from "node:timers/promises"
-import { FileSystem } from "@effect/platform"
 import { NodeFileSystem } from "@effect/platform-node"
 import { Console, Effect } from "effect"
 import { download, Response, type TransferProgress, upload } from "effect-requests"
 import { localServer, localTransport } from "../support/localServer.js"
+import { tempDirectory } from "../support/tempDirectory.js"
 
 const WIDTH = 20
 
@@ -52,8 +52,7 @@ const site: RequestListener = (request, response) => {
 
 const program = Effect.gen(function* () {
   const url = `${yield* localServer(site)}/archive.bin`
-  const fs = yield* FileSystem.FileSystem
-  const path = `${yield* fs.makeTempDirectoryScoped()}/archive.bin`
+  const path = `${yield* tempDirectory}/archive.bin`
 
   const { size } = yield* download(url, path, {
     checksum: { algorithm: "sha256", hex: createHash("sha256").update(archive).digest("hex") },

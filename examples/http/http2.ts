@@ -1,4 +1,5 @@
 // Sends a hundred requests at once over one HTTP/2 connection, to a server that allows ten streams at a time.
+import { once } from "node:events"
 import { createServer } from "node:http2"
 import type { AddressInfo } from "node:net"
 import { Console, Effect } from "effect"
@@ -12,7 +13,7 @@ const server = createServer({ settings: { maxConcurrentStreams: 10 } }, (request
 
 const program = Effect.gen(function* () {
   yield* Effect.acquireRelease(
-    Effect.async<void>((resume) => void server.listen(0, "127.0.0.1", () => resume(Effect.void))),
+    Effect.promise(() => once(server.listen(0, "127.0.0.1"), "listening")),
     () => Effect.sync(() => server.close())
   )
   // For an https URL, "2" asks the server during the TLS handshake and falls back to 1.1.

@@ -1,8 +1,9 @@
 // Sends a list of jobs of which one fails, then takes a hundred results from an endless Stream of jobs.
 import type { RequestListener } from "node:http"
-import { Console, Effect, Either, Stream } from "effect"
+import { Console, Effect, Stream } from "effect"
 import { Client, Request, RequestPool, Response } from "effect-requests"
 import { localServer, localTransport } from "../support/localServer.js"
+import { fromResult } from "../support/v3/result.js"
 
 const squares: RequestListener = (request, response) => {
   const number = Number(request.url?.slice(1))
@@ -17,16 +18,20 @@ const program = Effect.gen(function* () {
 
   yield* RequestPool.run([2, -1, 3, 4].map(job), { concurrency: 2, client }).pipe(
     Stream.runForEach(({ opaque, result }) =>
-      Console.log(`job ${opaque}: ${Either.isRight(result) ? Response.text(result.right) : result.left._tag}`)
+      Effect.matchEffect(fromResult(result), {
+        onSuccess: (response) => Console.log(`job ${opaque}: ${Response.text(response)}`),
+        onFailure: (error) => Console.log(`job ${opaque}: ${error._tag}`)
+      })
     )
   )
 
   const endless = Stream.iterate(1, (number) => number + 1).pipe(Stream.map(job))
   const right = yield* RequestPool.run(endless, { concurrency: 8, client }).pipe(
     Stream.take(100),
-    Stream.filter(
-      ({ opaque, result }) => Either.isRight(result) && Number(Response.text(result.right)) === opaque ** 2
+    Stream.mapEffect(({ opaque, result }) =>
+      Effect.map(fromResult(result), (response) => Number(Response.text(response)) === opaque ** 2)
     ),
+    Stream.filter((isRight) => isRight),
     Stream.runCount
   )
   yield* Console.log(`endless: ${right} right answers`)

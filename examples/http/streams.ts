@@ -48,7 +48,7 @@ const program = Effect.gen(function* () {
       })),
     { client }
   )
-  yield* Stream.runForEach(Stream.flattenIterables(pages), (item) => Console.log(`by cursor: ${item}`))
+  yield* Stream.runForEach(pages, (items) => Console.log(`by cursor: ${items.join(", ")}`))
 })
 
 await Effect.runPromise(program.pipe(Effect.scoped, Effect.provide(localTransport)))

@@ -1,8 +1,9 @@
 // Limits the pool, decides where and how connections are made, and watches the wire.
 import { connect } from "node:net"
-import { Console, Effect, Logger } from "effect"
+import { Console, Effect } from "effect"
 import { Client, NodeTransport, Request, Response } from "effect-requests"
 import { localServer } from "../support/localServer.js"
+import { plainLogger } from "../support/v3/plainLogger.js"
 
 const textOf = (request: Request.Request) => Effect.map(Client.send(request), Response.text)
 
@@ -40,9 +41,5 @@ const program = Effect.gen(function* () {
 })
 
 const transport = NodeTransport.layerWith({ maxConnectionsPerOrigin: 2, idleTimeout: "5 seconds", proxy: false })
-const bareLogger = Logger.replace(
-  Logger.defaultLogger,
-  Logger.make(({ message }) => console.log(String(message)))
-)
 
-await Effect.runPromise(program.pipe(Effect.scoped, Effect.provide([transport, bareLogger])))
+await Effect.runPromise(program.pipe(Effect.scoped, Effect.provide([transport, plainLogger()])))

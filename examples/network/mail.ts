@@ -1,4 +1,5 @@
 // Sends mail to a small SMTP server of its own, which knows one user.
+import { once } from "node:events"
 import { type AddressInfo, createServer, type Socket } from "node:net"
 import { createInterface } from "node:readline"
 import { Console, Effect } from "effect"
@@ -27,7 +28,7 @@ const serve = (socket: Socket): void => {
 const mailServer = Effect.gen(function* () {
   const server = createServer(serve)
   yield* Effect.acquireRelease(
-    Effect.async<void>((resume) => void server.listen(0, "127.0.0.1", () => resume(Effect.void))),
+    Effect.promise(() => once(server.listen(0, "127.0.0.1"), "listening")),
     () => Effect.sync(() => server.close())
   )
   return `smtp://127.0.0.1:${(server.address() as AddressInfo).port}`

@@ -1,8 +1,9 @@
 // Goes through a proxy that is set on a request, then through one that is named in the environment.
 import type { RequestListener } from "node:http"
-import { ConfigProvider, Console, Effect } from "effect"
+import { Console, Effect } from "effect"
 import { Client, NodeTransport, Request, Response } from "effect-requests"
 import { localServer, localTransport } from "../support/localServer.js"
+import { environment } from "../support/v3/environment.js"
 
 /** Stands in for a forwarding proxy: it checks the credentials, and says what it was asked for. */
 const proxySite: RequestListener = (request, response) => {
@@ -23,10 +24,10 @@ const program = Effect.gen(function* () {
   yield* Effect.provide(show("no password:", Request.proxy(news, anonymous)), localTransport)
 
   // By default these are read from the process's environment.
-  const environment = ConfigProvider.fromJson({ http_proxy: proxy, no_proxy: "localhost,127.0.0.0/8" })
+  const variables = environment({ http_proxy: proxy, no_proxy: "localhost,127.0.0.0/8" })
   yield* Effect.all([show("by http_proxy:", news), show("by no_proxy:", Request.get(nearby))]).pipe(
     Effect.provide(NodeTransport.layer),
-    Effect.withConfigProvider(environment)
+    Effect.provide(variables)
   )
 })
 

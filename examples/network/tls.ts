@@ -1,4 +1,5 @@
 // Calls a server that has a private CA and demands a client certificate. The certificates are made for this run.
+import { once } from "node:events"
 import { createServer } from "node:https"
 import type { AddressInfo } from "node:net"
 import type { TLSSocket } from "node:tls"
@@ -23,7 +24,7 @@ const server = createServer({ ...theirs, ca: ours.cert, requestCert: true }, (re
 
 const program = Effect.gen(function* () {
   yield* Effect.acquireRelease(
-    Effect.async<void>((resume) => void server.listen(0, "127.0.0.1", () => resume(Effect.void))),
+    Effect.promise(() => once(server.listen(0, "127.0.0.1"), "listening")),
     () => Effect.sync(() => server.close().closeAllConnections())
   )
   const request = Request.get(`https://127.0.0.1:${(server.address() as AddressInfo).port}`)

@@ -1,8 +1,9 @@
 // An interceptor in each of the four places, one with an error of its own, and the logging one.
 import type { RequestListener } from "node:http"
-import { Console, Data, Effect, Logger } from "effect"
+import { Console, Data, Effect } from "effect"
 import { Client, getContent, Interceptor, Logging, Request, Response } from "effect-requests"
 import { localServer, localTransport } from "../support/localServer.js"
+import { plainLogger } from "../support/v3/plainLogger.js"
 
 const site: RequestListener = (request, response) => {
   if (request.url === "/old") response.writeHead(302, { Location: "/new" }).end()
@@ -37,14 +38,8 @@ const program = Effect.gen(function* () {
   yield* client.send(Request.del("/new")).pipe(Effect.catchTag("ReadOnly", (e) => Console.log("refused:", e.method)))
 })
 
-const plainLogger = Logger.make(({ message }) => console.log("log:", String(message)))
-
 await program.pipe(
   Effect.scoped,
-  Effect.provide([
-    localTransport,
-    Interceptor.layer(via("ambient")),
-    Logger.replace(Logger.defaultLogger, plainLogger)
-  ]),
+  Effect.provide([localTransport, Interceptor.layer(via("ambient")), plainLogger("log: ")]),
   Effect.runPromise
 )

@@ -1,8 +1,9 @@
 // Prints the spans and metrics of a redirected call. A real program gives Effect an exporter instead.
 import type { RequestListener } from "node:http"
-import { Console, Effect, Metric, MetricState, Redacted, Tracer } from "effect"
+import { Console, Effect, Redacted, type Tracer } from "effect"
 import { Client, Metrics, Request, Response } from "effect-requests"
 import { localServer, localTransport } from "../support/localServer.js"
+import { countsBy, recordingTracer } from "../support/v3/telemetry.js"
 
 const site: RequestListener = (request, response) => {
   if (request.url === "/new") response.end(request.headers.traceparent)
@@ -11,15 +12,7 @@ const site: RequestListener = (request, response) => {
 
 const program = Effect.gen(function* () {
   const spans: Array<Tracer.Span> = []
-  const tracer = yield* Effect.tracer
-  const recording = Tracer.make({
-    context: (run) => run(),
-    span: (...args) => {
-      const span = tracer.span(...args)
-      spans.push(span)
-      return span
-    }
-  })
+  const recording = yield* recordingTracer(spans)
 
   const client = Client.useEachHop(Client.make({ baseUrl: yield* localServer(site) }), Metrics.interceptor())
   const response = yield* Request.get("/old").pipe(
@@ -34,10 +27,8 @@ const program = Effect.gen(function* () {
   }
   yield* Console.log("the server saw:", Response.text(response))
 
-  for (const { metricKey, metricState } of yield* Metric.snapshot) {
-    if (metricKey.name !== "http.client.requests" || !MetricState.isCounterState(metricState)) continue
-    const status = metricKey.tags.find(({ key }) => key === "http.response.status_code")?.value
-    yield* Console.log(`requests with status ${status}: ${metricState.count}`)
+  for (const [status, count] of yield* countsBy("http.client.requests", "http.response.status_code")) {
+    yield* Console.log(`requests with status ${status}: ${count}`)
   }
 })
 

@@ -32,7 +32,8 @@ export const submitter = (redisPort: number): Effect.Effect<Submit, never, Scope
     // Each waiting job is a listener.
     queue.setMaxListeners(0)
     return (request) =>
-      Effect.flatMap(Schema.encode(RequestSchema.plain)(request), (data) =>
-        Effect.tryPromise(async () => (await queue.add("send", data, { attempts: 3 })).waitUntilFinished(events))
-      )
+      Effect.tryPromise(async () => {
+        const job = await queue.add("send", Schema.encodeSync(RequestSchema.plain)(request), { attempts: 3 })
+        return job.waitUntilFinished(events)
+      })
   })

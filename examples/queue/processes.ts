@@ -11,6 +11,13 @@ const stop = async (child: ChildProcess): Promise<void> => {
   if (child.exitCode === null && child.signalCode === null && child.kill("SIGKILL")) await once(child, "exit")
 }
 
+const printed = (child: ChildProcess, wanted: string): Promise<void> =>
+  new Promise((resolve, reject) => {
+    let output = ""
+    child.on("error", reject).on("close", () => reject(new Error(output)))
+    child.stdout?.on("data", (text) => (output += String(text)).includes(wanted) && resolve())
+  })
+
 /** Runs a program until the scope closes, and waits for it to print that it is ready. */
 const start = (command: string, args: ReadonlyArray<string>, ready: string, env = {}): Started<ChildProcess> =>
   Effect.acquireRelease(
@@ -18,11 +25,9 @@ const start = (command: string, args: ReadonlyArray<string>, ready: string, env 
     (child) => Effect.promise(() => stop(child))
   ).pipe(
     Effect.tap((child) =>
-      Effect.async<void, Error>((resume) => {
-        let output = ""
-        const fail = (why: unknown) => resume(Effect.fail(new Error(`${command} did not start: ${String(why)}`)))
-        child.on("error", fail).on("close", () => fail(output))
-        child.stdout.on("data", (text) => (output += String(text)).includes(ready) && resume(Effect.void))
+      Effect.tryPromise({
+        try: () => printed(child, ready),
+        catch: (why) => new Error(`${command} did not start: ${String(why)}`)
       })
     )
   )

@@ -1,3 +1,4 @@
+import { once } from "node:events"
 import { createServer, type RequestListener } from "node:http"
 import type { AddressInfo } from "node:net"
 import { Effect, type Layer, type Scope } from "effect"
@@ -8,7 +9,7 @@ export const localServer = (handler: RequestListener): Effect.Effect<string, nev
   Effect.gen(function* () {
     const server = createServer(handler)
     yield* Effect.acquireRelease(
-      Effect.async<void>((resume) => void server.listen(0, "127.0.0.1", () => resume(Effect.void))),
+      Effect.promise(() => once(server.listen(0, "127.0.0.1"), "listening")),
       () => Effect.sync(() => server.close().closeAllConnections())
     )
     return `http://127.0.0.1:${(server.address() as AddressInfo).port}`

@@ -5,8 +5,8 @@ import { once } from "node:events"
 import { chmodSync, chownSync, mkdirSync, writeFileSync } from "node:fs"
 import { createServer } from "node:net"
 import { join } from "node:path"
-import { fileURLToPath } from "node:url"
 import { Effect, type Scope } from "effect"
+import { REPOSITORY } from "../../support/edition.js"
 import { tempDirectory } from "../../support/files.js"
 import { freePort } from "../../support/servers/http.js"
 import { isRoot, serverProcess, unprivileged } from "./processes.js"
@@ -18,8 +18,7 @@ export interface FtpSite {
   readonly root: string
 }
 
-const binary = (name: string): string =>
-  fileURLToPath(new URL(`../../../.ci/servers/usr/sbin/${name}`, import.meta.url))
+const binary = (name: string): string => join(REPOSITORY, ".ci/servers/usr/sbin", name)
 
 const newSite = Effect.gen(function* () {
   const [directory, port, password] = [yield* tempDirectory, yield* freePort, randomUUID()]

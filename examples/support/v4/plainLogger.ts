@@ -1,0 +1,5 @@
+import { type Layer, Logger } from "effect"
+
+/** Prints each message with no time, level or fiber. */
+export const plainLogger = (prefix = ""): Layer.Layer<never> =>
+  Logger.layer([Logger.make(({ message }) => console.log(prefix + String(message)))])

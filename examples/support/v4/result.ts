@@ -1,0 +1,1 @@
+export { fromResult } from "effect/Effect"
