@@ -9,11 +9,12 @@ const root = fileURLToPath(new URL("../..", import.meta.url))
 export const runScript = (
   path: string,
   args: ReadonlyArray<string> = [],
-  nodeFlags: ReadonlyArray<string> = []
+  nodeFlags: ReadonlyArray<string> = [],
+  cwd = root
 ): Effect.Effect<string> =>
   Effect.promise(async (signal) => {
     const command = [...nodeFlags, "--import", "tsx", path, ...args]
-    return (await promisify(execFile)(process.execPath, command, { cwd: root, signal, timeout: 55_000 })).stdout
+    return (await promisify(execFile)(process.execPath, command, { cwd, signal, timeout: 55_000 })).stdout
   })
 
 export const runExample = (name: string, args?: ReadonlyArray<string>): Effect.Effect<string> =>
