@@ -6,6 +6,7 @@ import { collectText } from "../../support/data.js"
 import { isInterrupted } from "../../support/effect.js"
 import { it } from "../../support/it.js"
 import { httpServer } from "../../support/servers/http.js"
+import { onEachSpan } from "../../support/telemetry.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const GET = Request.get("https://a.test/x?q=1#part")
@@ -15,13 +16,7 @@ const inSpan = Effect.withSpan("caller")
 const spansOf = <R>(effect: Effect.Effect<unknown, unknown, R>) =>
   Effect.gen(function* () {
     const spans: Array<Tracer.Span> = []
-    const native = yield* Effect.tracer
-    const span: Tracer.Tracer["span"] = (...args) => {
-      const made = native.span(...args)
-      if (made.kind === "client") spans.push(made)
-      return made
-    }
-    yield* Effect.exit(Effect.withTracer(effect, Tracer.make({ span, context: (f) => f() })))
+    yield* Effect.exit(onEachSpan(effect, (span) => span.kind === "client" && spans.push(span)))
     return spans
   })
 
