@@ -1,5 +1,5 @@
 import { describe, expect, expectTypeOf } from "@effect/vitest"
-import { Clock, Effect, Exit, Fiber, Queue, Stream } from "effect"
+import { Cause, Clock, Effect, Exit, Fiber, Queue, Stream } from "effect"
 import type { HttpError, Transport } from "effect-requests"
 import { Client, FakeTransport, Interceptor, NodeTransport, Request, RequestPool, Response } from "effect-requests"
 import {
@@ -192,7 +192,8 @@ describe("with endless jobs", () => {
     })
   )
 
-  it.effect("the consumer can feed the pool from its results", () =>
+  // On real time: Effect 4's TestClock does not wait for a Queue to wake its reader.
+  it.live("the consumer can feed the pool from its results", () =>
     Effect.gen(function* () {
       const queue = yield* Queue.unbounded<RequestPool.Job<number>>()
       yield* Queue.offer(queue, job(1))
@@ -200,7 +201,8 @@ describe("with endless jobs", () => {
         Stream.tap(({ opaque }) => Queue.offer(queue, job(opaque + 1))),
         Stream.take(4)
       )
-      expect((yield* all(crawl, slowFake())).map(({ opaque }) => opaque)).toEqual([1, 2, 3, 4])
+      const results = yield* Effect.provide(Stream.runCollect(crawl), slowFake().layer)
+      expect(Array.from(results, ({ opaque }) => opaque)).toEqual([1, 2, 3, 4])
     })
   )
 
@@ -229,7 +231,7 @@ it.effect("gives the results of the jobs under way before the failure of their s
     }
     for (const jobs of [Stream.concat(Stream.make(job(20), job(10)), Stream.fail(new Error("no more"))), throwing()]) {
       const results = Stream.map(RequestPool.run(jobs, { concurrency: 5 }), outcomeOf)
-      const caught = catchStreamCause(results, (cause) => Stream.make(String(cause).split("\n")[0]))
+      const caught = catchStreamCause(results, (cause) => Stream.make(String(Cause.squash(cause))))
       expect(yield* all(caught, slowFake())).toEqual(["200 10", "200 20", "Error: no more"])
     }
   })

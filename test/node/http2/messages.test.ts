@@ -4,7 +4,7 @@ import { describe, expect } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Redacted, Stream } from "effect"
 import { Request, Response } from "effect-requests"
 import { bytesOf, sameBytes, seededBytes } from "../../support/data.js"
-import { fork, repeatEffect, repeatValue, toResult } from "../../support/effect.js"
+import { fork, outcomeOf, repeatEffect, repeatValue, toResult } from "../../support/effect.js"
 import { frames, frameServer, h2cServer, type StreamHandler } from "../../support/servers/http2.js"
 import { withLogs } from "../../support/logs.js"
 import { eventually } from "../../support/servers/http.js"
@@ -131,7 +131,8 @@ describe("an upload", () => {
       yield* eventually(() => ids.length === 2)
       yield* send(Request.get(url))
       yield* Effect.delay(Deferred.succeed(isAnswered, undefined), 5)
-      expect(yield* Fiber.joinAll([upload, unanswered])).toMatchObject([{ right: "ok" }, { left: { reason: "Io" } }])
+      const outcomes = (yield* Fiber.joinAll([upload, unanswered])).map(outcomeOf)
+      expect(outcomes).toMatchObject(["ok", { reason: "Io" }])
     }))
 
   test("with expectContinue waits for 100, is not read after a refusal, and goes ahead if the server is silent", () =>

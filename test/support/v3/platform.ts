@@ -16,3 +16,6 @@ export const failedCall = (error: unknown): unknown => error
 
 /** What a store gives for a key that it has. */
 export const found = (value: unknown): unknown => Option.some(value)
+
+/** The tag of an error from the disk. */
+export const SYSTEM_ERROR = "SystemError"

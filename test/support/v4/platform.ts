@@ -16,3 +16,5 @@ export const fileError = (reason: "WriteZero" | "PermissionDenied", method: stri
 export const failedCall = (error: unknown): unknown => (error as PlatformError.PlatformError).reason
 
 export const found = (value: unknown): unknown => value
+
+export const SYSTEM_ERROR = "PlatformError"
