@@ -7,6 +7,7 @@ import { download, FakeTransport } from "effect-requests"
 import { replaceFile } from "../../src/model/replaceFile.js"
 import { tempDirectory } from "../support/files.js"
 import { it } from "../support/it.js"
+import { SYSTEM_ERROR } from "../support/platform.js"
 
 const layers = [FakeTransport.make(() => ({ body: "new" })).layer, NodeFileSystem.layer] as const
 
@@ -36,7 +37,7 @@ describe.each<[string, (path: string) => Effect.Effect<unknown, unknown>]>([
     Effect.gen(function* () {
       const link = join(yield* tempDirectory, "link")
       symlinkSync(target, link)
-      expect(yield* Effect.flip(write(link))).toMatchObject({ _tag: "SystemError" })
+      expect(yield* Effect.flip(write(link))).toMatchObject({ _tag: SYSTEM_ERROR })
       expect(lstatSync(link).isSymbolicLink()).toBe(true)
     })
   )

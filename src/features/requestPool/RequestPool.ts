@@ -44,7 +44,8 @@ export const run = <Opaque, JobsE = never, JobsR = never, E = never, R = never>(
   jobs: Iterable<Job<Opaque>> | Stream.Stream<Job<Opaque>, JobsE, JobsR>,
   options: Options<E, R> = {}
 ): Stream.Stream<Result<Opaque, E>, JobsE, Transport | JobsR | R> => {
-  if (!isStream(jobs) && (typeof jobs !== "object" || !isIterable(jobs))) {
+  // An Effect is iterable, for the sake of `yield*`.
+  if (!isStream(jobs) && (typeof jobs !== "object" || !isIterable(jobs) || Effect.isEffect(jobs))) {
     // The types rule this out, so they need not show its error.
     const description = "RequestPool's jobs must be an Iterable or a Stream of { request, opaque }"
     return Stream.fail(invalidJobs(undefined, description) as never)

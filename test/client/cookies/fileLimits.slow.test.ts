@@ -6,6 +6,7 @@ import { Effect } from "effect"
 import { CookieJar } from "effect-requests"
 import { layer } from "../../support/it.js"
 import { withLogs } from "../../support/logs.js"
+import { withReason } from "../../support/platform.js"
 import { fileWith, linesOf, loaded, manyCookies, quietly, TEXT } from "./support.js"
 
 layer(NodeFileSystem.layer)("cookie files", (it) => {
@@ -46,7 +47,7 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
   it.scoped("that are missing, huge or a directory give typed errors", () =>
     Effect.gen(function* () {
       const path = yield* fileWith("")
-      expect(yield* Effect.flip(loaded(`${path}.not`))).toMatchObject({ _tag: "SystemError", reason: "NotFound" })
+      expect(yield* Effect.flip(loaded(`${path}.not`))).toMatchObject(withReason("NotFound"))
       Fs.truncateSync(path, 65 * 1024 * 1024)
       expect((yield* Effect.flip(loaded(path))).message).toContain("over 64 MiB")
       const error = yield* Effect.flip(CookieJar.save(yield* CookieJar.make(), join(path, "..")))

@@ -8,6 +8,7 @@ import { Client, FakeTransport, Request, Response, type TransferProgress, upload
 import { tempPath } from "../../support/downloads.js"
 import { merge, tapSync } from "../../support/effect.js"
 import { it } from "../../support/it.js"
+import { withReason } from "../../support/platform.js"
 import { realWorld, seededBytes, sha256 } from "../../support/servers/files.js"
 import { httpServer } from "../../support/servers/http.js"
 
@@ -101,7 +102,7 @@ describe("upload", () => {
       const client = Client.make({ baseUrl: "https://a.test/v1" })
       const send = (from: string, to: string | Request.Request) =>
         Effect.provide(upload(from, to, { client, contentType: "text/csv" }), [fake.layer, NodeFileSystem.layer])
-      expect(yield* Effect.flip(send(`${path}-missing`, "a"))).toMatchObject({ reason: "NotFound" })
+      expect(yield* Effect.flip(send(`${path}-missing`, "a"))).toMatchObject(withReason("NotFound"))
       expect((yield* Effect.flip(send(dirname(path), "a"))).message).toContain("is a directory")
       expect((yield* Effect.flip(send(path, Request.get("a")))).message).toContain("a GET uploads nothing")
       yield* send(path, "a")

@@ -2,6 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Client, FakeTransport, Ndjson, Request } from "effect-requests"
 import { repeatValue } from "../../support/effect.js"
+import { UNEXPECTED } from "../../support/schema.js"
 import { drain } from "../../support/streams.js"
 
 const Row = Schema.Struct({ n: Schema.NumberFromString })
@@ -41,7 +42,7 @@ describe("Ndjson.values", () => {
   it.effect("passes parse options on", () =>
     Effect.gen(function* () {
       const { error } = yield* rows({ body: '{"n":"1","x":1}' }, { parseOptions: { onExcessProperty: "error" } })
-      expect(error?.message).toContain("is unexpected")
+      expect(error?.message).toContain(UNEXPECTED)
     })
   )
 

@@ -3,6 +3,7 @@ import { Effect, Fiber, Schema, Stream } from "effect"
 import { Client, FakeTransport, Request, Response } from "effect-requests"
 import { collect } from "../../support/data.js"
 import { fork, repeatValue, TestClock } from "../../support/effect.js"
+import { MISSING_AGE } from "../../support/schema.js"
 
 const get = Request.get("http://h.test")
 const latin1 = (text: string) => Buffer.from(text, "latin1")
@@ -66,7 +67,7 @@ describe("JSON", () => {
       expect((yield* decode("")).message).toContain("it is empty")
       const error = yield* decode("{}")
       expect([error._tag, error.issue?._tag, error.response.status]).toEqual(["DecodeError", "Composite", 200])
-      expect(error.message).toMatch(/"age"[^]*is missing/)
+      expect(error.message).toMatch(MISSING_AGE)
     })
   )
 })

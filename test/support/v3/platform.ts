@@ -19,3 +19,6 @@ export const found = (value: unknown): unknown => Option.some(value)
 
 /** The tag of an error from the disk. */
 export const SYSTEM_ERROR = "SystemError"
+
+/** An error from the disk, for `toMatchObject`. */
+export const withReason = (reason: string): object => ({ _tag: SYSTEM_ERROR, reason })

@@ -4,3 +4,7 @@ export { decodeEither as decodeResult, decodeUnknownEither as decodeUnknownResul
 export { encodeEither as encodeResult } from "effect/Schema"
 
 export const SCHEMA_ERROR = "ParseError"
+
+/** How its messages speak of a field. */
+export const MISSING_AGE = /"age"[^]*is missing/
+export const UNEXPECTED = "is unexpected"

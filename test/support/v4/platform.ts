@@ -18,3 +18,5 @@ export const failedCall = (error: unknown): unknown => (error as PlatformError.P
 export const found = (value: unknown): unknown => value
 
 export const SYSTEM_ERROR = "PlatformError"
+
+export const withReason = (reason: string): object => ({ _tag: SYSTEM_ERROR, reason: { _tag: reason } })

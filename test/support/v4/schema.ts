@@ -15,3 +15,6 @@ export const jsonSchemaOf = (schema: Schema.Top): object => {
 }
 
 export const SCHEMA_ERROR = "SchemaError"
+
+export const MISSING_AGE = /Missing key[^]*"age"/
+export const UNEXPECTED = "Expected no excess property"

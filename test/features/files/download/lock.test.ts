@@ -6,6 +6,7 @@ import { download, Request } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
 import { fork, TestClock } from "../../../support/effect.js"
 import { it } from "../../../support/it.js"
+import { withReason } from "../../../support/platform.js"
 import { fileServer, realWorld, seededBytes } from "../../../support/servers/files.js"
 import { eventually } from "../../../support/servers/http.js"
 
@@ -60,7 +61,7 @@ describe("two downloads to one path", () => {
       const path = yield* tempPath
       const onProgress = () => Effect.sync(() => writeFileSync(`${path}.part.lock`, "another"))
       const error = yield* Effect.flip(download((yield* fileServer(second)).url, path, { onProgress }))
-      expect(error).toMatchObject({ _tag: "SystemError", reason: "Busy" })
+      expect(error).toMatchObject(withReason("Busy"))
       expect(namesBeside(path)).toEqual(["file.part", "file.part.json", "file.part.lock"])
       expect(readFileSync(`${path}.part.lock`, "utf8")).toBe("another")
     }).pipe(Effect.provide(realWorld))
