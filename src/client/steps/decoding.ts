@@ -22,7 +22,6 @@ import { fieldValue } from "../../protocol/http/fields.js"
 import { bodyTooLarge } from "../../protocol/limits.js"
 import { ACCEPT_ENCODING, type Coding, codingsToUndo } from "../../protocol/http/codings.js"
 import { decompressStream } from "./decompressStream.js"
-import { decompressWithoutZlib } from "./decompressWithoutZlib.js"
 
 /** Up to this size, decompressing synchronously is quicker than a trip to the thread pool, and too short to stall anything. */
 const MAX_SYNC_LENGTH = 1024 * 1024
@@ -50,9 +49,9 @@ const decodeSync = (body: Uint8Array, codings: ReadonlyArray<Coding>): Uint8Arra
   try {
     const options = { maxOutputLength: MAX_SYNC_LENGTH }
     let decoded = body
-    for (const { codecFor } of codings) {
-      if (codecFor === undefined) return undefined
-      decoded = codecFor(decoded).whole(decoded, options)
+    for (const { zlib } of codings) {
+      if (zlib === undefined) return undefined
+      decoded = zlib.whole(decoded, options)
     }
     // zlib's result is a view of a larger, uncleared block.
     const copy = new ByteCollector(decoded.length)
@@ -78,12 +77,9 @@ const decodeWith = (response: Response, codings: ReadonlyArray<Coding>): Effect.
 
   const limit = stream === undefined ? maxBufferedLength : maxStreamedLength
   // Inner layers are bounded too, or one that decompresses to nothing could be made to run for ever.
-  const decoded = codings.reduce((inner, { name, codecFor }, index) => {
+  const decoded = codings.reduce((inner, coding, index) => {
     const slack = index === codings.length - 1 ? 0 : MAX_SYNC_LENGTH
-    const output = codecFor
-      ? decompressStream(request, inner, name, codecFor)
-      : decompressWithoutZlib(request, inner, name)
-    return bounded(request, output, limit + slack, bufferSize)
+    return bounded(request, decompressStream(request, inner, coding), limit + slack, bufferSize)
   }, bodyStreamOf(response))
   const result =
     codings.length === 0

@@ -7,8 +7,8 @@ import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import type { Request } from "../../model/request/Request.js"
 import type { BodyStream } from "../../model/response/responseValue.js"
 import { ByteCollector, slices } from "../../protocol/bytes.js"
-import { hasZlibHeader } from "../../protocol/http/codings.js"
-import { notDecodable } from "./decompressStream.js"
+import { hasZlibHeader } from "../../protocol/http/zlibHeader.js"
+import { notDecodable } from "./notDecodable.js"
 
 /** What is written expands all at once, up to a thousandfold, so it is written in small pieces. */
 const INPUT_SIZE = 4096

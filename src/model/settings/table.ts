@@ -63,7 +63,7 @@ const tls = group<TlsOptions>({
     cacheKey: (cert, localName) => {
       const text = Kind.pemText(cert)
       // On another machine, the same path may hold someone else's certificate.
-      return text.includes("-----BEGIN") ? text : cert ? [text, localName(process)] : null
+      return text.includes("-----BEGIN") ? text : cert ? [text, localName(globalThis)] : null
     },
     // After a colon curl expects a password.
     curl: (cert) => [

@@ -10,7 +10,7 @@ import type { ResponseHead } from "../../model/response/Response.js"
 import { collectBytes } from "../../model/streams.js"
 import { codingsToUndo } from "../../protocol/http/codings.js"
 import { codeOf } from "../../protocol/fault.js"
-import { builtin } from "../../protocol/runtime/node.js"
+import { ZLIB_CODINGS } from "../../protocol/http/zlibCodings.js"
 import { bytesToByteText, byteTextToBytes } from "../../protocol/text/byteText.js"
 import { storeBody } from "./file.js"
 import type { Recording } from "./format.js"
@@ -40,7 +40,7 @@ const flushOf = (coding: string): number => (coding === "zstd" || coding === "br
 /** A compressed body is searched for secrets as the cassette is written, which only zlib can do without waiting. */
 export const requireZlib = (request: Request, headers: Headers): Effect.Effect<void, RequestError> => {
   const coding = `${headers.get("content-encoding")} ${headers.get("transfer-encoding")}`
-  if (builtin("zlib") !== undefined || !/gzip|deflate|br|zstd/i.test(coding)) return Effect.void
+  if (ZLIB_CODINGS !== undefined || !/gzip|deflate|br|zstd/i.test(coding)) return Effect.void
   const description = "a cassette needs node:zlib to hold a compressed body, and this runtime has none"
   return Effect.fail(new RequestError({ request, reason: "ContentEncoding", description }))
 }
@@ -51,9 +51,9 @@ export const unpack = (headers: Headers, body: Uint8Array, isComplete: boolean):
   try {
     const codings =
       body.length === 0 ? [] : codingsToUndo(headers.get("content-encoding"), headers.get("transfer-encoding"))
-    const content = codings.reduce((bytes, { name, codecFor }) => {
+    const content = codings.reduce((bytes, { name, zlib }) => {
       const options = { maxOutputLength: MAX_BODY_LENGTH, ...(!isComplete && { finishFlush: flushOf(name) }) }
-      return codecFor?.(bytes).whole(bytes, options) ?? bytes
+      return zlib?.whole(bytes, options) ?? bytes
     }, body)
     return { content: bytesToByteText(content), wasPacked: codings.length > 0 }
   } catch (cause) {

@@ -139,7 +139,7 @@ export const checkUnframedGzip = <E>(
 ): Effect.Effect<void, HttpError | E> => {
   const isFramed = head.protocol === "h2" || head.headers.has("content-length") || head.headers.has("transfer-encoding")
   const [gzip] = codingsToUndo("gzip")
-  if (gzip?.codecFor === undefined || isFramed || !isLabelledGzipFile(head, decoding)) return Effect.void
+  if (gzip === undefined || isFramed || !isLabelledGzipFile(head, decoding)) return Effect.void
   // The decompressor passes the errors of its source on as they are.
-  return Stream.runDrain(decompressStream(head.request, saved as BodyStream, gzip.name, gzip.codecFor))
+  return Stream.runDrain(decompressStream(head.request, saved as BodyStream, gzip))
 }
