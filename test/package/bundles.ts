@@ -10,7 +10,7 @@ import { gzipSync } from "node:zlib"
 import { Effect } from "effect"
 import * as esbuild from "esbuild"
 import * as vite from "vite"
-import { EFFECT } from "../support/edition.js"
+import { EFFECT, manifest } from "../support/edition.js"
 import { ftpServer } from "../support/servers/ftp.js"
 import { httpServer } from "../support/servers/http.js"
 import { h2cServer } from "../support/servers/http2.js"
@@ -47,9 +47,9 @@ const BUNDLERS = {
       build: {
         outDir: folder,
         emptyOutDir: false,
-        // These two are for running without a page, and for the program that keeps the whole root.
+        // These two are for running without a page, and for the programs that keep the whole package.
         modulePreload: false,
-        ...(app === "withoutNode.ts" && { chunkSizeWarningLimit: 2000 }),
+        ...(!/hello/i.test(app) && { chunkSizeWarningLimit: 2000 }),
         rollupOptions: { input: join(project, app), output: { entryFileNames: "main.js" } }
       }
     })
@@ -148,9 +148,15 @@ const checkOnNode = (project: string, format: "esm" | "cjs", urls: ReadonlyArray
     })
   })
 
+const SUBPATHS = Object.keys(manifest.exports)
+  .filter((subpath) => !/Smtp|json/.test(subpath))
+  .map((subpath, index) => `import * as m${index} from "${manifest.name}${subpath.slice(1)}"\nconsole.log(m${index})\n`)
+  .join("")
+
 export const checkBundles = async (project: string): Promise<void> => {
   for (const app of readdirSync("test/package/apps")) copyFileSync(join("test/package/apps", app), join(project, app))
   copyFileSync(`test/package/v${EFFECT}/effectHello.ts`, join(project, "effectHello.ts"))
+  writeFileSync(join(project, "subpaths.js"), SUBPATHS)
   const onNode = Effect.flatMap(servers, (started) => {
     const urls = started.map(({ url }) => url)
     return Effect.forEach(["esm", "cjs"] as const, (format) => Effect.promise(() => checkOnNode(project, format, urls)))
@@ -158,6 +164,7 @@ export const checkBundles = async (project: string): Promise<void> => {
   await Effect.runPromise(Effect.scoped(onNode))
   for (const name of ["esbuild", "vite"] as const) {
     await checkWithoutNode(project, BUNDLERS[name])
+    await inEmptyFolder((folder) => BUNDLERS[name](project, "subpaths.js", folder))
     await checkSize(project, name)
   }
 }
