@@ -10,8 +10,7 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
+import * as Scope from "effect/Scope"
 import { catchError, getService, withContext } from "../effect/runtime.js"
 import { ambientInterceptors } from "../model/ambientInterceptors.js"
 import { callInterceptor } from "../model/callInterceptor.js"
@@ -25,12 +24,13 @@ import type { Request } from "../model/request/Request.js"
 import { extrasOf } from "../model/request/requestValue.js"
 import { withoutHeadListeners } from "../model/response/discardedBody.js"
 import type { Response } from "../model/response/Response.js"
-import { bufferResponse, wrapStream } from "../model/response/responseValue.js"
+import { bufferResponse } from "../model/response/responseValue.js"
 import { Transport } from "../model/Transport.js"
 import { authenticate } from "./auth/authenticate.js"
 import { exchangeCookies } from "./cookies/sendAndReceive.js"
 import { withinDeadline } from "./steps/deadline.js"
 import { decodeBody } from "./steps/decoding.js"
+import type { LazyScope } from "./lazyScope.js"
 import { OpenBodies } from "./openBodies.js"
 import { RedirectMemories } from "./steps/redirectMemory.js"
 import { followRedirects } from "./steps/redirects.js"
@@ -130,16 +130,24 @@ export const sendThrough = (chain: Chain, request: Request): Effect.Effect<Respo
     )
   })
 
+/** `openThrough`, on a given Transport and for a given lifetime. */
+export const openWithin = (
+  chain: Chain,
+  request: Request,
+  transport: Transport,
+  lifetime: Scope.Scope | LazyScope
+): Effect.Effect<Response, unknown, Transport> =>
+  withContext((context) => {
+    const bodies = new OpenBodies(transport, lifetime)
+    const call = catchError(run(chain, request, context, bodies.exchange), failUnpacked)
+    return Effect.flatMap(
+      Effect.onError(call, () => bodies.closeUnread()),
+      (response) => bodies.handOver(response)
+    )
+  })
+
 export const openThrough = (
   chain: Chain,
   request: Request
 ): Effect.Effect<Response, unknown, Transport | Scope.Scope> =>
-  Effect.gen(function* () {
-    const bodies = new OpenBodies(yield* Transport, yield* Effect.scope)
-    const context = yield* Effect.context<never>()
-    const call = catchError(run(chain, request, context, bodies.exchange), failUnpacked)
-    const response = yield* Effect.onError(call, () => bodies.closeUnread)
-    if (response.stream === undefined) yield* bodies.closeUnread
-    // The stream may be an interceptor's own, in place of one that it dropped.
-    return wrapStream(response, (body) => Stream.ensuring(body, bodies.closeUnread))
-  })
+  withContext((context) => openWithin(chain, request, getService(context, Transport), getService(context, Scope.Scope)))

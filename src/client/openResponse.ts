@@ -1,9 +1,10 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { Printable } from "../model/printable.js"
+import { takeArrived } from "../model/response/arrivedBody.js"
 import type { OpenResponse, Response } from "../model/response/Response.js"
 import { type BodyStream, printHead, settingsOf } from "../model/response/responseValue.js"
-import { fromItems } from "../model/streams.js"
+import { fromBytes, fromItems } from "../model/streams.js"
 import { slices } from "../protocol/bytes.js"
 
 class PrintableHead extends Printable {
@@ -19,10 +20,15 @@ export const chunksOf = (response: Response): BodyStream =>
 export const toOpenResponse = (response: Response): OpenResponse => {
   const { request, url, status, statusText, headers, protocol, peerAddress, timings, history, contentLength } = response
   let received = 0
-  // Unlike `map`, this runs as each chunk is taken, so the count is never ahead of the reader.
-  const body = Stream.mapEffect(chunksOf(response), (chunk) => {
+  const count = (chunk: Uint8Array): Uint8Array => {
     received += chunk.length
-    return Effect.succeed(chunk)
+    return chunk
+  }
+  const body = Stream.suspend(() => {
+    const arrived = takeArrived(response, settingsOf(response).bufferSize)
+    if (arrived !== undefined) return fromBytes(count(arrived))
+    // Unlike `map`, this runs as each chunk is taken, so the count is never ahead of the reader.
+    return Stream.mapEffect(chunksOf(response), (chunk) => Effect.succeed(count(chunk)))
   })
   const head = { request, url, status, statusText, headers, protocol, peerAddress, timings, history, contentLength }
   return Object.assign(new PrintableHead(), head, { body, bytesReceived: Effect.sync(() => received) })

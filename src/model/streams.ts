@@ -4,7 +4,8 @@ import * as Stream from "effect/Stream"
 import { fromPull, fromScoped, toPull } from "../effect/stream.js"
 import { ByteCollector } from "../protocol/bytes.js"
 
-export const fromItems = <A>(items: ReadonlyArray<A>): Stream.Stream<A> => Stream.fromIterable(items)
+export const fromItems = <A>(items: ReadonlyArray<A>): Stream.Stream<A> =>
+  items.length === 1 ? Stream.succeed(items[0] as A) : Stream.fromIterable(items)
 
 export const fromBytes = (bytes: Uint8Array): Stream.Stream<Uint8Array> => fromItems(bytes.length === 0 ? [] : [bytes])
 

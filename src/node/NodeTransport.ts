@@ -12,7 +12,7 @@ import { Connector } from "./connector/connector.js"
 import { proxiesFromEnvironment } from "./connector/proxyEnvironment.js"
 import { Drivers } from "./drivers.js"
 import type { PoolLimits } from "./pool.js"
-import { runExchange } from "./exchange/runExchange.js"
+import { transportOn } from "./exchange/runExchange.js"
 
 /** The pool's limits, and connection settings for requests that do not have their own. */
 export interface Options extends ConnectionSettings {
@@ -48,7 +48,7 @@ export const layerWith = (options: Options): Layer.Layer<Transport> =>
         catch: (fault): Transport => ({ exchange: refusing(fault) })
       })
       yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
-      const transport = Transport.of({ exchange: (request, scope) => runExchange(drivers, request, scope) })
+      const transport = transportOn(drivers)
       if (options.allowAddress !== undefined) transportGuards.set(transport, options.allowAddress)
       return transport
     }).pipe(catchError(Effect.succeed))

@@ -1,26 +1,26 @@
 // Effect's HttpClient over a Client. Its modules are slow to load, so PlatformHttpClient imports this late.
+import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type * as Layer from "effect/Layer"
-import * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
-import type * as Tracer from "effect/Tracer"
+import * as Option from "effect/Option"
 import * as Http from "../../effect/httpClient.js"
-import { type Closeable, provideScope } from "../../effect/runtime.js"
+import { getService, withContext } from "../../effect/runtime.js"
 import { externalCopyOf } from "../../effect/telemetry.js"
+import { directExchange, withDirect } from "../../model/directExchange.js"
 import { RequestError } from "../../model/errors/errors.js"
 import { isHttpError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
-import { mergeSettings } from "../../model/settings/merge.js"
+import { mergeSettings, NO_SETTINGS } from "../../model/settings/merge.js"
 import type { Request } from "../../model/request/Request.js"
 import { maskUrl } from "../../model/secrets/masking.js"
 import { copyRequest, extrasOf } from "../../model/request/requestValue.js"
-import { withStream } from "../../model/response/responseValue.js"
 import type { Settings } from "../../model/settings/settings.js"
 import { Transport } from "../../model/Transport.js"
 import { messageOf } from "../../protocol/fault.js"
+import { type Chain, type HasChain, openWithin } from "../../client/chain.js"
 import * as Client from "../../client/Client.js"
+import { LazyScope } from "../../client/lazyScope.js"
 import { maskedInPrint, maskSpanUrl, withMaskedHeaders } from "./masking.js"
 import { fromPlatformRequest } from "./request.js"
 import { PlatformResponse } from "./response.js"
@@ -32,11 +32,19 @@ const PLATFORM_DEFAULTS: Settings = {
   timeout: { headers: Duration.infinity, body: Duration.infinity }
 }
 
+/** Requests in a row have the same settings, which are then checked only once. */
+let latest = { given: NO_SETTINGS, merged: PLATFORM_DEFAULTS }
+
+const overDefaults = (given: Settings): Settings => {
+  if (given !== latest.given) latest = { given, merged: mergeSettings(PLATFORM_DEFAULTS, given) }
+  return latest.merged
+}
+
 /** An interceptor, so that it comes after the client's defaults and gives way to them. */
 const withPlatformDefaults: Interceptor = (request, next) =>
   next(
     copyRequest(request, {
-      settings: mergeSettings(PLATFORM_DEFAULTS, request.settings),
+      settings: overDefaults(request.settings),
       extras: { ...extrasOf(request), browserMayRedirect: request.settings.maxRedirects === undefined }
     })
   )
@@ -60,55 +68,66 @@ const toPlatformError = (request: Http.HttpClientRequest, ours: Request, cause: 
  * HttpClient aborts the signal when the caller is interrupted, its scope closes, or the response is collected unread.
  * The last works only if the listener cannot reach the response, so it is made here, apart from it.
  */
-const closeOnAbort = (scope: Closeable, signal: AbortSignal): Effect.Effect<void> => {
-  const close = (): void => void Effect.runFork(Scope.close(scope, Exit.void))
-  signal.addEventListener("abort", close)
-  return Scope.addFinalizer(
-    scope,
-    Effect.sync(() => signal.removeEventListener("abort", close))
-  )
+const lifetimeOf = (signal: AbortSignal): LazyScope => {
+  const lifetime = new LazyScope()
+  const close = (): void => {
+    const rest = lifetime.close()
+    if (rest !== undefined) Effect.runFork(rest)
+  }
+  if (signal.aborted) close()
+  else signal.addEventListener("abort", close)
+  return lifetime
 }
 
 /**
- * A span keeps its result, here the response, and the open connection keeps the current span. So the exchange runs
- * under a copy that has only the ids, or an unread response could never be collected.
+ * A span keeps its result, here the response, and a connection that is opened in a Scope may keep the current span. So
+ * such an exchange runs under a copy that has only the ids, or an unread response could never be collected.
  */
-const underCopyOf =
-  (span: Tracer.AnySpan | undefined) =>
-  <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
-    return span === undefined ? effect : Effect.withParentSpan(effect, externalCopyOf(span))
-  }
+const apartFromSpan = (transport: Transport): Transport => ({
+  exchange: withDirect(
+    (request, scope) =>
+      Effect.flatMap(Effect.option(Effect.currentParentSpan), (span) => {
+        const exchange = transport.exchange(request, scope)
+        return Option.isSome(span) ? Effect.withParentSpan(exchange, externalCopyOf(span.value)) : exchange
+      }),
+    (request) => directExchange(transport, request)
+  )
+})
 
+/** The caller's context may have another Transport than the layer's. */
+const onTransport = <A, E>(call: Effect.Effect<A, E, Transport>, transport: Transport): Effect.Effect<A, E> =>
+  withContext((context) =>
+    getService(context, Transport) === transport
+      ? (call as Effect.Effect<A, E>)
+      : Effect.provideService(call, Transport, transport)
+  )
+
+const httpClientOf = (chain: Chain, transport: Transport): Http.HttpClient => {
+  const exchanges = apartFromSpan(transport)
+  const send: Parameters<typeof Http.makeHttpClient>[0] = (request, url, signal, fiber) => {
+    const ours = fromPlatformRequest(request, url, fiber)
+    maskSpanUrl(fiber, request, ours)
+    const upgrade = Http.asksForUpgrade(request) ? new Upgrade(signal) : undefined
+    const lifetime = lifetimeOf(signal)
+    const call = openWithin(chain, upgrade?.offer(ours) ?? ours, exchanges, lifetime)
+    return Effect.matchCauseEffect(onTransport(call, transport), {
+      onSuccess: (response) =>
+        Effect.succeed(new PlatformResponse(request, ours, response, upgrade?.finish(response.status))),
+      onFailure: (cause) => {
+        upgrade?.finish()
+        const failure = Cause.map(cause, (error) => toPlatformError(request, ours, error))
+        return Effect.ensuring(Effect.failCause(failure), lifetime.close() ?? Effect.void)
+      }
+    })
+  }
+  // Suspended, because HttpClient may call this before its span has become the current one.
+  return Http.makeHttpClient((request, url, signal, fiber) => Effect.suspend(() => send(request, url, signal, fiber)))
+}
+
+/** The client's own requirements are erased in its chain. The layer demands them, and merges its context into every call. */
 export const adapterLayer = <E, R>(given: Client.Client<E, R>): Layer.Layer<Http.HttpClient, never, Transport | R> => {
-  // The requirements are erased here because the layer demands them, and merges its context into every call.
-  const client = Client.use(given, withPlatformDefaults) as Client.Client<E>
-  const make = (transport: Transport): Http.HttpClient =>
-    Http.makeHttpClient((request, url, signal, fiber) =>
-      Effect.flatMap(Scope.make(), (scope) => {
-        const ours = fromPlatformRequest(request, url, fiber)
-        maskSpanUrl(fiber, request, ours)
-        const upgrade = Http.asksForUpgrade(request) ? new Upgrade(signal) : undefined
-        const close = Scope.close(scope, Exit.void)
-        return closeOnAbort(scope, signal).pipe(
-          Effect.andThen(client.open(upgrade?.offer(ours) ?? ours)),
-          underCopyOf(Http.currentSpanOf(fiber)),
-          provideScope(scope),
-          Effect.provideService(Transport, transport),
-          Effect.onError(() =>
-            Effect.andThen(
-              Effect.sync(() => upgrade?.finish()),
-              close
-            )
-          ),
-          Effect.mapBoth({
-            onFailure: (error) => toPlatformError(request, ours, error),
-            onSuccess: (head) => {
-              const source = withStream(head, Stream.ensuring(head.body, close), head.contentLength)
-              return new PlatformResponse(request, ours, source, upgrade?.finish(head.status))
-            }
-          })
-        )
-      })
-    )
-  return Http.layerMergedContext(Effect.map(Transport, (transport) => withMaskedHeaders(make(transport))))
+  const { chain } = Client.use(given, withPlatformDefaults) as unknown as HasChain
+  return Http.layerMergedContext(
+    Effect.map(Transport, (transport) => withMaskedHeaders(httpClientOf(chain, transport)))
+  )
 }

@@ -3,11 +3,13 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import * as Http from "../../effect/httpClient.js"
+import { chunksOf } from "../../client/openResponse.js"
 import { isHttpError } from "../../model/errors/failures.js"
 import { fieldsOf } from "../../model/headers/headersValue.js"
 import type { Request } from "../../model/request/Request.js"
+import { takeArrived } from "../../model/response/arrivedBody.js"
 import type { Response } from "../../model/response/Response.js"
-import { bodyStreamOf, bufferResponse } from "../../model/response/responseValue.js"
+import { bufferResponse, settingsOf } from "../../model/response/responseValue.js"
 import type { UpgradedConnection } from "../../model/response/upgradedConnection.js"
 import { maskedHeaders, maskUrl } from "../../model/secrets/masking.js"
 import { fromBytes } from "../../model/streams.js"
@@ -72,7 +74,7 @@ export class PlatformResponse extends Http.ResponseBase implements Http.HttpClie
   get stream(): Stream.Stream<Uint8Array, Http.BodyError> {
     return Stream.suspend(() =>
       this.#wholeBody === undefined
-        ? Stream.mapError(bodyStreamOf(this.#source), (cause) => this.failure(cause))
+        ? Stream.mapError(chunksOf(this.#source), (cause) => this.failure(cause))
         : Stream.unwrap(Effect.map(this.#wholeBody, fromBytes))
     )
   }
@@ -124,17 +126,19 @@ export class PlatformResponse extends Http.ResponseBase implements Http.HttpClie
   }
 
   private read<A>(convert: (bytes: Uint8Array) => A): Effect.Effect<A, Http.BodyError> {
-    const whole = Effect.suspend(() => (this.#wholeBody ??= this.readOnce()))
-    return Effect.flatMap(whole, (bytes) => {
+    const converted = (bytes: Uint8Array): Effect.Effect<A, Http.BodyError> => {
       try {
         return Effect.succeed(convert(bytes))
       } catch (cause) {
         return Effect.fail(this.failure(cause))
       }
-    })
+    }
+    return Effect.suspend(() => Effect.flatMap((this.#wholeBody ??= this.readOnce()), converted))
   }
 
   private readOnce(): Effect.Effect<Uint8Array, Http.BodyError> {
+    const arrived = takeArrived(this.#source, settingsOf(this.#source).maxBufferedLength)
+    if (arrived !== undefined) return Effect.succeed(arrived)
     return bufferResponse(this.#source).pipe(
       Effect.mapBoth({ onSuccess: ({ body }) => body, onFailure: (cause) => this.failure(cause) }),
       Effect.cached,

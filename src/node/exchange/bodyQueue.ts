@@ -48,6 +48,14 @@ export class BodyQueue {
     this.deliver()
   }
 
+  /** Takes every chunk, if the body has come to its proper end. */
+  takeWhole(): Array<Uint8Array> | undefined {
+    const { chunks, ending } = this
+    if (ending === undefined || ending.error !== undefined) return undefined
+    this.chunks = []
+    return chunks
+  }
+
   /** Calls back once, now or later. Undefined withdraws the last call. */
   take(taker: ((taken: Taken) => void) | undefined): void {
     this.taker = taker

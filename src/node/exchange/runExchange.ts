@@ -5,11 +5,14 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { callback, captureRunFork, interruptLater, type RunningFiber } from "../../effect/runtime.js"
 import { fromPull } from "../../effect/stream.js"
+import { type DirectExchange, withDirect } from "../../model/directExchange.js"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import { bodyConsumed } from "../../model/errors/failures.js"
 import { outgoingBody, prepare, type Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import type { Response } from "../../model/response/Response.js"
+import type { BodyStream } from "../../model/response/responseValue.js"
+import type { Transport } from "../../model/Transport.js"
 import { BodyQueue } from "./bodyQueue.js"
 import { type Driver, Exchange, type ExchangeExtras } from "./exchange.js"
 import type { Upload } from "./upload.js"
@@ -28,14 +31,45 @@ const runBuffered = (driver: Driver, request: Request): Effect.Effect<Response, 
     return Effect.sync(() => exchange.cancel())
   })
 
-const streamedBody = (bufferSize: number): ExchangeExtras["streamed"] => {
-  const queue = new BodyQueue(bufferSize)
+const streamOf = (queue: BodyQueue): BodyStream => {
   const withdraw = Effect.sync(() => queue.take(undefined))
-  const take = callback<Array<Uint8Array> | undefined, HttpError>((resume) => {
-    queue.take((taken) => resume(toEffect(taken)))
-    return withdraw
-  })
-  return { queue, stream: fromPull(take) }
+  return fromPull(
+    callback<Array<Uint8Array> | undefined, HttpError>((resume) => {
+      queue.take((taken) => resume(toEffect(taken)))
+      return withdraw
+    })
+  )
+}
+
+const streamedBody = (bufferSize: number): NonNullable<ExchangeExtras["streamed"]> => {
+  const queue = new BodyQueue(bufferSize)
+  return { queue, stream: Stream.suspend(() => streamOf(queue)) }
+}
+
+/** Whether it needs the caller's runtime: to run the Stream of its body, or to log. */
+const needsRuntime = ({ body, settings }: Request): boolean => body.bytes === undefined || Boolean(settings.verbosity)
+
+const runDirect = (driver: Driver, request: Request): DirectExchange | undefined => {
+  const prepared = prepare(request)
+  if (prepared instanceof RequestError || needsRuntime(request)) return undefined
+  const streamed = streamedBody(prepared.settings.bufferSize)
+  let settle: ((outcome: Response | HttpError) => void) | undefined
+  const exchange = new Exchange(prepared, (outcome) => settle?.(outcome), { streamed })
+  const cancel = (): void => exchange.cancel()
+  return {
+    cancel,
+    takeBody: () => streamed.queue.takeWhole(),
+    response: callback((resume) => {
+      if (exchange.isOver) return resume(Effect.fail(bodyConsumed(request)))
+      settle = (outcome) => {
+        // The socket outlives this, and must not keep the caller's fiber alive with it.
+        settle = undefined
+        resume(toEffect(outcome))
+      }
+      driver.start(exchange)
+      return Effect.sync(cancel)
+    })
+  }
 }
 
 const feed = (prepared: Prepared, upload: Upload): Effect.Effect<void, HttpError> =>
@@ -95,12 +129,15 @@ const runInScope = (
     })
   })
 
-export const runExchange = (
-  driver: Driver,
-  request: Request,
-  scope?: Scope.Scope
-): Effect.Effect<Response, HttpError> => {
+const runExchange = (driver: Driver, request: Request, scope?: Scope.Scope): Effect.Effect<Response, HttpError> => {
   if (scope !== undefined) return runInScope(driver, request, scope, true)
-  if (request.body.bytes !== undefined && !request.settings.verbosity) return runBuffered(driver, request)
+  if (!needsRuntime(request)) return runBuffered(driver, request)
   return Effect.scopedWith((own) => runInScope(driver, request, own, false))
 }
+
+export const transportOn = (driver: Driver): Transport => ({
+  exchange: withDirect(
+    (request, scope) => runExchange(driver, request, scope),
+    (request) => runDirect(driver, request)
+  )
+})

@@ -270,6 +270,12 @@ describe("a connection is released", () => {
     collect
   )
 
+  released(
+    "when an unread response to a streamed request is collected",
+    (http, url) => Effect.asVoid(http.post(url, { body: HttpBody.stream(Stream.make(bytes("a"))) })),
+    collect
+  )
+
   it.scopedLive("when a small body is never read", () =>
     Effect.gen(function* () {
       const server = yield* httpServer((_, response) => response.end("ok"))
