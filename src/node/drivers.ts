@@ -1,3 +1,4 @@
+import { extrasOf } from "../model/request/requestValue.js"
 import { isHttp } from "../protocol/url/url.js"
 import type { Connector } from "./connector/connector.js"
 import type { Driver, Exchange } from "./exchange/exchange.js"
@@ -59,7 +60,10 @@ export class Drivers implements Driver {
   start(exchange: Exchange): void {
     if (this.isClosed) return exchange.failClosed()
     if (!isHttp(exchange.target)) return startOn(this.ftp, exchange)
-    startOn(exchange.settings.httpVersion === "1.1" ? this.http1 : this.http2, exchange)
+    const { httpVersion } = exchange.settings
+    // Only HTTP/1.1 can switch protocols.
+    const isHttp1 = httpVersion === "1.1" || (httpVersion === "2" && extrasOf(exchange.request).onUpgrade !== undefined)
+    startOn(isHttp1 ? this.http1 : this.http2, exchange)
   }
 
   close(): void {

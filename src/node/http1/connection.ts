@@ -2,6 +2,7 @@
 // exactly where their framing said.
 import type { Buffer } from "node:buffer"
 import type { Duplex } from "node:stream"
+import { extrasOf } from "../../model/request/requestValue.js"
 import { fieldValue, tokenList } from "../../protocol/http/fields.js"
 import type { ResponseHead } from "../../protocol/http1/head.js"
 import { type ResponseEvents, ResponseParser } from "../../protocol/http1/responseParser.js"
@@ -18,7 +19,8 @@ import { peerAddressOf } from "../peerAddress.js"
 import type { Poolable, Slot } from "../pool.js"
 import { hiddenReset } from "./hiddenReset.js"
 import { KeepAlive } from "./keepAlive.js"
-import { LAST_CHUNK, requestHead, writeChunk, writeWhole } from "./requestWriter.js"
+import { isForwarded, LAST_CHUNK, requestHead, writeChunk, writeWhole } from "./requestWriter.js"
+import { UpgradedSocket } from "./upgradedSocket.js"
 
 type State =
   | "NEW"
@@ -28,6 +30,8 @@ type State =
   | "ACTIVE"
   /** Active, and not to be reused. */
   | "MUST_CLOSE"
+  /** It has left the pool for another protocol. */
+  | "UPGRADED"
   | "CLOSED"
 
 const closedEarly = (): Error =>
@@ -44,6 +48,8 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   private readonly keepAlive = new KeepAlive()
   /** Whether the buffer that is being parsed will be written to again. */
   private mustCopyInput = false
+  /** Set by a 101 that was asked for. The caller hears of it only once the whole request has left. */
+  private upgrade: { readonly head: ResponseHead; readonly socket: UpgradedSocket } | undefined
 
   /** `resend` starts the exchange again in the same slot, after this connection turned out to be dead or a proxy asked for credentials. */
   constructor(
@@ -89,13 +95,16 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   }
 
   onBytes(input: Buffer, length: number, mustCopy: boolean): void {
-    const { http, parser } = this
+    const { http, parser, upgrade } = this
+    if (upgrade !== undefined) return upgrade.socket.onBytes(input, 0, length)
     // Bytes that nobody asked for would be taken for the next response.
     if (http === undefined || parser === undefined) return this.onClosed(undefined)
     http.onResponseStart()
     this.mustCopyInput = mustCopy
     try {
-      if (parser.feed(input, length) < length && this.state === "ACTIVE") this.state = "MUST_CLOSE"
+      const end = parser.feed(input, length)
+      if (end < length && this.state === "ACTIVE") this.state = "MUST_CLOSE"
+      this.upgrade?.socket.onBytes(input, end, length)
     } catch (fault) {
       // What follows a proxy's challenge is of no concern to an exchange that has moved on.
       return this.http === http ? http.exchange.failWith(fault) : undefined
@@ -113,7 +122,10 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     this.keepAlive.onHead(head)
     this.http?.exchange.log?.responseHead(`HTTP/1.${head.minorVersion}`, head.status, head.statusText, head.fields)
     if (this.route.proxyLogin !== undefined) this.answerProxy(head)
-    this.http?.onHead(head.minorVersion === 0 ? "http/1.0" : "http/1.1", head, contentLength)
+    const { http } = this
+    if (head.status === 101 && http !== undefined && extrasOf(http.exchange.request).onUpgrade !== undefined) {
+      this.upgrade = { head, socket: new UpgradedSocket(this.socket, http.exchange.prepared) }
+    } else http?.onHead(head.minorVersion === 0 ? "http/1.0" : "http/1.1", head, contentLength)
   }
 
   data(chunk: Uint8Array): void {
@@ -144,7 +156,9 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
 
   /** The caller is told last, since it may run at once and its next request must find this connection in the pool. */
   finish(): void {
-    const { http } = this
+    const { http, upgrade } = this
+    if (http !== undefined && upgrade !== undefined)
+      return this.switchProtocols(http.exchange, upgrade.head, upgrade.socket)
     const isClean = this.state === "ACTIVE" && this.parser?.keepAlive === true && this.isRequestFlushed
     if (isClean && this.keepAlive.idleLimit > 0) this.recycle()
     else this.destroy()
@@ -190,7 +204,20 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     http.advance()
   }
 
-  private detach(state: "IDLE" | "CLOSED"): void {
+  /** After a request that was cut short the two sides disagree on where the new protocol starts, so it is not begun. */
+  private switchProtocols(exchange: Exchange, head: ResponseHead, upgraded: UpgradedSocket): void {
+    if (this.isRequestFlushed) {
+      this.detach("UPGRADED")
+      this.timer.dispose()
+      holdProcess(this.socket, false)
+      this.slot.discard()
+      extrasOf(exchange.request).onUpgrade?.(upgraded)
+    } else this.destroy()
+    exchange.respond("http/1.1", head, 0)
+    exchange.complete()
+  }
+
+  private detach(state: "IDLE" | "UPGRADED" | "CLOSED"): void {
     const { http } = this
     this.state = state
     this.http = this.parser = undefined
@@ -214,7 +241,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   /** A proxy that asks for credentials has not forwarded the request, so any method may be sent again. */
   private answerProxy(head: ResponseHead): void {
     const { http } = this
-    if (http === undefined || http.exchange.target.scheme !== "http") return
+    if (http === undefined || !isForwarded(http.exchange, this.route)) return
     if (this.route.proxyLogin?.shouldResend(http.exchange, head, http.canReplayBody)) this.startAgain(http.exchange)
   }
 
@@ -233,6 +260,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   /** `error` is undefined if the peer closed cleanly. */
   private onClosed(error: Error | undefined): void {
     const { http, parser } = this
+    if (this.state === "UPGRADED") return this.upgrade?.socket.onEnd(error)
     if (http === undefined) return this.destroy()
     if (parser === undefined || http.receiving === "WAIT_RESPONSE")
       return this.onNoResponse(http, error ?? closedEarly())

@@ -1,11 +1,12 @@
 import type { OnReadOpts } from "node:net"
 import type { Duplex } from "node:stream"
 import { connectFor, type Connector, type Dial } from "../connector/connector.js"
-import type { Route } from "../connector/route.js"
+import { isHttpProxy, type Route } from "../connector/route.js"
 import type { Driver, Exchange } from "../exchange/exchange.js"
 import { Pool, type PoolOptions, type Slot } from "../pool.js"
 import { readsFor } from "../socketReads.js"
 import { Http1Connection } from "./connection.js"
+import { isForwarded } from "./requestWriter.js"
 
 export class Http1Driver implements Driver {
   private readonly pool: Pool<Http1Connection>
@@ -19,7 +20,9 @@ export class Http1Driver implements Driver {
   }
 
   start(exchange: Exchange): void {
-    this.pool.acquire(this.routeOf(exchange).key, exchange)
+    const route = this.routeOf(exchange)
+    const isTunnel = isHttpProxy(route.proxy) && exchange.target.scheme === "http" && !isForwarded(exchange, route)
+    this.pool.acquire(isTunnel ? `${route.key} tunnel` : route.key, exchange)
   }
 
   /** Starts exchanges of one route that waited for a socket on which ALPN then chose HTTP/1.1. */
@@ -62,8 +65,10 @@ export class Http1Driver implements Driver {
     )
   }
 
-  private async dial(dial: Dial, { target }: Exchange, onread: OnReadOpts): Promise<Duplex> {
-    if (target.scheme === "http") return this.connector.connect(dial, target, { forward: true, onread })
+  private async dial(dial: Dial, exchange: Exchange, onread: OnReadOpts): Promise<Duplex> {
+    const { target } = exchange
+    const forward = isForwarded(exchange, dial.route)
+    if (target.scheme === "http") return this.connector.connect(dial, target, { forward, onread })
     const socket = await this.connector.connect(dial, target)
     return this.connector.secure(dial, socket, { host: target.host, alpn: ["http/1.1"], sessionScope: dial.route.key })
   }

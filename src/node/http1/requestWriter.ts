@@ -1,15 +1,20 @@
 import { Buffer } from "node:buffer"
 import type { Duplex } from "node:stream"
+import { extrasOf } from "../../model/request/requestValue.js"
 import { encodeHead } from "../../protocol/http1/head.js"
 import { hostAndPort } from "../../protocol/url/url.js"
 import { fieldsForOrigin, isHttpProxy, type Route, withProxyFields } from "../connector/route.js"
 import type { Exchange } from "../exchange/exchange.js"
 import type { WireLog } from "../wireLog/wireLog.js"
 
+/** Whether a proxy is given the request itself. An upgrade is tunnelled, since a proxy would drop its Upgrade header. */
+export const isForwarded = ({ target, request }: Exchange, route: Route): boolean =>
+  target.scheme === "http" && isHttpProxy(route.proxy) && extrasOf(request).onUpgrade === undefined
+
 /** The text of the request's head. A proxy that forwards is given the URL in absolute form (RFC 9112 section 3.2). */
 export const requestHead = (exchange: Exchange, route: Route): string => {
   const { prepared, request, target, log } = exchange
-  const forwards = target.scheme === "http" && isHttpProxy(route.proxy)
+  const forwards = isForwarded(exchange, route)
   const path =
     request.method === "CONNECT"
       ? hostAndPort(target.host, target.port)
