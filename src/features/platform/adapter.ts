@@ -15,10 +15,12 @@ import { mergeSettings, NO_SETTINGS } from "../../model/settings/merge.js"
 import type { Request } from "../../model/request/Request.js"
 import { maskUrl } from "../../model/secrets/masking.js"
 import { copyRequest, extrasOf } from "../../model/request/requestValue.js"
+import type { Response } from "../../model/response/Response.js"
 import type { Settings } from "../../model/settings/settings.js"
 import { Transport } from "../../model/Transport.js"
 import { messageOf } from "../../protocol/fault.js"
-import { type Chain, type HasChain, openWithin } from "../../client/chain.js"
+import type { Attachment } from "../../client/attachment.js"
+import { type HasChain, openWithin } from "../../client/chain.js"
 import * as Client from "../../client/Client.js"
 import { LazyScope } from "../../client/lazyScope.js"
 import { maskedInPrint, maskSpanUrl, withMaskedHeaders } from "./masking.js"
@@ -102,14 +104,23 @@ const onTransport = <A, E>(call: Effect.Effect<A, E, Transport>, transport: Tran
       : Effect.provideService(call, Transport, transport)
   )
 
-const httpClientOf = (chain: Chain, transport: Transport): Http.HttpClient => {
+interface ClientParts extends HasChain {
+  readonly around: { readonly attachment?: Attachment | undefined }
+}
+
+const httpClientOf = ({ chain, around: { attachment } }: ClientParts, transport: Transport): Http.HttpClient => {
   const exchanges = apartFromSpan(transport)
+  const open = (request: Request, lifetime: LazyScope): Effect.Effect<Response, unknown, Transport> => {
+    if (attachment === undefined) return openWithin(chain, request, exchanges, lifetime)
+    // An attached client has a Transport of its own.
+    return attachment(Effect.flatMap(Transport, (own) => openWithin(chain, request, apartFromSpan(own), lifetime)))
+  }
   const send: Parameters<typeof Http.makeHttpClient>[0] = (request, url, signal, fiber) => {
     const ours = fromPlatformRequest(request, url, fiber)
     maskSpanUrl(fiber, request, ours)
     const upgrade = Http.asksForUpgrade(request) ? new Upgrade(signal) : undefined
     const lifetime = lifetimeOf(signal)
-    const call = openWithin(chain, upgrade?.offer(ours) ?? ours, exchanges, lifetime)
+    const call = open(upgrade?.offer(ours) ?? ours, lifetime)
     return Effect.matchCauseEffect(onTransport(call, transport), {
       onSuccess: (response) =>
         Effect.succeed(new PlatformResponse(request, ours, response, upgrade?.finish(response.status))),
@@ -126,8 +137,8 @@ const httpClientOf = (chain: Chain, transport: Transport): Http.HttpClient => {
 
 /** The client's own requirements are erased in its chain. The layer demands them, and merges its context into every call. */
 export const adapterLayer = <E, R>(given: Client.Client<E, R>): Layer.Layer<Http.HttpClient, never, Transport | R> => {
-  const { chain } = Client.use(given, withPlatformDefaults) as unknown as HasChain
+  const client = Client.use(given, withPlatformDefaults) as unknown as ClientParts
   return Http.layerMergedContext(
-    Effect.map(Transport, (transport) => withMaskedHeaders(httpClientOf(chain, transport)))
+    Effect.map(Transport, (transport) => withMaskedHeaders(httpClientOf(client, transport)))
   )
 }

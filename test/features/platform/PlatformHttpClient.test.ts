@@ -195,6 +195,22 @@ describe("policy", () => {
     })
   )
 
+  it.effect("runs an attached client with its own services and Transport", () =>
+    Effect.gen(function* () {
+      class Tenant extends ServiceClass("Tenant")<Tenant, string>() {}
+      const own = FakeTransport.make({ "*": ({ headers }) => ({ body: headers.get("x-tenant") }) })
+      const client = yield* Client.make().pipe(
+        Client.use((request, next) =>
+          Effect.flatMap(Tenant, (name) => next(Request.setHeader(request, "X-Tenant", name)))
+        ),
+        Client.attach,
+        Effect.provide(Layer.merge(own.layer, Layer.succeed(Tenant, "acme")))
+      )
+      const { http } = yield* onFake({}, PlatformHttpClient.layerWith({ client }))
+      expect(yield* (yield* http.get(URL)).text).toBe("acme")
+    })
+  )
+
   it.effect("makes one span and one traceparent, or none if HttpClient is told so", () =>
     Effect.gen(function* () {
       const { http, requests } = yield* onFake({ "*": {} })
