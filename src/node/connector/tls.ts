@@ -11,7 +11,7 @@ import { logKeys, prepareKeyLog } from "./keyLog.js"
 import { checkPins } from "./pins.js"
 import { type Credentials, SecureContexts } from "./secureContexts.js"
 import { destroyOnAbort, waitForEvent } from "./sockets.js"
-import { deliverUnreadOnClose } from "./unreadBytes.js"
+import { beneathTls, deliverUnreadOnClose } from "./unreadBytes.js"
 
 export interface Handshake {
   /** The name or address that the certificate must be for, unless the options have a `servername`. */
@@ -125,7 +125,7 @@ export class TlsClient {
     try {
       if (socket.destroyed) throw Object.assign(new Error("the connection closed"), { code: "ECONNRESET" })
       const secured = tls.connect({
-        socket,
+        socket: beneathTls(socket),
         host,
         secureContext: context,
         rejectUnauthorized: verifies,

@@ -1,4 +1,5 @@
-import type { Duplex } from "node:stream"
+import { Socket } from "node:net"
+import { Duplex } from "node:stream"
 
 /** Whether the peer's EOF has come. `readableEnded` says so only once every byte before it has been read. */
 const hasReceivedEof = (socket: Duplex): boolean =>
@@ -26,4 +27,28 @@ export const deliverUnreadOnClose = (socket: Duplex): void => {
     if (hasReceivedEof(socket)) socket.emit("end")
   }
   socket.prependListener("error", deliver).prependListener("close", deliver)
+}
+
+/**
+ * What TLS should run on. While its reader is paused, Node 24 holds back bytes that it has not decrypted, and drops them
+ * when the stream beneath closes. So a Duplex gets a relay in front, which stays open after a clean end.
+ */
+export const beneathTls = (socket: Duplex): Duplex => {
+  if (socket instanceof Socket) return socket
+  const relay: Duplex = new Duplex({
+    autoDestroy: false,
+    read: () => void socket.resume(),
+    write: (chunk: Buffer, _, done) => void socket.write(chunk, done),
+    final: (done) => {
+      socket.end()
+      done()
+    }
+  })
+  deliverUnreadOnClose(relay)
+  socket
+    .on("data", (chunk) => relay.push(chunk) || socket.pause())
+    .on("end", () => relay.push(null))
+    .on("error", (error) => relay.destroy(error))
+    .on("close", () => hasReceivedEof(relay) || relay.destroy())
+  return relay
 }
