@@ -75,3 +75,10 @@ export const currentSpanOf = (fiber: CallingFiber): AnySpan | undefined => fiber
 /** Whether HttpClient has made a span for the request. */
 export const isTraced = (fiber: CallingFiber, request: HttpClientRequest): boolean =>
   fiber.getFiberRef(FiberRef.currentTracerEnabled) && !fiber.getFiberRef(HttpClient.currentTracerDisabledWhen)(request)
+
+/** Here HttpClient's span does not fail for a status, so it has no such error to mask. */
+export const maskStatusInSpan: (
+  fiber: CallingFiber,
+  request: HttpClientRequest,
+  mask: (url: string) => string
+) => void = () => undefined

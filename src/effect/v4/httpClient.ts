@@ -1,5 +1,7 @@
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type { Fiber } from "effect/Fiber"
 import { constFalse } from "effect/Function"
 import * as Headers from "effect/http/Headers"
@@ -142,3 +144,16 @@ export const isTraced = (fiber: CallingFiber, request: HttpClientRequest): boole
   fiber.cache.tracerEnabled &&
   !fiber.getRef(Tracer.DisablePropagation) &&
   !fiber.getRef(HttpClient.TracerDisabledWhen)(request)
+
+/** For a 4xx or 5xx, HttpClient ends its span with an error of its own, which holds the request as it was given. */
+export const maskStatusInSpan = (fiber: CallingFiber, request: HttpClientRequest, mask: Mask): void => {
+  const span = currentSpanOf(fiber)
+  if (span?._tag !== "Span" || !isTraced(fiber, request)) return
+  const end = span.end.bind(span)
+  span.end = (time, exit) => {
+    const error = Exit.isFailure(exit) ? Cause.squash(exit.cause) : undefined
+    if (!Errors.isHttpClientError(error) || error.reason._tag !== "StatusCodeError") return end(time, exit)
+    const { response } = error.reason
+    end(time, Exit.fail(masked(new Errors.StatusCodeError({ request: response.request, response }), mask)))
+  }
+}

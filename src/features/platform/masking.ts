@@ -5,6 +5,7 @@ import {
   type HttpClient,
   type HttpClientRequest,
   isTraced,
+  maskStatusInSpan,
   redactedHeaderNames,
   redactingInSpans
 } from "../../effect/httpClient.js"
@@ -30,6 +31,7 @@ export const redactedNamesOf = (fiber: CallingFiber): Array<string | RegExp> =>
 
 /** Overwrites the URL in the client's span, which is the current one unless the client made none. */
 export const maskSpanUrl = (fiber: CallingFiber, request: HttpClientRequest, ours: Request): void => {
+  maskStatusInSpan(fiber, request, (url) => maskUrl(ours, url))
   const span = currentSpanOf(fiber)
   if (span?._tag !== "Span" || !ours.url.includes("=") || !isTraced(fiber, request)) return
   const recorded = span.attributes.get("url.full")

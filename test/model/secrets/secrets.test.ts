@@ -307,6 +307,8 @@ test("what only looks like a credential is in no span, response or error of Effe
       )
     expect(yield* watched(get(`${url}/ok?token=${SECRET}`))).toBe("ok")
     expect(yield* watched(get(url))).toBe(RESPONSE_ERROR)
+    const refused = Effect.provide(HttpClient.get(`${url}/?token=${SECRET}`, options), PlatformHttpClient.layer)
+    expect(yield* watched(refused)).toBe("ok")
     expect(yield* watched(Effect.flatMap(get(`${url}/ok?token=${SECRET}`), ({ json }) => json))).toBe(RESPONSE_ERROR)
     expect(yield* watched(get(`http://127.0.0.1:${yield* freePort}/?token=${SECRET}`))).toBe(SEND_ERROR)
     expect((yield* get(`${url}/ok`)).request.headers["private-token"]).toBe(SECRET)
