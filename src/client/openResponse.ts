@@ -31,5 +31,9 @@ export const toOpenResponse = (response: Response): OpenResponse => {
     return Stream.mapEffect(chunksOf(response), (chunk) => Effect.succeed(count(chunk)))
   })
   const head = { request, url, status, statusText, headers, protocol, peerAddress, timings, history, contentLength }
-  return Object.assign(new PrintableHead(), head, { body, bytesReceived: Effect.sync(() => received) })
+  return Object.assign(new PrintableHead(), head, {
+    trailers: response.trailers,
+    body,
+    bytesReceived: Effect.sync(() => received)
+  })
 }

@@ -68,13 +68,13 @@ const mistakes: ReadonlyArray<Mistake> = [
   ["headers as lines", () => post(Request.setHeaders(loose(["A: 1"]))), "must be a record"],
   ["an object as a header", () => post(Request.setHeader("A", loose({}))), "header A"],
   ["an object as a client's header", () => Client.make({ headers: { A: loose({}) } }).send(get), "header A"],
-  ["a Blob", () => postContent(url, loose(new Blob(["a"]))), "Uint8Array"],
-  ["an ArrayBuffer", () => postContent(url, loose(new ArrayBuffer(1))), "Uint8Array"],
-  ["a web stream", () => postContent(url, loose(new Blob(["a"]).stream())), "Uint8Array"],
   ["an array", () => postContent(url, loose([1, 2])), "Uint8Array"],
-  ["FormData", () => postContent(url, loose(formData)), "Body.multipart"],
   ["params called JSON", () => postContent(url, { a: 1 }, "application/json"), "Body.json"],
-  ["a web stream as a Stream", () => postContent(url, Body.stream(loose(new Blob([]).stream()))), "fromReadableStream"],
+  ["a web stream as a Stream", () => postContent(url, Body.stream(loose(new Blob([]).stream()))), "Body.from"],
+  ["an object as a web body", () => postContent(url, Body.from(loose({ a: 1 }))), "Body.json"],
+  ["a type for FormData", () => postContent(url, Body.from(formData, { contentType: "a/b" })), "its own contentType"],
+  ["a type in place of options", () => postContent(url, Body.from("a", loose("a/b"))), "options of Body.from"],
+  ["a negative length", () => postContent(url, Body.from(new Blob([]), { length: -1 })), "count of bytes"],
   [
     "a transform that gives no Stream",
     () =>
@@ -85,7 +85,6 @@ const mistakes: ReadonlyArray<Mistake> = [
     "no Effect Stream"
   ],
   ["a record as parts", () => postContent(url, Body.multipart(loose({ a: "1" }))), "{ name, value }"],
-  ["FormData as parts", () => postContent(url, Body.multipart(loose(formData))), "{ name, value }"],
   ["a missing token", () => post(Request.bearerToken(loose(undefined))), "token of auth"],
   ["a missing password", () => post(Request.basicAuth("me", loose(undefined))), "password of auth"],
   [

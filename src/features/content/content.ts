@@ -3,6 +3,7 @@ import type * as Stream from "effect/Stream"
 import { isStream } from "../../effect/stream.js"
 import * as Body from "../../model/body/Body.js"
 import { invalidBody, isBody } from "../../model/body/bodyValue.js"
+import { binaryParts, tagOf } from "../../model/body/webBodies.js"
 import type { HttpError, StatusError } from "../../model/errors/errors.js"
 import { entriesOf, type Params } from "../../model/params.js"
 import * as Request from "../../model/request/Request.js"
@@ -12,7 +13,7 @@ import type { Transport } from "../../model/Transport.js"
 import * as Client from "../../client/Client.js"
 
 /** What the content helpers can send. Params are sent as a form. */
-export type Content<R = never> = string | Uint8Array | Stream.Stream<Uint8Array, unknown, R> | Body.Body | Params
+export type Content<R = never> = Body.Source | Stream.Stream<Uint8Array, unknown, R> | Body.Body | Params
 
 type Bytes<R = never> = Effect.Effect<BodyBytes, HttpError | StatusError, Transport | R>
 type Lines<R = never> = Stream.Stream<string, HttpError | StatusError, Transport | R>
@@ -28,12 +29,9 @@ const getRequest = (url: string | URL, params: Params | number | undefined): Req
   params === undefined || typeof params === "number" ? Request.get(url) : Request.appendQuery(Request.get(url), params)
 
 const formOf = (params: Params, type: string | undefined): Body.Body => {
-  if (Object.prototype.toString.call(params) === "[object FormData]") {
-    return invalidBody("FormData cannot be sent as it is; list its fields in Body.multipart")
-  }
   const entries = entriesOf(params)
   if (entries === undefined)
-    return invalidBody("the content must be a string, a Uint8Array, a Stream, a Body or params")
+    return invalidBody("the content must be a string, a Uint8Array, a Blob, FormData, a stream, a Body or params")
   if (/json|multipart/i.test(type ?? "")) {
     return invalidBody(`params are sent as a urlencoded form, not as ${type}; use Body.json or Body.multipart`)
   }
@@ -45,7 +43,9 @@ const toBody = <R>(content: Content<R>, type: string | undefined): Body.Body => 
   if (typeof content === "string") return Body.text(content)
   if (content instanceof Uint8Array) return Body.bytes(content)
   // The stream runs inside the call, whose type demands `R` of the caller.
-  return isStream(content) ? Body.stream(content as Stream.Stream<Uint8Array, unknown>) : formOf(content, type)
+  if (isStream(content)) return Body.stream(content as Stream.Stream<Uint8Array, unknown>)
+  const isSource = tagOf(content) === "FormData" || binaryParts(content) !== undefined
+  return isSource ? Body.from(content as Body.Source) : formOf(content as Params, type)
 }
 
 const withContent = <R>(

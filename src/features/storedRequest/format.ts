@@ -4,10 +4,11 @@ import { isUtf8, utf8, utf8Text } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
 import { fieldPairs } from "../../protocol/http/fields.js"
 import type { Body } from "../../model/body/Body.js"
-import { BodyValue, isBody, NO_BODY, partsOf } from "../../model/body/bodyValue.js"
+import { BodyValue, type Compression, isBody, NO_BODY, partsOf } from "../../model/body/bodyValue.js"
 import { headersFrom, HeadersValue } from "../../model/headers/headersValue.js"
 import { urlWithoutSecrets } from "../../model/secrets/masking.js"
 import { concealSettings } from "../../model/settings/merge.js"
+import { compressBody, withCompression, withPlainBody } from "../../model/request/compression.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, extrasOf, makeRequest, withExtras, withSettings } from "../../model/request/requestValue.js"
 import { resolveSettings } from "../../model/settings/resolve.js"
@@ -45,7 +46,8 @@ interface Stored {
   /** Values to mask in the URL. */
   readonly secrets?: Texts | undefined
   readonly anonymous?: boolean | undefined
-  /** Since version 2. */
+  /** These two are from version 2. The body is stored as it is, and compressed when it is sent. */
+  readonly compress?: Compression | undefined
   readonly urlTemplate?: string | undefined
 }
 
@@ -71,6 +73,7 @@ const storedCodec = Codec.struct<Stored>(
     settings: settingsCodec,
     secrets: texts,
     anonymous: Codec.literal([true, false]),
+    compress: Codec.literal(["gzip", "deflate"]),
     urlTemplate: Codec.text
   },
   ["version", "method", "url", "headers", "settings"]
@@ -106,8 +109,8 @@ const whyUnstorable = (request: Request): string | undefined => {
   const afterwards = "which cannot leave this process; set it after decoding, or on the client that sends the request"
   if (!isBody(body)) return "the body is not a Body; build it with the Body module"
   if (body.bytes === undefined)
-    return "its body is a stream or a file; read it into Body.bytes, or set it after decoding"
-  if (interceptors.length > 0) return `it has an interceptor, ${afterwards}`
+    return "its body is a stream, a Blob or a file; read it into Body.bytes, or set it after decoding"
+  if (interceptors.some((one) => one !== compressBody)) return `it has an interceptor, ${afterwards}`
   const flaw = problem ?? partsOf(body).problem ?? wrongSetting(request)
   if (flaw !== undefined) return flaw
   const local = unstorableSetting(settings)
@@ -140,13 +143,13 @@ const storedBody = (body: Body): Stored["body"] => {
 /** The parts that are set, each with the version that brought it. */
 const versionsOf = (stored: Omit<Stored, "version">): Array<{ readonly path: string; readonly since: number }> => [
   ...settingVersions(stored.settings).map(({ path, since }) => ({ path: `settings.${path}`, since })),
-  ...(["urlTemplate"] as const).flatMap((path) => (stored[path] === undefined ? [] : [{ path, since: 2 }]))
+  ...(["compress", "urlTemplate"] as const).flatMap((path) => (stored[path] === undefined ? [] : [{ path, since: 2 }]))
 ]
 
 const toStored = (request: Request): Stored => {
   const { method, url, headers, body, settings } = request
   const { fields, marked } = headersFrom(headers)
-  const { suppressed, secrets, anonymous, urlTemplate } = extrasOf(request)
+  const { suppressed, secrets, anonymous, compression, urlTemplate } = extrasOf(request)
   const stored = {
     method,
     url,
@@ -158,6 +161,7 @@ const toStored = (request: Request): Stored => {
     // A parameter that was removed leaves its value in this list.
     secrets: hasSecretUrl(request) ? revealAll(secrets) : undefined,
     anonymous: anonymous || undefined,
+    compress: compression,
     urlTemplate
   }
   return { version: Math.max(1, ...versionsOf(stored).map(({ since }) => since)), ...stored }
@@ -172,7 +176,8 @@ const bodyFrom = (body: Stored["body"]): Body => {
 const fromStored = (stored: Stored): Request => {
   const headers = new HeadersValue(stored.headers.flat(), stored.secretHeaders)
   const request = copyRequest(makeRequest(stored.method, stored.url), { headers, body: bodyFrom(stored.body) })
-  return withExtras(withSettings(request, concealSettings(stored.settings)), {
+  const compressing = stored.compress ? withCompression(request, stored.compress) : request
+  return withExtras(withSettings(compressing, concealSettings(stored.settings)), {
     suppressed: stored.removedHeaders ?? [],
     secrets: concealAll(stored.secrets),
     anonymous: stored.anonymous ?? false,
@@ -190,7 +195,8 @@ const refusalOf = (request: Request, withSecrets: boolean): string | undefined =
   whyUnstorable(request) ?? (withSecrets ? undefined : unwantedSecrets(request))
 
 /** A string is a refusal. */
-export const encodeRequest = (request: Request, withSecrets: boolean): { readonly version: number } | string => {
+export const encodeRequest = (given: Request, withSecrets: boolean): { readonly version: number } | string => {
+  const request = withPlainBody(given)
   const encoded = refusalOf(request, withSecrets) ?? orMisfit(() => storedCodec.encode(toStored(request)) as Stored)
   return typeof encoded === "string" ? `The request cannot be stored: ${encoded}` : encoded
 }

@@ -8,20 +8,26 @@ import { utf8 } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
 import { type Body, type BodyParts, BodyValue, invalidBody, isBody, NO_BODY, partsOf } from "./bodyValue.js"
 import { encodeJson } from "./json.js"
-import { multipartBody, type Part } from "./multipart.js"
+import { formDataParts, multipartBody, type Part } from "./multipart.js"
 import { encodeParams, type Params } from "../params.js"
 import type { Transport } from "../Transport.js"
+import { type Binary, binaryParts, tagOf } from "./webBodies.js"
 
 export type { Body, Part }
 
 const BINARY = "application/octet-stream"
 
-const NO_STREAM = "the body is no Effect Stream; convert it with Stream.fromReadableStream or Stream.fromAsyncIterable"
+const NO_STREAM = "the body is no Effect Stream; give a ReadableStream or an async iterable to Body.from"
 
 const bodyFrom = (parts: BodyParts): Body =>
   typeof parts.contentType === "string"
     ? new BodyValue(parts)
     : invalidBody(`the body's contentType must be a string such as "text/csv"`)
+
+const wrongLength = (length: number | undefined): Body | undefined =>
+  length === undefined || (Number.isSafeInteger(length) && length >= 0)
+    ? undefined
+    : invalidBody(`the body's length, ${length}, is not a count of bytes`)
 
 /** No body. */
 export const empty: Body = NO_BODY
@@ -34,7 +40,7 @@ export const text = (value: string, contentType = "text/plain; charset=utf-8"): 
 export const bytes = (value: Uint8Array, contentType: string = BINARY): Body =>
   value instanceof Uint8Array
     ? bodyFrom({ content: value, contentType })
-    : invalidBody("the bytes are no Uint8Array; wrap an ArrayBuffer in one")
+    : invalidBody("the bytes are no Uint8Array; give an ArrayBuffer or a Blob to Body.from")
 
 /**
  * A value as JSON. A `Redacted` inside it is sent as its value and masked in print. What has no JSON form, such as an
@@ -73,11 +79,9 @@ export const stream = (source: Stream.Stream<Uint8Array, unknown, Transport>, op
   }
   const { contentType = BINARY, length, replayable } = options
   if (!isStream(source)) return invalidBody(NO_STREAM)
-  if (length !== undefined && !(Number.isSafeInteger(length) && length >= 0)) {
-    return invalidBody(`the body's length, ${length}, is not a count of bytes`)
-  }
   // The stream runs inside the call that sends it, which always has a Transport.
-  return bodyFrom({ content: source as Stream.Stream<Uint8Array, unknown>, contentType, length, replayable })
+  const content = source as Stream.Stream<Uint8Array, unknown>
+  return wrongLength(length) ?? bodyFrom({ content, contentType, length, replayable })
 }
 
 /** A file, which is opened each time that it is sent and never held in memory. */
@@ -94,11 +98,59 @@ export const file = (path: string, contentType: string = BINARY): Effect.Effect<
   })
 
 /** A multipart form. File and stream parts are streamed, and the length is known if every part's is. */
-export const multipart = (parts: Iterable<Part>): Body => {
-  const all = isIterable(parts) ? Array.from(parts) : undefined
+export const multipart = (parts: Iterable<Part> | FormData): Body => {
+  if (tagOf(parts) === "FormData") return multipartBody(formDataParts(parts as FormData))
+  const all = isIterable(parts) ? Array.from(parts as Iterable<Part>) : undefined
   return all?.every((part) => typeof part?.name === "string")
     ? multipartBody(all)
     : invalidBody("a multipart form is a list of parts, each like { name, value }")
+}
+
+/** What `fetch` takes as a body, and any async iterable of bytes or text, such as a Node Readable. */
+export type Source = string | Binary | FormData | URLSearchParams
+
+/** What a source does not say about itself. */
+export interface SourceOptions {
+  /** In place of the source's own. Not for a FormData, whose type holds its boundary. */
+  readonly contentType?: string | undefined
+  /** For a stream, sent as Content-Length. One that gives more or fewer bytes fails the request. */
+  readonly length?: number | undefined
+}
+
+const bodyOfSource = (source: unknown): Body => {
+  if (typeof source === "string") return text(source)
+  if (tagOf(source) === "FormData") return multipart(source as FormData)
+  if (tagOf(source) === "URLSearchParams") return form(source as URLSearchParams)
+  const parts = binaryParts(source)
+  if (parts !== undefined) return new BodyValue({ ...parts, contentType: parts.contentType ?? BINARY })
+  return invalidBody(
+    "Body.from takes text, bytes, a Blob, FormData, URLSearchParams, a ReadableStream or an async iterable; for others see Body.json and Body.stream"
+  )
+}
+
+/**
+ * A body from a Blob or File, FormData, an ArrayBuffer, a ReadableStream, a Node Readable, or whatever else `fetch`
+ * takes. A Blob brings its type and length, and can be sent again. A stream is read once, as it is sent.
+ *
+ * @example
+ * ```ts
+ * import { Body, Request } from "effect-requests"
+ *
+ * export const upload = (file: File) =>
+ *   Request.put("https://example.org/avatar").pipe(Request.setBody(Body.from(file)))
+ * ```
+ */
+export const from = (source: Source, options: SourceOptions = {}): Body => {
+  if (typeof options !== "object" || options === null) {
+    return invalidBody("the options of Body.from must be an object such as { contentType, length }")
+  }
+  const parts = partsOf(bodyOfSource(source))
+  const { contentType = parts.contentType, length = parts.length } = options
+  if (parts.problem !== undefined) return invalidBody(parts.problem)
+  if (tagOf(source) === "FormData" && contentType !== parts.contentType) {
+    return invalidBody("a FormData has its own contentType; to change it, set the Content-Type header")
+  }
+  return wrongLength(length) ?? bodyFrom({ ...parts, contentType, length })
 }
 
 type Transform = (content: Stream.Stream<Uint8Array, unknown>) => Stream.Stream<Uint8Array, unknown>

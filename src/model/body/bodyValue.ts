@@ -19,6 +19,9 @@ export interface Body extends Pipeable {
   readonly stream: Stream.Stream<Uint8Array, unknown>
 }
 
+/** The codings in which a request's body can be sent. */
+export type Compression = "gzip" | "deflate"
+
 export interface BodyParts {
   /** Bytes in memory, or the stream that gives them. */
   readonly content: Uint8Array | Stream.Stream<Uint8Array, unknown>
@@ -27,6 +30,10 @@ export interface BodyParts {
   readonly replayable?: boolean | undefined
   /** The file that it is read from. */
   readonly path?: string | undefined
+  /** The name of the Blob that it is read from. */
+  readonly name?: string | undefined
+  /** What it was before it was compressed, which is what is printed, stored and searched for secrets. */
+  readonly compressed?: { readonly coding: Compression; readonly source: Body } | undefined
   /** The bodies that it joins, in order, if it is not in memory. */
   readonly pieces?: ReadonlyArray<Body> | undefined
   readonly secrets?: ReadonlyArray<Redacted.Redacted<string>> | undefined

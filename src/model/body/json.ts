@@ -10,12 +10,15 @@ const WAYS_OUT: ReadonlyArray<readonly [kinds: RegExp, advice: string]> = [
   [/^(?:Either|Result)$/, "take its value out first, as with its getOrThrow"],
   [/^Option$/, "take its value out first, as with Option.getOrNull"],
   [/^Promise$/, "await it first, or use Effect.promise"],
-  [/^FormData$/, "list its fields in Body.multipart"],
+  [/^FormData$/, "send it with Body.multipart"],
   [/^URLSearchParams$/, "send it with Body.form, or convert it with Object.fromEntries"],
   [/^(?:\w*Map|Headers)$/, "convert it with Object.fromEntries"],
   [/(?:Set|Chunk|List|Iterator|Generator)$/, "convert it with Array.from"],
-  [/^(?:Blob|File|DataView|\w*Array(?:Buffer)?)$/, "send bytes with Body.bytes, or as Base64 text inside JSON"],
-  [/^Stream$/, "collect its items first, or send its bytes with Body.stream"],
+  [
+    /^(?:Blob|File|DataView|\w*Array(?:Buffer)?)$/,
+    "send bytes with Body.bytes or Body.from, or as Base64 text inside JSON"
+  ],
+  [/^Stream$/, "collect its items first, or send its bytes with Body.stream or Body.from"],
   [/^Body$/, "give it to Request.setBody as it is"]
 ]
 

@@ -7,12 +7,13 @@ import { exactLength } from "./exactLength.js"
 import { type Body, BodyValue, invalidBody, isBody, partsOf } from "./bodyValue.js"
 import { reveal, type Secret } from "../secrets/secret.js"
 import { fromItems } from "../streams.js"
+import { type Binary, binaryParts } from "./webBodies.js"
 
 /** One field of a multipart form. */
 export interface Part {
   readonly name: string
-  readonly value: Secret | number | boolean | Uint8Array | Body
-  /** Makes the part a file upload. A `Body.file` brings its own name. */
+  readonly value: Secret | number | boolean | Binary | Body
+  /** Makes the part a file upload. A File or a `Body.file` brings its own name. */
   readonly filename?: string | undefined
   readonly contentType?: string | undefined
 }
@@ -21,17 +22,18 @@ const raw = (content: Uint8Array): Body => new BodyValue({ content, contentType:
 
 const contentOf = ({ name, value }: Part): Body => {
   if (isBody(value)) return value
-  if (value instanceof Uint8Array) return raw(value)
+  const binary = binaryParts(value)
+  if (binary !== undefined) return new BodyValue(binary)
   const secrets = Redacted.isRedacted(value) ? [value] : []
   if (secrets.length === 0 && !["string", "number", "bigint", "boolean"].includes(typeof value)) {
-    return invalidBody(`the part ${name} is not text, a number, bytes or a Body`)
+    return invalidBody(`the part ${name} is not text, a number, bytes, a Blob, a stream or a Body`)
   }
   return new BodyValue({ content: utf8(reveal(value as Secret)), contentType: undefined, secrets })
 }
 
 const piecesOf = (boundary: string, part: Part): ReadonlyArray<Body> => {
   const content = contentOf(part)
-  const filename = part.filename ?? partsOf(content).path?.split(/[\\/]/).at(-1)
+  const filename = part.filename ?? partsOf(content).name ?? partsOf(content).path?.split(/[\\/]/).at(-1)
   if (filename !== undefined && typeof filename !== "string") {
     return [invalidBody(`the filename of the part ${part.name} is no string`)]
   }
@@ -53,6 +55,15 @@ const concatenate = (pieces: ReadonlyArray<Body>, length: number | undefined): U
   for (const piece of pieces) collector.add(piece.bytes as Uint8Array)
   return collector.finish()
 }
+
+/** A form sends every line break in a name or a text field as CRLF. */
+const withCrlf = (text: string): string => text.replace(/\r\n?|\n/g, "\r\n")
+
+export const formDataParts = (form: FormData): Array<Part> =>
+  Array.from(form, ([name, value]) => ({
+    name: withCrlf(name),
+    value: typeof value === "string" ? withCrlf(value) : value
+  }))
 
 export const multipartBody = (parts: Iterable<Part>): Body => {
   const boundary = newBoundary()

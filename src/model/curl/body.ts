@@ -32,9 +32,15 @@ const shownBytes = (body: Body, bytes: Uint8Array, secrets: ReadonlyArray<string
   )
 }
 
+const COMPRESSORS = { gzip: "gzip", deflate: "pigz --zlib" }
+
+const joined = (writers: ReadonlyArray<string>): string =>
+  writers.length === 1 ? (writers[0] as string) : `{ ${writers.join(" && ")}; }`
+
 /** Commands that write the body. A stream cannot be printed, so it is left to the standard input. */
 const writersOf = (body: Body, secrets: ReadonlyArray<string> | undefined): Array<string> => {
-  const { path, pieces } = partsOf(body)
+  const { path, pieces, compressed } = partsOf(body)
+  if (compressed) return [`${joined(writersOf(compressed.source, secrets))} | ${COMPRESSORS[compressed.coding]}`]
   if (body.bytes !== undefined) return [printfCommand(shownBytes(body, body.bytes, secrets))]
   return pieces?.flatMap((piece) => writersOf(piece, secrets)) ?? [path === undefined ? "cat" : `cat ${pathWord(path)}`]
 }
@@ -45,18 +51,17 @@ export const curlBody = (
   secrets: ReadonlyArray<string> | undefined,
   upload: "never" | "files" | "always"
 ): CurlBody => {
-  const { path } = partsOf(body)
+  const { path, compressed } = partsOf(body)
   if (path !== undefined) {
     const words = upload === "never" ? ["--data-binary", pathWord(path, "@")] : ["--upload-file", pathWord(path)]
     return { words, isUpload: upload !== "never" }
   }
   const isUpload = upload === "always"
-  if (!isUpload && body.bytes !== undefined && body.bytes.length <= MAX_ARGUMENT_LENGTH) {
+  if (!isUpload && !compressed && body.bytes !== undefined && body.bytes.length <= MAX_ARGUMENT_LENGTH) {
     const word = literalWord(shownBytes(body, body.bytes, secrets))
     if (word !== undefined) return { words: ["--data-raw", word], isUpload }
   }
-  const writers = writersOf(body, secrets)
-  const joined = writers.length === 1 ? writers[0] : `{ ${writers.join(" && ")}; }`
+  const source = joined(writersOf(body, secrets))
   const words = isUpload ? ["--upload-file", "-"] : ["--data-binary", "@-"]
-  return { source: joined === "cat" ? undefined : joined, words, isUpload }
+  return { source: source === "cat" ? undefined : source, words, isUpload }
 }

@@ -12,6 +12,7 @@ import { fillFtpOptions } from "../settings/ftpOptions.js"
 import { headerWords, loginWords, type Show } from "../settings/curlOptions.js"
 import { maskText, maskUrl } from "../secrets/masking.js"
 import { valuesToMask } from "../secrets/values.js"
+import { withCompressedBody } from "../request/compression.js"
 import { withCookieHeader } from "../request/cookieHeader.js"
 import { prepare, type Prepared } from "../request/prepare.js"
 import { asRequest, isRequest, type Request } from "../request/requestValue.js"
@@ -112,7 +113,7 @@ const destinationOf = ({
 }
 
 const commandFor = (given: Request, reveals: boolean): string => {
-  const prepared = prepare(withCookieHeader(withoutSpentDigest(given), ""))
+  const prepared = prepare(withCookieHeader(withoutSpentDigest(withCompressedBody(given)), ""))
   if (prepared instanceof RequestError) throw cannot(prepared.description)
   const { request, target } = prepared
   const show: Show = reveals ? reveal : () => MASK

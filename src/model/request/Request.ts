@@ -3,13 +3,14 @@ import type { ParseOptions } from "effect/SchemaAST"
 import type { Encoder } from "../../effect/schema.js"
 import { appendToQuery, removeFromQuery } from "../../protocol/url/url.js"
 import * as Body from "../body/Body.js"
-import { NO_BODY } from "../body/bodyValue.js"
+import { type Compression, isBody, NO_BODY, partsOf } from "../body/bodyValue.js"
 import { schemaBody } from "../body/schemaBody.js"
 import type { Input as HeadersInput } from "../headers/Headers.js"
 import { dropHeaders } from "../headers/headersValue.js"
 import type { Interceptor } from "../Interceptor.js"
 import { concealSettings } from "../settings/merge.js"
 import { type EncodedParams, encodeParams, type Params } from "../params.js"
+import { withCompression, withPlainBody } from "./compression.js"
 import { mislabels } from "./contentType.js"
 import { type PathParams, withPathParams } from "./pathParams.js"
 import {
@@ -31,7 +32,7 @@ import type { Secret } from "../secrets/secret.js"
 import type { Settings } from "../settings/settings.js"
 
 export { type CurlOptions, toCurl } from "../curl/toCurl.js"
-export type { PathParams, Request }
+export type { Compression, PathParams, Request }
 export type { Params } from "../params.js"
 export type { Secret } from "../secrets/secret.js"
 export type {
@@ -147,7 +148,8 @@ export const setQuery: Combinator<[params: Params]> = combinator((self, params) 
 })
 
 /** Replaces the body. A Content-Length that was set by hand for the old one goes with it. */
-export const setBody: Combinator<[body: Body.Body]> = combinator((self, body) => {
+export const setBody: Combinator<[body: Body.Body]> = combinator((given, body) => {
+  const self = isBody(body) && partsOf(body).compressed ? given : withPlainBody(given)
   const { defaultContentType: offered } = extrasOf(self)
   const isMislabelled =
     offered !== undefined && offered === self.headers.get("content-type") && mislabels(offered, body?.contentType)
@@ -197,6 +199,19 @@ export const bodySchema: {
 
 /** Sets a urlencoded form as the body. */
 export const bodyForm: Combinator<[params: Params]> = combinator((self, params) => setBody(self, Body.form(params)))
+
+/**
+ * Compresses the body as it is sent, and sets Content-Encoding. Use it only for a server that is known to accept that.
+ *
+ * @example
+ * ```ts
+ * import { Request } from "effect-requests"
+ *
+ * export const report = (events: ReadonlyArray<object>) =>
+ *   Request.post("https://example.org/events").pipe(Request.bodyJson(events), Request.compress("gzip"))
+ * ```
+ */
+export const compress: Combinator<[coding: Compression]> = combinator(withCompression)
 
 /** Adds an interceptor for this request alone. It runs inside those that were added before it. */
 export const intercept: Combinator<[interceptor: Interceptor]> = combinator((self, interceptor) =>

@@ -3,7 +3,7 @@ import type { Pipeable } from "effect/Pipeable"
 import * as Redacted from "effect/Redacted"
 import type { Fields } from "../../protocol/http/fields.js"
 import { type Target, takeCredentials } from "../../protocol/url/url.js"
-import { type Body, NO_BODY } from "../body/bodyValue.js"
+import { type Body, type Compression, NO_BODY } from "../body/bodyValue.js"
 import {
   dropHeaders,
   type Headers,
@@ -42,6 +42,8 @@ export interface Extras {
   readonly anonymous: boolean
   /** Its Content-Type, if that came from a client, and so gives way to a later body that it would mislabel. */
   readonly defaultContentType?: string | undefined
+  /** The coding for its body. One of `interceptors` applies it. */
+  readonly compression?: Compression | undefined
   /** Its URL before `pathParams` filled it. */
   readonly urlTemplate?: string | undefined
   /** On a later hop, the request that began the chain. It decides whether the call is safe to repeat. */

@@ -38,6 +38,7 @@ export interface Init {
   readonly status?: number | undefined
   readonly statusText?: string | undefined
   readonly headers?: HeadersInput | undefined
+  readonly trailers?: HeadersInput | undefined
   readonly body?: string | Uint8Array | Stream.Stream<Uint8Array, HttpError> | undefined
 }
 
@@ -59,11 +60,12 @@ export const modify: {
   if (!hasHead(self)) return broken(notAResponse("modify", self))
   const flaw = flawOfInit(changes)
   if (flaw !== undefined) return broken(wrongArgument(self.request, `the response cannot be built: ${flaw}`))
-  const { status = self.status, statusText, headers, body } = changes
+  const { status = self.status, statusText, headers, trailers, body } = changes
   const changed = withHead(self, {
     status,
     statusText: statusText ?? (status === self.status ? self.statusText : ""),
-    headers: headersFrom(headers ?? self.headers)
+    headers: headersFrom(headers ?? self.headers),
+    trailers: trailers ? headersFrom(trailers) : self.trailers
   })
   if (body === undefined) return changed
   if (typeof body === "string" || body === null) return withBytes(changed, utf8(body ?? ""))

@@ -27,12 +27,12 @@ export const refuse = (error: RequestError): Effect.Effect<never> => Effect.fail
 /** What is wrong with the parts for `make` or `modify`, if anything. */
 export const flawOfInit = (init: unknown): string | undefined => {
   if (!isRecord(init)) return "its parts must be an object such as { status: 404 }"
-  const { status, statusText, headers, body } = init
+  const { status, statusText, headers, trailers, body } = init
   if (status !== undefined && !Number.isInteger(status)) return "its status must be a whole number"
   if (typeof (statusText ?? "") !== "string") return "its statusText must be a string"
   const content = body ?? ""
   if (typeof content !== "string" && !(content instanceof Uint8Array) && !isStream(content)) {
     return "its body must be text, bytes or a Stream; for JSON, use JSON.stringify"
   }
-  return headersFrom((headers ?? []) as HeadersInput).problem
+  return headersFrom((headers ?? []) as HeadersInput).problem ?? headersFrom((trailers ?? []) as HeadersInput).problem
 }

@@ -6,7 +6,7 @@ import { bodyTooLarge } from "../../protocol/limits.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
 import type { HttpError } from "../errors/httpErrors.js"
 import { toRequestError } from "../errors/failures.js"
-import type { Headers } from "../headers/headersValue.js"
+import { type Headers, NO_HEADERS } from "../headers/headersValue.js"
 import { maskedHeaders, maskText, maskUrl } from "../secrets/masking.js"
 import { check } from "../request/prepare.js"
 import { Printable } from "../printable.js"
@@ -33,6 +33,8 @@ export interface ResponseHead extends Pipeable, Inspectable {
   readonly statusText: string
   /** As the server sent them, even if the body has since been decompressed. */
   readonly headers: Headers
+  /** The fields that came after the body. Empty until the body has ended, and if there were none. */
+  readonly trailers: Headers
   /** Where the response came from, after any redirects. */
   readonly url: string
   /** The redirects that led here, oldest first and without their bodies. */
@@ -97,6 +99,7 @@ export interface ResponseParts {
   readonly statusText: string
   readonly headers: Headers
   readonly protocol: Response["protocol"]
+  readonly trailers?: Headers | undefined
   readonly peerAddress?: string | undefined
   readonly timings?: Timings | undefined
   readonly history?: ReadonlyArray<Response> | undefined
@@ -111,6 +114,7 @@ export class ResponseValue extends Printable implements Response {
   readonly status: number
   readonly statusText: string
   readonly headers: Headers
+  readonly trailers: Headers
   readonly protocol: Response["protocol"]
   readonly peerAddress: string | undefined
   readonly timings: Timings
@@ -126,6 +130,7 @@ export class ResponseValue extends Printable implements Response {
     this.status = parts.status
     this.statusText = parts.statusText
     this.headers = parts.headers
+    this.trailers = parts.trailers ?? NO_HEADERS
     this.protocol = parts.protocol
     this.peerAddress = parts.peerAddress
     this.timings = parts.timings ?? NO_TIMINGS
@@ -147,6 +152,7 @@ const rebuild = (head: ResponseHead, body: Uint8Array, stream: BodyStream | unde
     status: head.status,
     statusText: head.statusText,
     headers: head.headers,
+    trailers: head.trailers,
     protocol: head.protocol,
     peerAddress: head.peerAddress,
     timings: head.timings,

@@ -33,7 +33,9 @@ type Marked = ReadonlyArray<Redacted.Redacted<string>>
 /** What every request has beside its public fields. */
 interface Internals extends RequestLike {
   readonly extras: { readonly secrets: Marked; readonly redirectedFrom?: RequestLike }
-  readonly body: RequestLike["body"] & { readonly parts?: { readonly secrets?: Marked } }
+  readonly body: RequestLike["body"] & {
+    readonly parts?: { readonly secrets?: Marked; readonly compressed?: { readonly source: RequestLike["body"] } }
+  }
 }
 
 /** A shorter value would match all over ordinary text, and so give itself away. */
@@ -107,7 +109,9 @@ export const guessedFieldValues = (fields: ReadonlyArray<Field>): Array<string> 
 /** A login is small, and every traced request would pay for the search of a large body. */
 const LONGEST_SEARCHED_BODY = 4096
 
-const ownGuesses = ({ url, headers, body }: RequestLike): Array<string> => {
+const ownGuesses = (request: RequestLike): Array<string> => {
+  const { url, headers } = request
+  const body = (request as Internals).body?.parts?.compressed?.source ?? request.body
   // From plain JavaScript a body may be anything, and the error that says so is masked too.
   const bytes = body?.bytes instanceof Uint8Array ? body.bytes : undefined
   const isSearched = bytes !== undefined && bytes.length > 0 && bytes.length <= LONGEST_SEARCHED_BODY

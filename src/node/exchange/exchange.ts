@@ -9,6 +9,7 @@ import type { Phase } from "../../model/settings/kinds.js"
 import type { ResolvedSettings } from "../../model/settings/resolve.js"
 import type { Response, Timings } from "../../model/response/Response.js"
 import { type BodyStream, ResponseValue } from "../../model/response/responseValue.js"
+import { PendingTrailers } from "../../model/response/trailers.js"
 import { allocate, ByteCollector, NO_BYTES } from "../../protocol/bytes.js"
 import type { Fields } from "../../protocol/http/fields.js"
 import { bodyTooLarge, wireLimit } from "../../protocol/limits.js"
@@ -85,6 +86,8 @@ export class Exchange {
   private head: Head | undefined
   private protocol: Response["protocol"] = "http/1.1"
   private collector: ByteCollector | undefined
+  /** Set once there are some, or the caller has the response and there may yet be. */
+  private trailers: PendingTrailers | undefined
   /** Set while a body that nobody will read is drained. */
   private drainTimer: Alarm | undefined
   /** How many more bytes of body are within the limit. */
@@ -141,6 +144,7 @@ export class Exchange {
     if (stream === undefined) this.collector = new ByteCollector(contentLength)
     else {
       this.longLivedAt = Math.min(this.longLivedAt, performance.now() + LONG_LIVED_BODY)
+      this.trailers = new PendingTrailers()
       const response = this.response(head, NO_BYTES, stream, contentLength)
       // The driver first finishes the read that brought the head, which may also end the body and free the connection.
       queueMicrotask(() => this.settle(response))
@@ -164,6 +168,11 @@ export class Exchange {
     if (mustCopy) own.set(chunk)
     queue.push(own)
     return !queue.isFull
+  }
+
+  /** Before `complete`. */
+  receiveTrailers(fields: Fields): void {
+    if (!this.isOver) (this.trailers ??= new PendingTrailers()).fill(fields)
   }
 
   /** The body is whole. A protocol that gives its verdict after the body passes it as `finalHead`. */
@@ -242,7 +251,7 @@ export class Exchange {
   }
 
   private response(head: Head, body: Uint8Array, stream: BodyStream | undefined, length: number | undefined): Response {
-    const { request, target, protocol, peerAddress, timings } = this
+    const { request, target, protocol, peerAddress, timings, trailers } = this
     const { status, statusText } = head
     const headers = new HeadersValue(head.fields)
     return new ResponseValue({
@@ -251,6 +260,7 @@ export class Exchange {
       status,
       statusText,
       headers,
+      trailers,
       protocol,
       peerAddress,
       timings,

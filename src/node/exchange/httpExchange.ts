@@ -4,7 +4,7 @@ import type { Duplex } from "node:stream"
 import type { Request } from "../../model/request/Request.js"
 import type { Response } from "../../model/response/Response.js"
 import type { Phase } from "../../model/settings/kinds.js"
-import { isIdempotent } from "../../protocol/http/fields.js"
+import { type Fields, isIdempotent } from "../../protocol/http/fields.js"
 import type { Alarm } from "../alarm.js"
 import { type BodyEncoder, BodySender, type SendState } from "./bodySender.js"
 import type { Exchange, Head, Worker } from "./exchange.js"
@@ -104,7 +104,8 @@ export class HttpExchange implements Worker {
     this.codec?.pauseReading()
   }
 
-  onResponseEnd(): void {
+  onResponseEnd(trailers: Fields | undefined): void {
+    if (trailers?.length) this.exchange.receiveTrailers(trailers)
     if (this.receiving === "PAUSED") this.codec?.resumeReading()
     this.receiving = "DONE"
     this.advance()

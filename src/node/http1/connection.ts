@@ -109,7 +109,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
       // What follows a proxy's challenge is of no concern to an exchange that has moved on.
       return this.http === http ? http.exchange.failWith(fault) : undefined
     }
-    if (parser.done) http.onResponseEnd()
+    if (parser.done) http.onResponseEnd(parser.trailers)
     else http.advance()
   }
 

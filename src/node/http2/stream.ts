@@ -150,8 +150,8 @@ export class Http2Stream implements Codec, StreamListener {
     this.http.advance()
   }
 
-  onEnd(): void {
-    this.http.onResponseEnd()
+  onEnd(trailers: Fields | undefined): void {
+    this.http.onResponseEnd(trailers)
   }
 
   onActivity(): void {

@@ -51,6 +51,15 @@ const unfold = (fields: Array<string>, continuation: string): void => {
   fields.push(previous === "" || continuation === "" ? previous + continuation : `${previous} ${continuation}`)
 }
 
+/** The body is whole by now, so a line that is no field is passed over. */
+export const addTrailer = (fields: Array<string>, line: string): void => {
+  if (FORBIDDEN.test(line)) return
+  const colon = line.indexOf(":")
+  if (/^[ \t]/.test(line)) {
+    if (fields.length > 0) unfold(fields, trimBlanks(line))
+  } else if (colon > 0) fields.push(trimBlanks(line, 0, colon), trimBlanks(line, colon + 1, line.length))
+}
+
 /** The text of a request head, to be written as latin1. The parts must have been checked. */
 export const encodeHead = (method: string, target: string, fields: Fields): string => {
   let text = `${method} ${target} HTTP/1.1\r\n`

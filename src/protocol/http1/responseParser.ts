@@ -1,13 +1,13 @@
 // Reads one HTTP/1.x response from bytes that may be split anywhere (RFC 9112 sections 6 and 7).
 // - Interim responses are skipped, and share one size budget with the final head.
 // - Chunked beats Content-Length, and the connection is then not reused. Chunked that is named twice is decoded once.
-// - Chunk extensions and trailers are read within the budget, and dropped.
+// - Chunk extensions and trailers are read within the budget. Extensions are dropped, as is a trailer that is no field.
 // - The input may be a reused buffer: `data` is given a view of it, and nothing else of it is kept.
 import type { Buffer } from "node:buffer"
 import { Fault, quote } from "../fault.js"
 import { fieldValue, hasNoBody, parseContentLength, tokenList, transferCodings } from "../http/fields.js"
 import { headersTooLarge, truncated } from "../limits.js"
-import { notHttp, parseHead, type ResponseHead } from "./head.js"
+import { addTrailer, notHttp, parseHead, type ResponseHead } from "./head.js"
 
 export interface ResponseEvents {
   interim(head: ResponseHead): void
@@ -25,6 +25,8 @@ const CHUNK_SIZE = /^[ \t]*([\da-f]+)[ \t]*(?:;(?:[^\r\0"]|"(?:[^\r\0"\\]|\\.)*"
 export class ResponseParser {
   /** Whether the connection may carry another request once this response is done. */
   keepAlive = false
+  /** Undefined if there were none. */
+  trailers: Array<string> | undefined
   private state: State = "head"
   private pending = ""
   private lineHasText = false
@@ -195,6 +197,7 @@ export class ResponseParser {
     if (this.state === "chunkEnd") return this.expectLine("chunkSize")
     if (this.state === "trailers") {
       if (line === "") this.state = "done"
+      else addTrailer((this.trailers ??= []), line)
       return
     }
     const size = parseInt(CHUNK_SIZE.exec(line)?.[1] ?? "", 16)

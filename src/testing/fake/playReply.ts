@@ -17,6 +17,7 @@ import { extrasOf } from "../../model/request/requestValue.js"
 import { millisOf, onlyOptions } from "../../model/settings/checks.js"
 import * as Response from "../../model/response/Response.js"
 import { type BodyStream, NO_TIMINGS, withBytes, withHead, withStream } from "../../model/response/responseValue.js"
+import { PendingTrailers } from "../../model/response/trailers.js"
 import type { Phase } from "../../model/settings/kinds.js"
 import { collectBytes, fromBytes, transduce } from "../../model/streams.js"
 import { withTimeLimit } from "../../model/timeLimit.js"
@@ -34,6 +35,8 @@ export interface Reply {
   readonly headers?: HeadersInput | undefined
   /** A stream that fails breaks the connection, and one that stalls trips the body timeout. */
   readonly body?: string | Uint8Array | Stream.Stream<string | Uint8Array, unknown> | undefined
+  /** Fields that come after the body. */
+  readonly trailers?: HeadersInput | undefined
   /** A body to send as JSON, with its Content-Type. */
   readonly json?: unknown
   /** How long the server takes to answer. It trips the request's timeout if it is longer. */
@@ -54,7 +57,16 @@ export const checkReply = (reply: Reply): Reply => {
   if (typeof reply !== "object" || reply === null || Array.isArray(reply) || Symbol.toStringTag in reply) {
     throw wrongReply("must be an object such as { status: 404 } or { json }, or from a handler an Effect of one")
   }
-  onlyOptions("the fake's reply", reply, ["status", "statusText", "headers", "body", "json", "delay", "failure"])
+  onlyOptions("the fake's reply", reply, [
+    "status",
+    "statusText",
+    "headers",
+    "body",
+    "trailers",
+    "json",
+    "delay",
+    "failure"
+  ])
   const body = reply.body ?? ""
   if (!isChunk(body) && !isStream(body)) {
     throw wrongReply("has a body that is not text, bytes or a Stream; for JSON, use { json }")
@@ -106,7 +118,12 @@ const liveStream = (
 }
 
 /** Cuts a body to its stated length and the buffer size, and fails if it falls short. */
-const framed = ({ request, settings }: Prepared, body: BodyStream, length: number | undefined): BodyStream =>
+const framed = (
+  { request, settings }: Prepared,
+  body: BodyStream,
+  length: number | undefined,
+  onEnd?: () => void
+): BodyStream =>
   transduce(body, () => {
     let received = 0
     let failure: HttpError | undefined
@@ -118,6 +135,7 @@ const framed = ({ request, settings }: Prepared, body: BodyStream, length: numbe
       },
       end: () => {
         if (received < (length ?? 0)) failure = toRequestError(request, truncated(received, length))
+        else onEnd?.()
         return []
       },
       failure: () => failure
@@ -142,11 +160,15 @@ export const playReply = (
     const { status = isHttp(target) ? 200 : 226, statusText } = reply
     const json = reply.json === undefined ? undefined : Body.json(reply.json)
     const given = headersFrom(reply.headers ?? [])
-    const problem = (json && partsOf(json).problem) ?? given.problem
+    const trailing = headersFrom(reply.trailers ?? [])
+    const problem = (json && partsOf(json).problem) ?? given.problem ?? trailing.problem
     if (problem !== undefined) return yield* fail(new Fault("InvalidRequest", `in the fake's reply, ${problem}`))
     const headers = mergeHeaders(headersFrom({ "Content-Type": json?.contentType }), given)
     if (fieldsOf(headers).join(": ").length > settings.maxHeadersLength) {
       return yield* fail(headersTooLarge("the response headers", settings.maxHeadersLength))
+    }
+    if (fieldsOf(trailing).join(": ").length > settings.maxHeadersLength) {
+      return yield* fail(headersTooLarge("the trailers", settings.maxHeadersLength))
     }
 
     const isEmpty = isHttp(target) ? hasNoBody(request.method, status) : request.method === "HEAD"
@@ -165,7 +187,13 @@ export const playReply = (
 
     const firstByte = (yield* Clock.currentTimeMillis) - startedAt
     const timings = { ...NO_TIMINGS, firstByte, total: firstByte }
-    const head = withHead(Response.make(request, { status, statusText, headers }), { url: target.href, timings })
+    const trailers = new PendingTrailers()
+    const onEnd = (): void => trailers.fill(fieldsOf(trailing))
+    const head = withHead(Response.make(request, { status, statusText, headers }), {
+      url: target.href,
+      timings,
+      trailers
+    })
     if (extrasOf(request).onHead?.(status, headers) === false) {
       const isWhole =
         bytes !== undefined && length !== undefined && length <= Math.min(bytes.length, maxLength, MAX_DRAINED)
@@ -177,7 +205,7 @@ export const playReply = (
         scope,
         Effect.sync(() => (isClosed = true))
       )
-      return withStream(head, framed(prepared, source, length), length)
+      return withStream(head, framed(prepared, source, length, onEnd), length)
     }
     const body =
       bytes !== undefined && bytes.length === length
@@ -185,5 +213,6 @@ export const playReply = (
         : yield* collectBytes(framed(prepared, source, length), maxLength)
     if (body.length > maxLength) return yield* fail(bodyTooLarge(limit))
     timings.total = (yield* Clock.currentTimeMillis) - startedAt
+    onEnd()
     return withBytes(head, body)
   })
