@@ -3,7 +3,11 @@ import { Data, Effect, Option, Redacted, Schema, type Scope, Stream } from "effe
 import {
   Client,
   type DecodeError,
+  download,
   FakeTransport,
+  Ftp,
+  Pagination,
+  upload,
   getContent,
   type HttpError,
   Interceptor,
@@ -15,6 +19,7 @@ import {
   StatusError,
   type Transport
 } from "effect-requests"
+import type { FileSystem } from "../../src/effect/fileSystem.js"
 import { makeService } from "../support/effect.js"
 import { it } from "../support/it.js"
 import { seen } from "../support/seen.js"
@@ -256,6 +261,22 @@ describe("Client.attach", () => {
       const marking = Interceptor.layer((request, next) => next(Request.setHeader(request, "Mark", "m")))
       const client = yield* Client.attach(Client.make()).pipe(Effect.provide(marking), Effect.provide(echo().layer))
       expect(Response.text(yield* client.send(GET))).toBe("undefined m")
+    })
+  )
+
+  it.effect("frees the functions that take a client from requiring a Transport too", () =>
+    Effect.gen(function* () {
+      const client = yield* Effect.provide(Client.attach(Client.make()), echo().layer)
+      const needs = <R>(_: Effect.Effect<unknown, unknown, R>): Array<R> => []
+      const pages = Stream.runCollect(Pagination.byLink(GET, { client }))
+      expect(Array.from(yield* pages)).toHaveLength(1)
+      expectTypeOf(needs(pages)).toEqualTypeOf<Array<never>>()
+      expectTypeOf(needs(Stream.runDrain(RequestPool.run([], { client })))).toEqualTypeOf<Array<never>>()
+      expectTypeOf(needs(Ftp.size("ftp://a.test/a", { client }))).toEqualTypeOf<Array<never>>()
+      expectTypeOf(needs(download(GET, "a", { client }))).toEqualTypeOf<Array<FileSystem>>()
+      expectTypeOf(needs(upload("a", GET, { client }))).toEqualTypeOf<Array<FileSystem>>()
+      // @ts-expect-error Without such a client, the wish for no requirements does not remove the Transport.
+      Pagination.byLink(GET) satisfies Stream.Stream<unknown, unknown>
     })
   )
 

@@ -15,9 +15,9 @@ import type { TransferProgress } from "./progress.js"
 
 export type { DownloadChecksum, TransferProgress }
 
-/** How a file is downloaded. `E` and `R` are those of the client. */
-export interface DownloadOptions<E = never, R = never> {
-  readonly client?: Client.Client<E, R> | undefined
+/** How a file is downloaded. `E`, `R` and `T` are those of the client. */
+export interface DownloadOptions<E = never, R = never, T = Transport> {
+  readonly client?: Client.Client<E, R, T> | undefined
   /** Runs at the start and after each chunk. The download waits for it. */
   readonly onProgress?: ((progress: TransferProgress) => Effect.Effect<unknown>) | undefined
   /** A file with another digest is thrown away, and is a RequestError with the reason `Checksum`. */
@@ -42,11 +42,11 @@ export interface DownloadResult {
  * Saves an HTTP or FTP file at `path`, which changes only once the file is whole. It resumes after a broken
  * connection, and from what an earlier call or process left in `path.part`. A refusal is a StatusError.
  */
-export const download = <E = never, R = never>(
+export const download = <E = never, R = never, T = Transport>(
   source: string | URL | Request,
   path: string,
-  options: DownloadOptions<E, R> = {}
-): Effect.Effect<DownloadResult, HttpError | StatusError | PlatformError | E, Transport | FileSystem | R> =>
+  options: DownloadOptions<E, R, T> = {}
+): Effect.Effect<DownloadResult, HttpError | StatusError | PlatformError | E, NoInfer<T> | FileSystem | R> =>
   Effect.gen(function* () {
     yield* Effect.try({
       try: () => {
@@ -57,5 +57,11 @@ export const download = <E = never, R = never>(
       catch: (fault) => toRequestError(toRequest("GET", source), fault)
     })
     const { runDownload } = yield* Effect.promise(loadDownload)
-    return yield* runDownload(source, path, options)
+    // It reaches the Transport only through the client.
+    const running = runDownload(source, path, options as DownloadOptions<E, R>)
+    return yield* running as Effect.Effect<
+      DownloadResult,
+      HttpError | StatusError | PlatformError | E,
+      T | FileSystem | R
+    >
   })

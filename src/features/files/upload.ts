@@ -17,9 +17,9 @@ import type * as Client from "../../client/Client.js"
 import { clientOption } from "../../client/clientOption.js"
 import { checkOnProgress, type OnProgress, startProgress, type TransferProgress } from "./progress.js"
 
-/** How a file is uploaded. `E` and `R` are those of the client. */
-export interface UploadOptions<E = never, R = never> {
-  readonly client?: Client.Client<E, R> | undefined
+/** How a file is uploaded. `E`, `R` and `T` are those of the client. */
+export interface UploadOptions<E = never, R = never, T = Transport> {
+  readonly client?: Client.Client<E, R, T> | undefined
   /** Runs at the start and after each chunk, and for the last time once the server has accepted the file. */
   readonly onProgress?: ((progress: TransferProgress) => Effect.Effect<unknown>) | undefined
   /** Default `application/octet-stream`. */
@@ -71,11 +71,11 @@ const failIfBodyDropped = (request: Request.Request, response: Response): Effect
  * Sends the file at `path` over HTTP or FTP: to a URL with PUT, or as the body of a request. A refusal is a
  * StatusError, and a redirect that leaves the file behind is a RequestError.
  */
-export const upload = <E = never, R = never>(
+export const upload = <E = never, R = never, T = Transport>(
   path: string,
   target: string | URL | Request.Request,
-  options: UploadOptions<E, R> = {}
-): Effect.Effect<Response, HttpError | StatusError | PlatformError | E, Transport | FileSystem | R> =>
+  options: UploadOptions<E, R, T> = {}
+): Effect.Effect<Response, HttpError | StatusError | PlatformError | E, NoInfer<T> | FileSystem | R> =>
   Effect.gen(function* () {
     const request = toRequest("PUT", target)
     const onProgress = yield* Effect.try({

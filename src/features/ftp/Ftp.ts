@@ -22,9 +22,9 @@ import { clientOption } from "../../client/clientOption.js"
 export type Target = string | URL | Request
 
 /** What every call takes. */
-export interface Options<E = never, R = never> {
+export interface Options<E = never, R = never, T = Transport> {
   /** The client to send with, for its base URL, credentials, settings and interceptors. */
-  readonly client?: Client.Client<E, R> | undefined
+  readonly client?: Client.Client<E, R, T> | undefined
 }
 
 /** One thing in a directory. */
@@ -52,7 +52,7 @@ export interface Listing {
   readonly text: string
 }
 
-type Call<A, E, R> = Effect.Effect<A, HttpError | StatusError | E, Transport | R>
+type Call<A, E, R, T> = Effect.Effect<A, HttpError | StatusError | E, NoInfer<T> | R>
 
 const NOT_LOGGED_IN = 530
 /** The replies to a command that the server does not have. */
@@ -71,7 +71,7 @@ const invalid = (
   description: string
 ): Effect.Effect<never, RequestError> => Effect.fail(new RequestError({ request, reason, description }))
 
-const send = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> => {
+const send = <E, R, T>(request: Request, options: Options<E, R, T> | undefined): Call<Response, E, R, T> => {
   if (hasScheme(request.url) && !isFtpUrl(request.url)) {
     return invalid(request, "InvalidUrl", "the Ftp module needs an ftp:// or ftps:// URL")
   }
@@ -84,8 +84,10 @@ const send = <E, R>(request: Request, options: Options<E, R> | undefined): Call<
   return clientOption("an Ftp call", options?.client).send(request)
 }
 
-const sendExpectingSuccess = <E, R>(request: Request, options: Options<E, R> | undefined): Call<Response, E, R> =>
-  Effect.flatMap(send(request, options), filterStatusOk)
+const sendExpectingSuccess = <E, R, T>(
+  request: Request,
+  options: Options<E, R, T> | undefined
+): Call<Response, E, R, T> => Effect.flatMap(send(request, options), filterStatusOk)
 
 const valueIn =
   <A>(what: string, parse: (text: string) => A | undefined) =>
@@ -140,7 +142,10 @@ const isOfFlagAsName = ({ entries: [entry], text }: Listing): boolean =>
  * Lists a directory, dot files included, with MLSD if the server has it and otherwise with LIST. It fails if the server
  * says that the listing is incomplete.
  */
-export const list = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<Listing, E, R> =>
+export const list = <E = never, R = never, T = Transport>(
+  target: Target,
+  options?: Options<E, R, T>
+): Call<Listing, E, R, T> =>
   Effect.gen(function* () {
     const given = requestFor("MLSD", target)
     const directory = copyRequest(given, { url: asDirectory(given.url) })
@@ -155,24 +160,36 @@ export const list = <E = never, R = never>(target: Target, options?: Options<E, 
   })
 
 /** The size of a file, in bytes. */
-export const size = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<number, E, R> =>
+export const size = <E = never, R = never, T = Transport>(
+  target: Target,
+  options?: Options<E, R, T>
+): Call<number, E, R, T> =>
   Effect.flatMap(sendExpectingSuccess(requestFor("SIZE", target), options), valueIn("a size", parseSize))
 
 /** When a file was last changed. */
-export const modifiedAt = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<Date, E, R> =>
+export const modifiedAt = <E = never, R = never, T = Transport>(
+  target: Target,
+  options?: Options<E, R, T>
+): Call<Date, E, R, T> =>
   Effect.flatMap(sendExpectingSuccess(requestFor("MDTM", target), options), valueIn("a time", parseTime))
 
 /** Deletes a file. */
-export const remove = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<void, E, R> =>
-  Effect.asVoid(sendExpectingSuccess(requestFor("DELETE", target), options))
+export const remove = <E = never, R = never, T = Transport>(
+  target: Target,
+  options?: Options<E, R, T>
+): Call<void, E, R, T> => Effect.asVoid(sendExpectingSuccess(requestFor("DELETE", target), options))
 
 /** Makes a directory, and any that are missing above it. If it exists, the server's refusal is a StatusError. */
-export const makeDirectory = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<void, E, R> =>
-  Effect.asVoid(sendExpectingSuccess(requestFor("MKD", target), options))
+export const makeDirectory = <E = never, R = never, T = Transport>(
+  target: Target,
+  options?: Options<E, R, T>
+): Call<void, E, R, T> => Effect.asVoid(sendExpectingSuccess(requestFor("MKD", target), options))
 
 /** Removes an empty directory. */
-export const removeDirectory = <E = never, R = never>(target: Target, options?: Options<E, R>): Call<void, E, R> =>
-  Effect.asVoid(sendExpectingSuccess(requestFor("RMD", target), options))
+export const removeDirectory = <E = never, R = never, T = Transport>(
+  target: Target,
+  options?: Options<E, R, T>
+): Call<void, E, R, T> => Effect.asVoid(sendExpectingSuccess(requestFor("RMD", target), options))
 
 const referenceTo = (to: string): string =>
   hasScheme(to)
@@ -183,11 +200,11 @@ const referenceTo = (to: string): string =>
  * Renames or moves a file or directory. `to` is a URL on the same server, or a plain path, which starts beside the
  * source (`"new.txt"`, `"../done/new.txt"`) or with a slash at the login directory.
  */
-export const rename = <E = never, R = never>(
+export const rename = <E = never, R = never, T = Transport>(
   target: Target,
   to: string | URL,
-  options?: Options<E, R>
-): Call<void, E, R> => {
+  options?: Options<E, R, T>
+): Call<void, E, R, T> => {
   const request = requestFor("MOVE", target)
   if (!isText(to)) return invalid(request, "InvalidRequest", "the new name in Ftp.rename must be a path or a URL")
   return Effect.asVoid(sendExpectingSuccess(withHeaders(request, { Destination: referenceTo(String(to)) }), options))
@@ -197,11 +214,11 @@ export const rename = <E = never, R = never>(
  * Sends raw commands in the URL's directory, in order and on one connection, and gives the last reply as `status` and
  * `statusText`. It stops at the first refusal, which is a StatusError.
  */
-export const command = <E = never, R = never>(
+export const command = <E = never, R = never, T = Transport>(
   target: Target,
   commands: string | ReadonlyArray<string>,
-  options?: Options<E, R>
-): Call<Response, E, R> => {
+  options?: Options<E, R, T>
+): Call<Response, E, R, T> => {
   const request = requestFor("QUOTE", target)
   const lines = [commands].flat()
   if (lines.some((line) => typeof line !== "string")) {

@@ -26,11 +26,11 @@ export interface Result<Opaque, E = never> {
 }
 
 /** How the jobs are sent. */
-export interface Options<E = never, R = never> {
+export interface Options<E = never, R = never, T = Transport> {
   /** The most requests under way at once. Default 10. */
   readonly concurrency?: number | undefined
   /** The client that sends them, with its defaults and interceptors. */
-  readonly client?: Client.Client<E, R> | undefined
+  readonly client?: Client.Client<E, R, T> | undefined
 }
 
 const invalidJobs = (given: unknown, description: string): RequestError =>
@@ -40,17 +40,17 @@ const invalidJobs = (given: unknown, description: string): RequestError =>
  * Sends jobs concurrently and gives their results as they finish. Jobs are taken only as fast as results are, and
  * stopping the stream interrupts the requests under way. It fails only if `jobs` does.
  */
-export const run = <Opaque, JobsE = never, JobsR = never, E = never, R = never>(
+export const run = <Opaque, JobsE = never, JobsR = never, E = never, R = never, T = Transport>(
   jobs: Iterable<Job<Opaque>> | Stream.Stream<Job<Opaque>, JobsE, JobsR>,
-  options: Options<E, R> = {}
-): Stream.Stream<Result<Opaque, E>, JobsE, Transport | JobsR | R> => {
+  options: Options<E, R, T> = {}
+): Stream.Stream<Result<Opaque, E>, JobsE, NoInfer<T> | JobsR | R> => {
   // An Effect is iterable, for the sake of `yield*`.
   if (!isStream(jobs) && (typeof jobs !== "object" || !isIterable(jobs) || Effect.isEffect(jobs))) {
     // The types rule this out, so they need not show its error.
     const description = "RequestPool's jobs must be an Iterable or a Stream of { request, opaque }"
     return Stream.fail(invalidJobs(undefined, description) as never)
   }
-  let client: Client.Client<E, R>
+  let client: Client.Client<E, R, T>
   let concurrency = 1
   try {
     onlyOptions("RequestPool.run", options, ["concurrency", "client"])
@@ -61,7 +61,7 @@ export const run = <Opaque, JobsE = never, JobsR = never, E = never, R = never>(
     client = refusingClient(fault)
   }
   return mapUnordered(jobs, concurrency, (job) => {
-    const sent: Effect.Effect<Response, HttpError | E, Transport | R> = hasProperty(job, "request")
+    const sent: Effect.Effect<Response, HttpError | E, T | R> = hasProperty(job, "request")
       ? client.send(job.request)
       : Effect.fail(invalidJobs(job, "a job of RequestPool must be { request, opaque }"))
     return Effect.map(toResult(sent), (result) => ({ opaque: job?.opaque, result }))

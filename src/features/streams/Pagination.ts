@@ -30,8 +30,8 @@ import { notARequest } from "../../client/notARequest.js"
 import { runCallback } from "../callback.js"
 
 /** The options of `byLink` and `byCursor`. */
-export interface Options<E = never, R = never> {
-  readonly client?: Client.Client<E, R> | undefined
+export interface Options<E = never, R = never, T = Transport> {
+  readonly client?: Client.Client<E, R, T> | undefined
   /** A page beyond this many is a `TooManyPages` error. To stop early without one, use `Stream.take`. Default 1000. */
   readonly maxPages?: number | undefined
 }
@@ -42,7 +42,7 @@ export type Cursor<A, E = never, R = never> = (
   request: Request
 ) => Effect.Effect<{ readonly page: A; readonly next: Request | undefined }, E, R>
 
-type Pages<A, E, R> = Stream.Stream<A, HttpError | StatusError | E, Transport | R>
+type Pages<A, E, R, T> = Stream.Stream<A, HttpError | StatusError | E, NoInfer<T> | R>
 
 /** `next` runs only when another page is wanted, so that its failure comes after the page that caused it. */
 interface Step<A> {
@@ -81,11 +81,11 @@ class OriginGuard {
   }
 }
 
-const paginate = <A, E, R, E2, R2>(
+const paginate = <A, E, R, E2, R2, T>(
   first: Request,
   read: (response: Response, request: Request) => Effect.Effect<Step<A>, E, R>,
-  options: Options<E2, R2>
-): Pages<A, E | E2, R | R2> =>
+  options: Options<E2, R2, T>
+): Pages<A, E | E2, R | R2, T> =>
   Effect.gen(function* () {
     if (!isRequest(first)) return yield* notARequest(first)
     const maxPages = yield* Effect.try({
@@ -145,27 +145,27 @@ const readLink = (response: Response, request: Request): Effect.Effect<Step<Resp
 
 /** Gives the response, then GETs each page that a Link header calls `next`. A status other than 2xx is a StatusError. */
 export const byLink: {
-  <E = never, R = never>(options: Options<E, R>): (request: Request) => Pages<Response, E, R>
-  <E = never, R = never>(request: Request, options?: Options<E, R>): Pages<Response, E, R>
+  <E = never, R = never, T = Transport>(options: Options<E, R, T>): (request: Request) => Pages<Response, E, R, T>
+  <E = never, R = never, T = Transport>(request: Request, options?: Options<E, R, T>): Pages<Response, E, R, T>
 } = dual(
   (args) => args.length > 1 || startsWithRequest(args),
-  <E, R>(request: Request, options: Options<E, R> = {}) => paginate(request, readLink, options)
+  <E, R, T>(request: Request, options: Options<E, R, T> = {}) => paginate(request, readLink, options)
 )
 
 /** Gives the pages that a function reads, for as long as it names a next request. A status other than 2xx is a StatusError. */
 export const byCursor: {
-  <A, E, R, E2 = never, R2 = never>(
+  <A, E, R, E2 = never, R2 = never, T = Transport>(
     cursor: Cursor<A, E, R>,
-    options?: Options<E2, R2>
-  ): (request: Request) => Pages<A, E | E2, R | R2>
-  <A, E, R, E2 = never, R2 = never>(
+    options?: Options<E2, R2, T>
+  ): (request: Request) => Pages<A, E | E2, R | R2, T>
+  <A, E, R, E2 = never, R2 = never, T = Transport>(
     request: Request,
     cursor: Cursor<A, E, R>,
-    options?: Options<E2, R2>
-  ): Pages<A, E | E2, R | R2>
+    options?: Options<E2, R2, T>
+  ): Pages<A, E | E2, R | R2, T>
 } = dual(
   (args) => startsWithRequest(args) || typeof args[1] === "function",
-  <A, E, R, E2, R2>(first: Request, cursor: Cursor<A, E, R>, options: Options<E2, R2> = {}) => {
+  <A, E, R, E2, R2, T>(first: Request, cursor: Cursor<A, E, R>, options: Options<E2, R2, T> = {}) => {
     if (!isRequest(first)) return Stream.fail(notARequest(first))
     const invalid = (request: Request, description: string) =>
       new RequestError({ request, reason: "InvalidRequest", description })
