@@ -15,7 +15,7 @@ export const attachmentOf = (attached: Context.Context<never>, earlier: Attachme
   const kept = Context.omit(Tracer.ParentSpan)(attached)
   const merged = new WeakMap<object, Context.Context<never>>()
   const merge = <R>(own: Context.Context<R>): Context.Context<R> => {
-    if (!merged.has(own)) merged.set(own, Context.merge(Context.merge(kept, own), fixed as Context.Context<never>))
+    if (!merged.has(own)) merged.set(own, Context.merge(Context.merge(kept, own), fixed))
     return merged.get(own) as Context.Context<R>
   }
   return <A, E, R>(call: Effect.Effect<A, E, R>) => updateContext(earlier?.(call) ?? call, merge<R>)

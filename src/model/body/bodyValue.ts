@@ -1,6 +1,6 @@
 import type { Pipeable } from "effect/Pipeable"
 import type * as Redacted from "effect/Redacted"
-import * as Stream from "effect/Stream"
+import type * as Stream from "effect/Stream"
 import { NO_BYTES } from "../../protocol/bytes.js"
 import { Printable } from "../printable.js"
 import { fromBytes } from "../streams.js"

@@ -32,7 +32,7 @@ class Compressor {
   /** Gives the output so far. Undefined ends the input, and gives all the rest. */
   async push(chunks: ReadonlyArray<Uint8Array> | undefined): Promise<Array<Uint8Array>> {
     if (chunks === undefined) await Promise.all([this.writer.close(), this.drained])
-    else for (const chunk of chunks) await this.writer.write(chunk as Uint8Array<ArrayBuffer>)
+    else for (const chunk of chunks) await this.writer.write(chunk)
     return this.output.splice(0)
   }
 

@@ -1,7 +1,6 @@
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import { hasProperty } from "effect/Predicate"
-import type * as Schema from "effect/Schema"
 import type { ParseOptions } from "effect/SchemaAST"
 import type * as Stream from "effect/Stream"
 import type { Decoder } from "../../effect/schema.js"
