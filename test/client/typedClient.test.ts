@@ -15,7 +15,6 @@ import {
   RequestPool,
   Response,
   Retry,
-  Sse,
   StatusError,
   type Transport
 } from "effect-requests"
@@ -206,14 +205,13 @@ describe("Client.filterStatusOk", () => {
       }).pipe(Effect.scoped, serving({ status: 503 }, {}, { status: 404 }, { status: 410, body: "gone" }), fastForward)
   )
 
-  it.effect("holds in a request pool, and leaves an event stream to judge statuses itself", () =>
+  it.effect("holds in a request pool, and leaves an FTP command to judge statuses itself", () =>
     Effect.gen(function* () {
       const client = Client.filterStatusOk(Client.make())
       const results = yield* Stream.runCollect(RequestPool.run([{ request: GET, opaque: 1 }], { client }))
       expect(JSON.stringify(Array.from(results))).toContain("StatusError")
-      const plain = yield* Effect.flip(Stream.runDrain(Sse.events(GET)))
-      expect((yield* Effect.flip(Stream.runDrain(Sse.events(GET, { client })))).message).toBe(plain.message)
-    }).pipe(serving({ status: 404 }, { status: 404 }, { status: 404 }))
+      expect(yield* Ftp.command("ftp://a.test/", "SITE X", { client })).toMatchObject({ status: 350 })
+    }).pipe(serving({ status: 404 }, { status: 350 }))
   )
 })
 

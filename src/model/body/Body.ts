@@ -100,7 +100,7 @@ export const file = (path: string, contentType: string = BINARY): Effect.Effect<
 /** A multipart form. File and stream parts are streamed, and the length is known if every part's is. */
 export const multipart = (parts: Iterable<Part> | FormData): Body => {
   if (tagOf(parts) === "FormData") return multipartBody(formDataParts(parts as FormData))
-  const all = isIterable(parts) ? Array.from(parts as Iterable<Part>) : undefined
+  const all = isIterable(parts) ? Array.from(parts) : undefined
   return all?.every((part) => typeof part?.name === "string")
     ? multipartBody(all)
     : invalidBody("a multipart form is a list of parts, each like { name, value }")
