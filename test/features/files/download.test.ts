@@ -16,7 +16,7 @@ import { Client, download, type DownloadOptions, FakeTransport, Request, type Tr
 import { expectOnly, namesBeside, tempPath } from "../../support/downloads.js"
 import { fork, forkDetach, tapSync, TestClock } from "../../support/effect.js"
 import { it } from "../../support/it.js"
-import { fileError, FileSystem, SYSTEM_ERROR } from "../../support/platform.js"
+import { failedCall, fileError, FileSystem, SYSTEM_ERROR } from "../../support/platform.js"
 import { fileServer, realWorld, seededBytes, sha256 } from "../../support/servers/files.js"
 import { freePort } from "../../support/servers/http.js"
 
@@ -179,7 +179,7 @@ describe("download", () => {
       expect(yield* problem(path, { checksum: { algorithm: "crc" as "md5", hex: "" } })).toContain("checksum.algorithm")
       expect(yield* problem(path, {}, "nowhere")).toContain("no scheme")
       expect(yield* problem(join(path, "deeper"))).toContain(`${SYSTEM_ERROR} NotFound`)
-      expect(yield* problem(`${path}\0`)).toContain("BadArgument")
+      expect(failedCall(yield* Effect.flip(download(url, `${path}\0`)))).toMatchObject({ _tag: "BadArgument" })
       expect(namesBeside(path)).toEqual([])
       for (const to of ["", `${path}/`]) expect(yield* problem(to)).toContain("not the path of a regular file")
       mkdirSync(path)

@@ -11,7 +11,7 @@ export const fileStoreLayer = (directory: string): Layer.Layer<KeyValueStore.Key
 export const fileError = (reason: "WriteZero" | "PermissionDenied", method: string): PlatformError =>
   new SystemError({ module: "FileSystem", method, reason })
 
-/** The part of a FileSystem's error that names the call. */
+/** The part of a FileSystem's error that names the call and the kind of failure. */
 export const failedCall = (error: unknown): unknown => error
 
 /** What a store gives for a key that it has. */
