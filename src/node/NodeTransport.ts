@@ -3,7 +3,7 @@ import * as Layer from "effect/Layer"
 import { catchError, scopedLayer } from "../effect/runtime.js"
 import type { TimeSpan } from "../effect/time.js"
 import { refusing } from "../model/errors/failures.js"
-import { countOf, millisOf, onlyOptions } from "../model/settings/checks.js"
+import { countOf, millisOf, oneOf, onlyOptions } from "../model/settings/checks.js"
 import type { ConnectionSettings } from "../model/settings/settings.js"
 import { CONNECTION_SETTINGS } from "../model/settings/table.js"
 import { transportGuards } from "../model/settings/transportGuard.js"
@@ -11,7 +11,8 @@ import { Transport } from "../model/Transport.js"
 import { Connector } from "./connector/connector.js"
 import { proxiesFromEnvironment } from "./connector/proxyEnvironment.js"
 import { Drivers } from "./drivers.js"
-import type { PoolLimits } from "./pool.js"
+import { PoolCounts } from "./pool/counts.js"
+import type { PoolLimits } from "./pool/pool.js"
 import { transportOn } from "./exchange/runExchange.js"
 
 /** The pool's limits, and connection settings for requests that do not have their own. */
@@ -23,11 +24,28 @@ export interface Options extends ConnectionSettings {
   readonly maxConnectionsPerOrigin?: number | undefined
   /** How long an unused connection is kept, unless the server names a shorter time. Default 15 seconds. */
   readonly idleTimeout?: TimeSpan | undefined
+  /** Over all origins and protocols, shared fairly among those that wait. Default: no limit. */
+  readonly maxConnections?: number | undefined
+  /** A connection older than this takes no further request, but finishes those that it has. Default: no limit. */
+  readonly maxConnectionAge?: TimeSpan | undefined
+  /** Whether the counts of open and idle connections and of waiting requests are kept as metrics. Default false. */
+  readonly metrics?: boolean | undefined
 }
 
+const POOL_OPTIONS = [
+  "maxConnections",
+  "maxConnectionsPerOrigin",
+  "maxConnectionAge",
+  "idleTimeout",
+  "metrics"
+] as const
+
 const poolLimitsOf = (options: Options): PoolLimits => {
-  onlyOptions("NodeTransport.layerWith", options, [...CONNECTION_SETTINGS, "maxConnectionsPerOrigin", "idleTimeout"])
+  onlyOptions("NodeTransport.layerWith", options, [...CONNECTION_SETTINGS, ...POOL_OPTIONS])
+  oneOf("metrics", options.metrics, [false, true])
   return {
+    maxConnections: countOf("maxConnections", options.maxConnections, 1, Infinity),
+    maxConnectionAge: millisOf("maxConnectionAge", options.maxConnectionAge, Infinity),
     maxConnectionsPerOrigin: countOf("maxConnectionsPerOrigin", options.maxConnectionsPerOrigin, 1, 128),
     countsLongLived: options.maxConnectionsPerOrigin !== undefined,
     idleTimeout: millisOf("idleTimeout", options.idleTimeout, 15_000)
@@ -40,13 +58,18 @@ export const layerWith = (options: Options): Layer.Layer<Transport> =>
     Transport,
     Effect.gen(function* () {
       const proxies = yield* proxiesFromEnvironment
+      const counts = new PoolCounts()
       const drivers = yield* Effect.try({
         try: () => {
           const limits = poolLimitsOf(options)
-          return new Drivers(new Connector(options, proxies), limits)
+          return new Drivers(new Connector(options, proxies, limits.maxConnectionAge), limits, counts)
         },
         catch: (fault): Transport => ({ exchange: refusing(fault) })
       })
+      if (options.metrics) {
+        const { publishCounts } = yield* Effect.promise(() => import("./pool/metrics.js"))
+        yield* publishCounts(counts)
+      }
       yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
       const transport = transportOn(drivers)
       if (options.allowAddress !== undefined) transportGuards.set(transport, options.allowAddress)

@@ -3,8 +3,10 @@ import { isHttp } from "../protocol/url/url.js"
 import type { Connector } from "./connector/connector.js"
 import type { Driver, Exchange } from "./exchange/exchange.js"
 import { Http1Driver } from "./http1/driver.js"
-import { IdleConnections } from "./idleConnections.js"
-import type { PoolLimits } from "./pool.js"
+import { ConnectionLimit } from "./pool/connectionLimit.js"
+import type { PoolCounts } from "./pool/counts.js"
+import { IdleConnections } from "./pool/idleConnections.js"
+import type { PoolLimits } from "./pool/pool.js"
 
 const startOn = (driver: Driver, exchange: Exchange): void => {
   try {
@@ -46,10 +48,13 @@ export class Drivers implements Driver {
   private readonly http1: Http1Driver
   private readonly http2: Driver
   private readonly ftp: Driver
+  private readonly connectionLimit: ConnectionLimit
   private isClosed = false
 
-  constructor(connector: Connector, limits: PoolLimits) {
-    const options = { ...limits, idleConnections: new IdleConnections() }
+  constructor(connector: Connector, limits: PoolLimits, counts: PoolCounts) {
+    const idleConnections = new IdleConnections(counts)
+    this.connectionLimit = new ConnectionLimit(limits.maxConnections, counts, idleConnections)
+    const options = { ...limits, idleConnections, connectionLimit: this.connectionLimit, counts }
     this.http1 = new Http1Driver(connector, options)
     this.http2 = new LazyDriver(
       async () => new (await import("./http2/driver.js")).Http2Driver(connector, options, this.http1)
@@ -68,6 +73,7 @@ export class Drivers implements Driver {
 
   close(): void {
     this.isClosed = true
+    this.connectionLimit.close()
     for (const driver of [this.http2, this.ftp, this.http1]) driver.close()
   }
 }

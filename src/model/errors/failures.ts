@@ -42,7 +42,8 @@ const STALLED: Readonly<Record<TimeoutError["phase"], string>> = {
 }
 
 export const timedOut = (request: Request, phase: TimeoutError["phase"], millis: number): TimeoutError => {
-  const setting = phase === "total" ? "deadline" : phase === "pool" ? "timeout or maxConnectionsPerOrigin" : "timeout"
+  const setting =
+    phase === "total" ? "deadline" : phase === "pool" ? "timeout, maxConnections or maxConnectionsPerOrigin" : "timeout"
   const description = `${STALLED[phase]} within ${millis} ms (phase ${phase}); raise ${setting} to allow more`
   return new TimeoutError({ request, phase, description })
 }

@@ -118,7 +118,12 @@ export class Connector {
   readonly routes: Routes
   private readonly tls = new TlsClient()
 
-  constructor(defaults: ConnectionSettings, proxyFromEnvironment: ProxyChooser) {
+  /** No TLS session is resumed for longer than `maxSessionAge` milliseconds. */
+  constructor(
+    defaults: ConnectionSettings,
+    proxyFromEnvironment: ProxyChooser,
+    private readonly maxSessionAge = Infinity
+  ) {
     this.routes = new Routes(defaults, proxyFromEnvironment)
   }
 
@@ -141,7 +146,12 @@ export class Connector {
   /** Starts TLS on a connected socket, with the route's TLS settings. */
   secure(dial: Dial, socket: Duplex, handshake: Omit<Handshake, "options" | "signal">): Promise<TLSSocket> {
     return timed(dial, "tls", async () => {
-      const secured = await this.tls.secure(socket, { ...handshake, options: dial.route.tls, signal: dial.signal })
+      const secured = await this.tls.secure(socket, {
+        ...handshake,
+        sessionScope: this.currentScope(handshake.sessionScope),
+        options: dial.route.tls,
+        signal: dial.signal
+      })
       dial.log?.line(
         "*",
         `${secured.getProtocol()} with ${handshake.host}${secured.isSessionReused() ? ", resumed" : ""}`
@@ -157,7 +167,7 @@ export class Connector {
     // The client's certificate, the pins, the name, the versions and the ciphers are for the origin.
     const { ca, defaultRoots, passphrase, verifyPeer, keyLog } = route.tls
     const options = { ca, defaultRoots, passphrase, verifyPeer, keyLog }
-    const handshake = { host: proxy.host, options, signal, sessionScope: `proxy ${route.key}` }
+    const handshake = { host: proxy.host, options, signal, sessionScope: this.currentScope(`proxy ${route.key}`) }
     return timed(dial, "tls", () => this.tls.secure(socket, handshake))
   }
 
@@ -190,6 +200,11 @@ export class Connector {
       const message = `the proxy ${hostAndPort(proxy.host, proxy.port)} failed: ${messageOf(thrown)}`
       throw new ConnectFault(reason === "Tls" ? "Tls" : "Proxy", message, cause, status)
     }
+  }
+
+  /** A resumed session shows no certificate, so a renewed one is seen only if sessions are left behind too. */
+  private currentScope(scope: string | undefined): string | undefined {
+    return scope && `${scope} ${Math.floor(performance.now() / Math.max(this.maxSessionAge, 1))}`
   }
 }
 

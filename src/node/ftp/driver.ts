@@ -1,7 +1,7 @@
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { connectFor, type Connector } from "../connector/connector.js"
 import type { Driver, Exchange } from "../exchange/exchange.js"
-import { Pool, type PoolOptions, type Slot } from "../pool.js"
+import { Pool, type PoolOptions, type Slot } from "../pool/pool.js"
 import { type Login, logIn } from "./login.js"
 import { perform } from "./operations.js"
 import { type Plan, planFor } from "./plan.js"

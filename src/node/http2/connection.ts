@@ -10,9 +10,9 @@ import { Alarm } from "../alarm.js"
 import { fieldsForOrigin, type Route } from "../connector/route.js"
 import { holdProcess } from "../connector/sockets.js"
 import type { Exchange } from "../exchange/exchange.js"
-import type { IdleConnection } from "../idleConnections.js"
+import type { IdleConnection } from "../pool/idleConnections.js"
 import { peerAddressOf } from "../peerAddress.js"
-import type { PoolOptions } from "../pool.js"
+import { type PoolOptions, timeUntil } from "../pool/pool.js"
 import { SocketWriter } from "./socketWriter.js"
 import { Http2Stream, type ResendReason, type StreamOwner } from "./stream.js"
 
@@ -21,6 +21,8 @@ export interface ConnectionEvents {
   onReady(): void
   /** It may have capacity again, or have started draining. */
   onChange(): void
+  /** A stream has ended. True if another origin needs the place of this connection, which must then drain. */
+  shouldYield(connection: Http2Connection): boolean
   onClosed(connection: Http2Connection, error: Error | undefined): void
   resend(exchange: Exchange, reason: ResendReason): void
 }
@@ -66,13 +68,14 @@ export class Http2Connection implements StreamOwner, IdleConnection {
   private idleEntry: QueueEntry<IdleConnection> | undefined
   private error: Error | undefined
 
-  /** `roundTrip` is the time that the TCP handshake took. */
+  /** `roundTrip` is the time that the TCP handshake took. From `retiresAt` on it is too old for another stream. */
   constructor(
     readonly socket: Duplex,
     private readonly route: Route,
     private readonly options: PoolOptions,
     private readonly events: ConnectionEvents,
-    private roundTrip: number
+    private roundTrip: number,
+    private readonly retiresAt: number
   ) {
     this.peerAddress = peerAddressOf(socket)
     this.output = new SocketWriter(socket, this.session)
@@ -119,6 +122,22 @@ export class Http2Connection implements StreamOwner, IdleConnection {
     return this.streams.size + this.unconfirmedResets >= this.maxStreams
   }
 
+  private get hasLongLived(): boolean {
+    for (const { exchange } of this.streams) if (exchange.isLongLived) return true
+    return false
+  }
+
+  /** False if the exchange needs a newer connection. Each takes at least one, however short its life. */
+  suits(exchange: Exchange): boolean {
+    return this.streamsOpened === 0 || (exchange.settings.keepAlive && timeUntil(this.retiresAt) > 0)
+  }
+
+  /** Takes no further stream, and closes behind those that it has. */
+  drain(): void {
+    this.session.drain()
+    this.advance()
+  }
+
   /** The expiry timer may not have had a turn yet. */
   closeIfExpired(): void {
     if (this.streams.size === 0 && this.expiry.isOverdue) this.close()
@@ -128,8 +147,7 @@ export class Http2Connection implements StreamOwner, IdleConnection {
   drainIfHeld(): void {
     if (this.streams.size === 0 || this.streams.size < this.maxStreams) return
     for (const { exchange } of this.streams) if (!exchange.isLongLived) return
-    this.session.drain()
-    this.advance()
+    this.drain()
   }
 
   send(exchange: Exchange): void {
@@ -150,6 +168,9 @@ export class Http2Connection implements StreamOwner, IdleConnection {
   release(stream: Http2Stream, wasReset: boolean): void {
     this.streams.delete(stream)
     if (wasReset) this.unconfirmedResets++
+    // A busy connection is never idle, and would keep its place for ever. One with a long-lived stream keeps it anyway.
+    const isContended = this.options.counts.waiting > 0 && this.options.maxConnections !== Infinity
+    if (isContended && this.isUsable && !this.hasLongLived && this.events.shouldYield(this)) this.session.drain()
     this.advance()
   }
 
@@ -210,8 +231,7 @@ export class Http2Connection implements StreamOwner, IdleConnection {
 
   private onPingTimeout(): void {
     this.state = "UNRESPONSIVE"
-    this.session.drain()
-    this.advance()
+    this.drain()
   }
 
   private confirmResets(): void {
@@ -256,8 +276,9 @@ export class Http2Connection implements StreamOwner, IdleConnection {
     this.events.onChange()
     if (this.streams.size > 0 || !this.isUsable || this.idleEntry !== undefined) return
     holdProcess(this.socket, false)
-    this.expiry.set(this.options.idleTimeout)
+    this.expiry.set(Math.max(Math.min(this.options.idleTimeout, timeUntil(this.retiresAt)), 0))
     this.idleEntry = this.options.idleConnections.add(this)
+    this.options.connectionLimit.dispatch()
   }
 
   /** The tail of an upload that was answered early may still be on its way, so the server is left to close first. */

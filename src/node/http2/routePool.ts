@@ -9,7 +9,8 @@ import { toConnectError } from "../connector/connectFault.js"
 import type { Dial } from "../connector/connector.js"
 import type { Route } from "../connector/route.js"
 import type { Exchange } from "../exchange/exchange.js"
-import { LONG_LIVED_CHECK, type PoolOptions } from "../pool.js"
+import type { Claimant } from "../pool/connectionLimit.js"
+import { LONG_LIVED_CHECK, type PoolOptions } from "../pool/pool.js"
 import { type ConnectionEvents, Http2Connection } from "./connection.js"
 import { unusedFault } from "./faults.js"
 import type { ResendReason } from "./stream.js"
@@ -30,7 +31,7 @@ class ConnectAttempt {
   readonly waiters = new Set<Waiter>()
   readonly timings = { dns: 0, connect: 0, tls: 0 }
   connection: Http2Connection | undefined
-  private readonly startedAt = performance.now()
+  readonly startedAt = performance.now()
   private longestTimeout = 0
 
   /** It has taken longer than anyone who waited for it would allow, and only later arrivals have kept it going. */
@@ -44,7 +45,7 @@ class ConnectAttempt {
   }
 }
 
-export class RoutePool {
+export class RoutePool implements Claimant {
   private readonly connections = new Set<Http2Connection>()
   private current: Http2Connection | undefined
   private attempt: ConnectAttempt | undefined
@@ -70,9 +71,19 @@ export class RoutePool {
     return this.current?.lastActiveAt
   }
 
+  get needsConnection(): boolean {
+    if (this.state === "CLOSED" || this.attempt !== undefined || this.waiting === 0) return false
+    return !this.current?.isUsable && this.connections.size < this.host.options.maxConnectionsPerOrigin
+  }
+
+  connect(): void {
+    this.dial(this.first as Waiter, [])
+  }
+
   start(exchange: Exchange, isResent: boolean): void {
-    if (this.waiting === 0 && this.current?.hasCapacity) return this.current.send(exchange)
-    const waiter = new Waiter(exchange, isResent ? this.resent : this.fresh, this.onAbort)
+    const { current } = this
+    if (this.waiting === 0 && current?.hasCapacity && current.suits(exchange)) return current.send(exchange)
+    const waiter = new Waiter(exchange, isResent ? this.resent : this.fresh, this.host.options.counts, this.onAbort)
     if (this.waiting === 1) this.longLivedCheck.set(LONG_LIVED_CHECK)
     if (this.attempt?.isOverdue) this.dial(waiter, this.cancelDial())
     else if (this.attempt === undefined) this.dispatch()
@@ -93,14 +104,31 @@ export class RoutePool {
     this.cancelDial()
     for (const exchange of waiting) exchange.failClosed()
     for (const connection of [...this.connections]) connection.close()
+    this.releasePlaces()
   }
 
   private get waiting(): number {
     return this.resent.size + this.fresh.size
   }
 
+  private get first(): Waiter | undefined {
+    return this.resent.first ?? this.fresh.first
+  }
+
+  /** Each connection has a place under `maxConnections`, and so has a dial that has not become one. */
+  private get placesInUse(): number {
+    const { attempt, connections } = this
+    const isDialling = attempt !== undefined && !(attempt.connection && connections.has(attempt.connection))
+    return connections.size + Number(isDialling)
+  }
+
+  private releasePlaces(): void {
+    const { connectionLimit } = this.host.options
+    while (connectionLimit.placesOf(this) > this.placesInUse) connectionLimit.release(this)
+  }
+
   private take(): Exchange | undefined {
-    return (this.resent.first ?? this.fresh.first)?.leave()
+    return this.first?.leave()
   }
 
   private takeAll(): Array<Exchange> {
@@ -120,15 +148,18 @@ export class RoutePool {
 
   /** Gives streams to those who wait, or begins the dial that they need. */
   private dispatch(): void {
+    this.releasePlaces()
     if (this.state !== "OPEN" || this.attempt !== undefined) return
     this.state = "DISPATCHING"
-    while (this.waiting > 0 && this.current?.hasCapacity) this.current.send(this.take() as Exchange)
+    for (let next; (next = this.first) !== undefined && this.current?.isUsable;) {
+      if (!this.current.suits(next.exchange)) this.current.drain()
+      else if (this.current.hasCapacity) this.current.send(next.leave())
+      else break
+    }
     if (this.state === "DISPATCHING") this.state = "OPEN"
     if (this.waiting === 0) this.longLivedCheck.dispose()
-    if (this.waiting === 0 && this.connections.size === 0) return this.onEmpty()
-    if (this.waiting === 0 || this.current?.isUsable) return
-    if (this.connections.size >= this.host.options.maxConnectionsPerOrigin) return
-    this.dial((this.resent.first ?? this.fresh.first) as Waiter, [])
+    if (this.waiting === 0 && this.connections.size === 0) this.onEmpty()
+    this.host.options.connectionLimit.update(this)
   }
 
   private dial(first: Waiter, others: Iterable<Waiter>): void {
@@ -158,6 +189,7 @@ export class RoutePool {
     const events: ConnectionEvents = {
       onReady: () => this.onConnected(attempt),
       onChange: () => this.dispatch(),
+      shouldYield: (connection) => this.host.options.connectionLimit.startYielding(this, connection),
       onClosed: (connection, error) => this.onClosed(connection, error),
       resend: (exchange, reason) => this.host.resend(exchange, reason, this.route)
     }
@@ -167,7 +199,8 @@ export class RoutePool {
       route,
       host.options,
       events,
-      attempt.timings.connect
+      attempt.timings.connect,
+      attempt.startedAt + host.options.maxConnectionAge
     )
     this.connections.add(attempt.connection)
   }
@@ -208,6 +241,7 @@ export class RoutePool {
 
   private onClosed(connection: Http2Connection, error: Error | undefined): void {
     this.connections.delete(connection)
+    this.host.options.connectionLimit.endYielding(connection)
     if (connection !== this.current) return this.dispatch()
     this.current = undefined
     if (connection.session.goaway === "HTTP_1_1_REQUIRED" && this.negotiates) return this.fallBackAll()

@@ -1,17 +1,19 @@
 import type { Queue, QueueEntry } from "../../protocol/queue.js"
 import { Alarm } from "../alarm.js"
 import type { Exchange, Worker } from "../exchange/exchange.js"
+import type { PoolCounts } from "../pool/counts.js"
 import { noStreamFree } from "./faults.js"
 
 /** An exchange that waits for a connection to be made (phase `connect`) or to have a free stream (phase `pool`). */
 export class Waiter implements Worker {
-  private phase: "pool" | "connect" = "pool"
+  private phase: "pool" | "connect" | undefined
   private readonly entry: QueueEntry<Waiter>
   private readonly alarm = new Alarm(() => this.onTimeout())
 
   constructor(
     readonly exchange: Exchange,
     private readonly queue: Queue<Waiter>,
+    private readonly counts: PoolCounts,
     private readonly onAbort: (waiter: Waiter) => void
   ) {
     exchange.worker = this
@@ -20,12 +22,13 @@ export class Waiter implements Worker {
   }
 
   enter(phase: "pool" | "connect"): void {
-    this.phase = phase
+    this.setPhase(phase)
     this.alarm.set(this.exchange.settings.timeouts[phase])
   }
 
   /** Its wait is over. */
   leave(): Exchange {
+    this.setPhase(undefined)
     this.alarm.dispose()
     this.queue.remove(this.entry)
     this.exchange.worker = undefined
@@ -35,6 +38,11 @@ export class Waiter implements Worker {
   abort(): void {
     this.leave()
     this.onAbort(this)
+  }
+
+  private setPhase(phase: Waiter["phase"]): void {
+    this.counts.add("waiting", Number(phase === "pool") - Number(this.phase === "pool"))
+    this.phase = phase
   }
 
   private onTimeout(): void {

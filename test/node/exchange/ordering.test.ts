@@ -5,6 +5,7 @@ import { Request } from "effect-requests"
 import { prepare, type Prepared } from "../../../src/model/request/prepare.js"
 import { Connector } from "../../../src/node/connector/connector.js"
 import { Drivers } from "../../../src/node/drivers.js"
+import { PoolCounts } from "../../../src/node/pool/counts.js"
 import { BodyQueue } from "../../../src/node/exchange/bodyQueue.js"
 import { Exchange } from "../../../src/node/exchange/exchange.js"
 import { callback } from "../../support/effect.js"
@@ -33,11 +34,17 @@ const callers: Record<string, Caller> = {
 it.scopedLive.each(Object.entries(callers))("a caller that %s finds its connection back in the pool", ([, call]) =>
   Effect.gen(function* () {
     const { url, heads, sockets } = yield* rawServer(OK)
-    const drivers = new Drivers(new Connector({}, () => undefined), {
-      maxConnectionsPerOrigin: 9,
-      countsLongLived: true,
-      idleTimeout: 60_000
-    })
+    const drivers = new Drivers(
+      new Connector({}, () => undefined),
+      {
+        maxConnectionsPerOrigin: 9,
+        maxConnections: Infinity,
+        maxConnectionAge: Infinity,
+        countsLongLived: true,
+        idleTimeout: 60_000
+      },
+      new PoolCounts()
+    )
     yield* Effect.addFinalizer(() => Effect.sync(() => drivers.close()))
     yield* callback<void>((resume) => {
       const next = (left: number): void =>

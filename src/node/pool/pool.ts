@@ -1,19 +1,31 @@
-import { Queue, type QueueEntry } from "../protocol/queue.js"
-import { Alarm, LONGEST_TIMER } from "./alarm.js"
-import type { Exchange, Worker } from "./exchange/exchange.js"
+import { performance } from "node:perf_hooks"
+import { Queue, type QueueEntry } from "../../protocol/queue.js"
+import { Alarm, LONGEST_TIMER } from "../alarm.js"
+import type { Exchange, Worker } from "../exchange/exchange.js"
+import type { Claimant, ConnectionLimit } from "./connectionLimit.js"
+import type { PoolCounts } from "./counts.js"
 import type { IdleConnection, IdleConnections } from "./idleConnections.js"
 
 export interface PoolLimits {
+  /** Over all origins and protocols. */
+  readonly maxConnections: number
   readonly maxConnectionsPerOrigin: number
   /** Whether the connection of a long-lived stream counts against that limit. */
   readonly countsLongLived: boolean
   /** In milliseconds. */
   readonly idleTimeout: number
+  /** In milliseconds from the start of the dial, or Infinity. */
+  readonly maxConnectionAge: number
 }
 
 export interface PoolOptions extends PoolLimits {
   readonly idleConnections: IdleConnections
+  readonly connectionLimit: ConnectionLimit
+  readonly counts: PoolCounts
 }
+
+/** The milliseconds until a time by `performance.now`. Infinity costs no look at the clock. */
+export const timeUntil = (time: number): number => (time === Infinity ? time : time - performance.now())
 
 export interface Poolable {
   /** Closes the connection and discards its slot. */
@@ -24,7 +36,7 @@ export interface Poolable {
 export const LONG_LIVED_CHECK = 25
 
 /** The slots for one key. An empty group is forgotten. */
-class Group<C extends Poolable> {
+class Group<C extends Poolable> implements Claimant {
   /** Those that count against the limit. */
   readonly slots = new Set<Slot<C>>()
   readonly longLived = new Set<Slot<C>>()
@@ -44,7 +56,16 @@ class Group<C extends Poolable> {
     return this.slots.size >= this.options.maxConnectionsPerOrigin
   }
 
+  get needsConnection(): boolean {
+    return this.waiters.size > 0 && !this.isFull
+  }
+
+  connect(): void {
+    this.grantNew(this.dequeue() as Exchange)
+  }
+
   grant(slot: Slot<C>, exchange: Exchange): void {
+    if (slot.connection === undefined || !exchange.settings.keepAlive) slot.renew()
     slot.exchange = exchange
     exchange.worker = undefined
     this.use(slot, exchange)
@@ -57,20 +78,21 @@ class Group<C extends Poolable> {
   }
 
   enqueue(exchange: Exchange): void {
-    exchange.worker = new Waiter(this.waiters, exchange)
+    exchange.worker = new Waiter(this, exchange)
+    this.dispatch()
     if (this.waiters.size === 1 && !this.options.countsLongLived) this.exemptLongLived()
   }
 
   dequeue(): Exchange | undefined {
     const waiter = this.waiters.first
-    waiter?.abort()
+    waiter?.leave()
     return waiter?.exchange
   }
 
   /** Gives the free slots to waiters. */
   dispatch(): void {
-    while (!this.isFull && this.waiters.size > 0) this.grantNew(this.dequeue() as Exchange)
-    if (this.slots.size + this.longLived.size > 0) return
+    this.options.connectionLimit.update(this)
+    if (this.slots.size + this.longLived.size + this.waiters.size > 0) return
     this.longLivedCheck.dispose()
     this.forget()
   }
@@ -95,17 +117,24 @@ class Waiter implements Worker {
   private readonly timer: NodeJS.Timeout
 
   constructor(
-    private readonly queue: Queue<Waiter>,
+    private readonly group: Pick<Group<Poolable>, "waiters" | "options" | "dispatch">,
     readonly exchange: Exchange
   ) {
-    this.entry = queue.push(this)
+    this.entry = group.waiters.push(this)
+    group.options.counts.add("waiting", 1)
     // A bare timer, because thousands may wait and this one is never moved.
     this.timer = setTimeout(timeOutWaiter, Math.min(exchange.settings.timeouts.pool, LONGEST_TIMER), exchange)
   }
 
-  abort(): void {
-    this.queue.remove(this.entry)
+  leave(): void {
+    this.group.waiters.remove(this.entry)
+    this.group.options.counts.add("waiting", -1)
     clearTimeout(this.timer)
+  }
+
+  abort(): void {
+    this.leave()
+    this.group.dispatch()
   }
 }
 
@@ -116,6 +145,8 @@ export class Slot<C extends Poolable> implements IdleConnection {
   exchange: Exchange | undefined
   private readonly expiry = new Alarm(() => this.close(), false)
   private idleEntry: QueueEntry<IdleConnection> | undefined
+  /** When its connection is too old for another request. */
+  private retiresAt = Infinity
 
   constructor(private readonly group: Group<C>) {}
 
@@ -123,9 +154,20 @@ export class Slot<C extends Poolable> implements IdleConnection {
     return this.group.key
   }
 
+  /** Makes ready for a dial, and closes any connection that it has without giving up the slot. */
+  renew(): void {
+    const { connection } = this
+    this.connection = undefined
+    connection?.destroy()
+    this.retiresAt = performance.now() + this.group.options.maxConnectionAge
+  }
+
   /** Hands the connection to the first waiter, or keeps it idle for at most `idleLimit` milliseconds. */
   recycle(idleLimit = Infinity): void {
     const { group } = this
+    const { connectionLimit, idleConnections, idleTimeout } = group.options
+    const lifeLeft = timeUntil(this.retiresAt)
+    if (lifeLeft <= 0 || connectionLimit.shouldYield(group)) return this.close()
     if (!group.slots.has(this)) {
       if (group.isFull) return this.close()
       if (!group.longLived.delete(this)) return
@@ -135,8 +177,9 @@ export class Slot<C extends Poolable> implements IdleConnection {
     if (waiting !== undefined) return group.grant(this, waiting)
     this.exchange = undefined
     group.idle.push(this)
-    this.expiry.set(Math.min(idleLimit, group.options.idleTimeout))
-    this.idleEntry = group.options.idleConnections.add(this)
+    this.expiry.set(Math.min(idleLimit, idleTimeout, lifeLeft))
+    this.idleEntry = idleConnections.add(this)
+    connectionLimit.dispatch()
   }
 
   /** Gives up the slot. The connection must be closed. It is safe to call again. */
@@ -147,6 +190,7 @@ export class Slot<C extends Poolable> implements IdleConnection {
     group.options.idleConnections.remove(this.idleEntry)
     const at = this.exchange === undefined ? group.idle.indexOf(this) : -1
     if (at !== -1) group.idle.splice(at, 1)
+    group.options.connectionLimit.release(group)
     group.dispatch()
   }
 
@@ -175,16 +219,19 @@ export class Pool<C extends Poolable> {
 
   acquire(key: string, exchange: Exchange): void {
     let group = this.groups.get(key)
-    for (let slot; (slot = group?.idle.pop()) !== undefined; group = this.groups.get(key)) {
+    // A request that wants a fresh connection takes the slot of an idle one only if there is no other.
+    const takesIdle = exchange.settings.keepAlive || group?.isFull === true
+    for (let slot; takesIdle && (slot = group?.idle.pop()) !== undefined; group = this.groups.get(key)) {
       if (slot.checkOut()) return group?.grant(slot, exchange)
       slot.close()
     }
     if (group === undefined) {
-      group = new Group(key, this.options, this.use, () => this.groups.delete(key))
+      const forget = (): void => void (this.groups.get(key) === group && this.groups.delete(key))
+      group = new Group(key, this.options, this.use, forget)
       this.groups.set(key, group)
     }
-    if (group.isFull) group.enqueue(exchange)
-    else group.grantNew(exchange)
+    if (!group.isFull && this.options.connectionLimit.tryTake(group)) group.grantNew(exchange)
+    else group.enqueue(exchange)
   }
 
   close(): void {

@@ -1,6 +1,7 @@
-import { codeOf } from "../protocol/fault.js"
-import { Queue, type QueueEntry } from "../protocol/queue.js"
-import { atEndOfTurn } from "./endOfTurn.js"
+import { codeOf } from "../../protocol/fault.js"
+import { Queue, type QueueEntry } from "../../protocol/queue.js"
+import { atEndOfTurn } from "../endOfTurn.js"
+import type { PoolCounts } from "./counts.js"
 
 export interface IdleConnection {
   /** Equal for connections that serve the same requests. */
@@ -16,15 +17,27 @@ const MAX_IDLE = 100
 export class IdleConnections {
   private readonly queue = new Queue<IdleConnection>()
 
+  constructor(private readonly counts: PoolCounts) {}
+
   /** An origin never evicts its own connections: they have a limit already, and its next burst needs them. */
   add(connection: IdleConnection): QueueEntry<IdleConnection> {
     const { queue } = this
-    while (queue.size >= MAX_IDLE && queue.first?.key !== connection.key) queue.shift()?.close()
+    while (queue.size >= MAX_IDLE && queue.first?.key !== connection.key) this.closeOldest()
+    this.counts.add("idle", 1)
     return queue.push(connection)
   }
 
   remove(entry: QueueEntry<IdleConnection> | undefined): void {
-    if (entry !== undefined) this.queue.remove(entry)
+    if (entry === undefined) return
+    this.queue.remove(entry)
+    this.counts.add("idle", this.queue.size - this.counts.idle)
+  }
+
+  /** False if none is idle. */
+  closeOldest(): boolean {
+    const oldest = this.queue.shift()
+    oldest?.close()
+    return oldest !== undefined
   }
 
   /** If the process is out of file descriptors, it closes the idle connections and dials once more. */
@@ -36,7 +49,7 @@ export class IdleConnections {
       const isOutOfFiles = codeOf(fault) === "EMFILE" || codeOf(fault) === "ENFILE"
       // Another dial may have closed them meanwhile.
       if (!isOutOfFiles || (!hadIdle && this.queue.size === 0)) throw fault
-      while (this.queue.size > 0) this.queue.shift()?.close()
+      while (this.queue.size > 0) this.closeOldest()
       await new Promise<void>(atEndOfTurn)
       return dial()
     }
