@@ -1,6 +1,5 @@
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
-import { hasProperty } from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type { ParseOptions } from "effect/SchemaAST"
 import * as Stream from "effect/Stream"
@@ -9,7 +8,7 @@ import { fromScoped } from "../../effect/stream.js"
 import { type DecodeError, type HttpError, RequestError, type StatusError } from "../../model/errors/errors.js"
 import { decodeValue, parseJson } from "../../model/response/jsonDecoding.js"
 import type { Request } from "../../model/request/Request.js"
-import { isRequest, startsWithRequest } from "../../model/request/requestValue.js"
+import { isRequest } from "../../model/request/requestValue.js"
 import { filterStatusOk, type OpenResponse } from "../../model/response/Response.js"
 import { withBytes } from "../../model/response/responseValue.js"
 import type { Transport } from "../../model/Transport.js"
@@ -18,15 +17,13 @@ import type * as Client from "../../client/Client.js"
 import { clientOption } from "../../client/clientOption.js"
 import { notARequest } from "../../client/notARequest.js"
 import { linesOf } from "../../client/lineStream.js"
+import { isOpenResponse, isSchema, startsWithSource } from "./source.js"
 
 /** The options of `values`. */
 export interface Options<E = never, R = never> {
   readonly client?: Client.Client<E, R> | undefined
   readonly parseOptions?: ParseOptions | undefined
 }
-
-/** `Schema.isSchema` would load all of Schema for a program that may never use it. */
-const isSchema = (value: unknown): boolean => hasProperty(value, "ast")
 
 const valuesOf = <A, I, R>(
   response: OpenResponse,
@@ -52,26 +49,37 @@ const valuesOf = <A, I, R>(
 
 type Values<A, E, R> = Stream.Stream<A, HttpError | StatusError | DecodeError | E, Transport | R>
 
-/** Sends a request and decodes each line of the body as JSON, by a Schema. Blank lines are skipped. */
+/**
+ * Decodes each line of a body as JSON, by a Schema. Blank lines are skipped. It takes a request to send, or a response
+ * from `Client.open`.
+ */
 export const values: {
   <A, I, R, E2 = never, R2 = never>(
     schema: Decoder<A, I, R>,
     options?: Options<E2, R2>
   ): (request: Request) => Values<A, E2, R | R2>
+  <A, I, R>(
+    response: OpenResponse,
+    schema: Decoder<A, I, R>,
+    options?: Pick<Options, "parseOptions">
+  ): Stream.Stream<A, HttpError | StatusError | DecodeError, R>
   <A, I, R, E2 = never, R2 = never>(
     request: Request,
     schema: Decoder<A, I, R>,
     options?: Options<E2, R2>
   ): Values<A, E2, R | R2>
 } = dual(
-  (args) => startsWithRequest(args) || isSchema(args[1]),
-  <A, I, R, E2, R2>(request: Request, schema: Decoder<A, I, R>, options: Options<E2, R2> = {}) => {
+  (args) => startsWithSource(args) || isSchema(args[1]),
+  <A, I, R, E2, R2>(source: Request | OpenResponse, schema: Decoder<A, I, R>, options: Options<E2, R2> = {}) => {
+    const request = isOpenResponse(source) ? source.request : source
     if (!isRequest(request)) return Stream.fail(notARequest(request))
     const refuse = (description: string) =>
       Stream.fail(new RequestError({ request, reason: "InvalidRequest", description }))
     if (!isSchema(schema)) return refuse("the schema of Ndjson.values must be a Schema; Schema.Unknown takes any value")
     if (typeof options !== "object" || options === null) return refuse("the options of Ndjson.values must be an object")
-    const response = Effect.flatMap(clientOption("Ndjson.values", options.client).open(request), filterStatusOk)
-    return fromScoped(Effect.map(response, (opened) => valuesOf(opened, schema, options.parseOptions)))
+    const response = isOpenResponse(source)
+      ? filterStatusOk(source)
+      : Effect.flatMap(clientOption("Ndjson.values", options.client).open(request), filterStatusOk)
+    return fromScoped(Effect.map(response, (opened: OpenResponse) => valuesOf(opened, schema, options.parseOptions)))
   }
 )

@@ -16,12 +16,12 @@ import { retryAfterMillis } from "../../protocol/http/retryAfter.js"
 import { cacheOutcomeOf, isInsideCache } from "../besideCache.js"
 import { orRefusing, wrongOption } from "../options.js"
 import { backoffOf } from "./backoff.js"
-import { isSafeToRepeat, trackSending } from "./retrySafety.js"
+import { isSafeToRepeat, type Methods, trackSending } from "./retrySafety.js"
 import { type Failure, hasTransientStatus, isFailure, isTransientFailure } from "../../model/errors/transient.js"
 
 export type { Failure }
 
-/** When and how often to try again. No option makes an unsafe request go out twice. */
+/** When and how often to try again. Only `methods` adds to the requests that may go out twice. */
 export interface Options<R = never> {
   /** The most retries after the first attempt. Default 3, or as many as a `schedule` that is given allows. */
   readonly times?: number | undefined
@@ -31,6 +31,8 @@ export interface Options<R = never> {
   readonly while?: ((failure: Failure) => boolean) | undefined
   /** The longest Retry-After to wait for. A response that asks for more is handed back. Default 1 minute. */
   readonly maxRetryAfter?: TimeSpan | undefined
+  /** Further HTTP methods that are safe to repeat with this server, such as `["POST"]` for one that only computes. */
+  readonly methods?: ReadonlyArray<string> | undefined
 }
 
 /** Whether the call that failed so can be made again without harm. False for an error that is not this library's. */
@@ -45,6 +47,11 @@ const retryAfterOf = (failure: Failure, now: number): number => {
   const { headers } = failure.response
   const date = headers.get("date")
   return headers.getAll("retry-after").reduce((most, value) => Math.max(most, retryAfterMillis(value, date, now)), 0)
+}
+
+const methodsOf = ({ methods = [] }: Pick<Options, "methods">): Methods => {
+  if (Array.isArray(methods) && methods.every(Predicate.isString)) return methods.map((name) => name.toUpperCase())
+  throw wrongOption("Retry's methods", `an array such as ["POST"]`)
 }
 
 /** An attempt that failed. */
@@ -71,7 +78,8 @@ const failureOf = (error: HttpError, head: Init | undefined): Failure => {
 /** Retries transient failures of requests that are safe to repeat. The caller gets the last response or error. */
 export const transient = <R = never>(options: Options<R> = {}): Interceptor<never, R> =>
   orRefusing((): Interceptor<never, R> => {
-    onlyOptions("Retry.transient", options, ["times", "schedule", "while", "maxRetryAfter"])
+    onlyOptions("Retry.transient", options, ["times", "schedule", "while", "maxRetryAfter", "methods"])
+    const methods = methodsOf(options)
     const startBackoff = backoffOf(options)
     const maxRetryAfter = millisOf("Retry's maxRetryAfter", options.maxRetryAfter, 60_000)
     const shouldRetry = options.while ?? isTransientFailure
@@ -86,7 +94,7 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
         head = status < 400 ? undefined : { status, headers }
         return true
       })
-      const { request, isSafeToRetry } = trackSending(listened)
+      const { request, isSafeToRetry } = trackSending(listened, methods)
 
       const onResponse = (response: Response): Effect.Effect<Response, HttpError, R> => {
         const outcome = Effect.succeed(response)

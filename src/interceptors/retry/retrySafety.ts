@@ -3,6 +3,7 @@ import * as Stream from "effect/Stream"
 import { BodyValue, isBody, partsOf } from "../../model/body/bodyValue.js"
 import type { DecodeError } from "../../model/errors/errors.js"
 import { isHttpError, wasNeverSent } from "../../model/errors/failures.js"
+import { isMarkedRepeatable } from "../../model/request/repeatable.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, extrasOf, withExtras } from "../../model/request/requestValue.js"
 import { isIdempotent } from "../../protocol/http/fields.js"
@@ -11,18 +12,25 @@ import { type Failure, isFailure } from "../../model/errors/transient.js"
 
 type CallError = Failure | DecodeError
 
+/** The methods that the caller has declared safe to repeat, in upper case. */
+export type Methods = ReadonlyArray<string>
+
 /** FTP has no headers, so a key means nothing there. */
-const isRepeatable = ({ method, url, headers, body }: Request): boolean =>
-  body.replayable && (isIdempotent(method) || (!!headers.get("idempotency-key") && !isFtpUrl(url)))
+const isRepeatable = (request: Request, methods: Methods): boolean => {
+  const { method, url, headers, body } = request
+  if (!body.replayable) return false
+  if (isIdempotent(method) || isMarkedRepeatable(request)) return true
+  return !isFtpUrl(url) && (!!headers.get("idempotency-key") || methods.includes(method.toUpperCase()))
+}
 
 /** For a request as an error or response holds it: that is the last hop, which may be the GET that followed a POST. */
-const isCallRepeatable = (lastHop: Request): boolean =>
-  isRepeatable(lastHop) && isRepeatable(extrasOf(lastHop).redirectedFrom ?? lastHop)
+const isCallRepeatable = (lastHop: Request, methods: Methods): boolean =>
+  isRepeatable(lastHop, methods) && isRepeatable(extrasOf(lastHop).redirectedFrom ?? lastHop, methods)
 
 /** For an interceptor that passed `request` on. One further in may have changed it, so what was sent counts too. */
-const isRepeatableAsSent = (request: Request, sent: Request): boolean => {
+const isRepeatableAsSent = (request: Request, sent: Request, methods: Methods): boolean => {
   const isSameHop = extrasOf(request).redirectedFrom === extrasOf(sent).redirectedFrom
-  return isRepeatable(request) && (isSameHop ? isRepeatable(sent) : isCallRepeatable(sent))
+  return isRepeatable(request, methods) && (isSameHop ? isRepeatable(sent, methods) : isCallRepeatable(sent, methods))
 }
 
 /** The failure of the request for a token, if that is why an authenticator held this one back. */
@@ -41,7 +49,7 @@ const isUnsent = (error: CallError): boolean =>
     : extrasOf(error.request).redirectedFrom === undefined
 
 export const isSafeToRepeat = (error: CallError): boolean =>
-  isTokenFetchSafe(error) && (isUnsent(error) || isCallRepeatable(error.request))
+  isTokenFetchSafe(error) && (isUnsent(error) || isCallRepeatable(error.request, []))
 
 export interface Tracked {
   readonly request: Request
@@ -52,13 +60,13 @@ export interface Tracked {
  * For an interceptor that may send a request again. A failure that says "never sent" is not enough by itself: one further
  * in may have read a one-shot body, or have sent the request and then failed with another of its own.
  */
-export const trackSending = (given: Request): Tracked => {
+export const trackSending = (given: Request, methods: Methods): Tracked => {
   const { body } = given
-  if (!isBody(body) || isRepeatable(given)) {
+  if (!isBody(body) || isRepeatable(given, methods)) {
     return {
       request: given,
       isSafeToRetry: (failure) =>
-        isTokenFetchSafe(failure) && (isUnsent(failure) || isRepeatableAsSent(given, failure.request))
+        isTokenFetchSafe(failure) && (isUnsent(failure) || isRepeatableAsSent(given, failure.request, methods))
     }
   }
   let isConsumed = false

@@ -9,6 +9,9 @@ export interface ParsedEvent {
   readonly id: string | undefined
 }
 
+const SPACE = 0x20
+const COLON = 0x3a
+
 export class EventStreamParser {
   /** Set at an event that is too long. The events before it are still given, and none after. */
   isOverLimit = false
@@ -17,7 +20,9 @@ export class EventStreamParser {
   readonly maxEventLength: number
 
   private readonly line = new TextCollector()
-  private data: Array<string> = []
+  /** Most events have one line of data, which then needs no collecting. */
+  private firstData: string | undefined
+  private readonly moreData = new TextCollector()
   /** The characters of this line, and of the lines since the event's first data. */
   private length = 0
   private type = ""
@@ -33,16 +38,30 @@ export class EventStreamParser {
     this.pendingId = lastEventId
   }
 
-  push(text: string): Array<ParsedEvent> {
-    const events: Array<ParsedEvent> = []
+  /** Adds the events that `text` completes to `events`. */
+  push(text: string, events: Array<ParsedEvent> = []): Array<ParsedEvent> {
     if (text === "") return events
-    const pieces = (this.followsCr && text.startsWith("\n") ? text.slice(1) : text).split(/\r\n?|\n/)
+    let start = this.followsCr && text.startsWith("\n") ? 1 : 0
     this.followsCr = text.endsWith("\r")
-    for (const [index, piece] of pieces.entries()) {
-      this.isOverLimit ||= (this.length += piece.length) > this.maxEventLength
+    let cr = text.indexOf("\r", start)
+    let lf = text.indexOf("\n", start)
+    while (start < text.length) {
+      const ending = cr !== -1 && (lf === -1 || cr < lf) ? cr : lf
+      const end = ending === -1 ? text.length : ending
+      this.isOverLimit ||= (this.length += end - start) > this.maxEventLength
       if (this.isOverLimit) break
-      if (piece !== "") this.line.add(piece)
-      if (index < pieces.length - 1) this.endLine(events)
+      if (ending === -1) {
+        this.line.add(text.slice(start))
+        break
+      }
+      if (this.line.length === 0) this.endLine(text, start, end, events)
+      else {
+        const line = this.line.take() + text.slice(start, end)
+        this.endLine(line, 0, line.length, events)
+      }
+      start = end === cr && lf === cr + 1 ? end + 2 : end + 1
+      if (cr !== -1 && cr < start) cr = text.indexOf("\r", start)
+      if (lf !== -1 && lf < start) lf = text.indexOf("\n", start)
     }
     return events
   }
@@ -54,30 +73,35 @@ export class EventStreamParser {
     return events
   }
 
-  private endLine(events: Array<ParsedEvent>): void {
-    const line = this.line.take()
-    if (line === "") this.endEvent(events)
-    else this.readField(line)
+  /** The line is read where it lies, so that only a field's value is cut out. */
+  private endLine(text: string, start: number, end: number, events: Array<ParsedEvent>): void {
+    if (start === end) this.endEvent(events)
+    else this.readField(text, start, end)
     // Comments that keep an idle stream open must not add up to the limit.
-    if (this.data.length === 0) this.length = 0
+    if (this.firstData === undefined) this.length = 0
   }
 
-  private readField(line: string): void {
-    const colon = line.indexOf(":")
-    const name = colon === -1 ? line : line.slice(0, colon)
-    const value = colon === -1 ? "" : line.slice(line[colon + 1] === " " ? colon + 2 : colon + 1)
-    if (name === "data") this.data.push(value)
-    else if (name === "event") this.type = value
-    else if (name === "id" && !value.includes("\0")) this.pendingId = value || undefined
-    else if (name === "retry" && /^\d+$/.test(value)) this.retry = Number(value)
+  private readField(text: string, start: number, end: number): void {
+    let colon = start
+    while (colon < end && text.charCodeAt(colon) !== COLON) colon++
+    const value = colon === end ? "" : text.slice(text.charCodeAt(colon + 1) === SPACE ? colon + 2 : colon + 1, end)
+    const nameLength = colon - start
+    if (nameLength === 4 && text.startsWith("data", start)) {
+      if (this.firstData === undefined) this.firstData = value
+      else this.moreData.add(`\n${value}`)
+    } else if (nameLength === 5 && text.startsWith("event", start)) this.type = value
+    else if (nameLength === 2 && text.startsWith("id", start)) {
+      if (!value.includes("\0")) this.pendingId = value || undefined
+    } else if (nameLength === 5 && text.startsWith("retry", start) && /^\d+$/.test(value)) this.retry = Number(value)
   }
 
   private endEvent(events: Array<ParsedEvent>): void {
     this.lastEventId = this.pendingId
-    if (this.data.length > 0) {
-      events.push({ event: this.type || "message", data: this.data.join("\n"), id: this.lastEventId })
+    if (this.firstData !== undefined) {
+      const data = this.moreData.length === 0 ? this.firstData : this.firstData + this.moreData.take()
+      events.push({ event: this.type || "message", data, id: this.lastEventId })
     }
-    this.data = []
+    this.firstData = undefined
     this.type = ""
   }
 }
