@@ -10,7 +10,9 @@ import type { Interceptor } from "../../model/Interceptor.js"
 import { reveal, type Secret } from "../../model/secrets/secret.js"
 import { countOf, millisOf, onlyOptions } from "../../model/settings/checks.js"
 import { Fault, messageOf } from "../../protocol/fault.js"
-import { wrongOption } from "../options.js"
+import { periodOf, wrongOption } from "../options.js"
+import { Revalidations } from "./background.js"
+import { Coalescer } from "./coalescing.js"
 import { loadCache } from "./load.js"
 import { makeMemoryStore } from "./memoryStore.js"
 
@@ -27,6 +29,15 @@ export interface Options {
    * whoever can read the store from testing guesses of a password against its keys.
    */
   readonly namespace?: Secret | undefined
+  /**
+   * How long a miss may wait for a request for the same entry that is already under way, before it makes its own. Zero
+   * turns the waiting off. Default 2 seconds.
+   */
+  readonly coalesceTimeout?: TimeSpan | undefined
+  /** Whether a response's `stale-while-revalidate` is honoured. Default true. */
+  readonly staleWhileRevalidate?: boolean | undefined
+  /** How long a revalidation in the background may take. Default 30 seconds. */
+  readonly revalidateTimeout?: TimeSpan | undefined
 }
 
 const storeTimeoutOf = ({ storeTimeout }: Options): number => {
@@ -42,6 +53,12 @@ const namespaceOf = ({ namespace }: Options): string => {
   throw wrongOption("namespace", "a string, or a Redacted one")
 }
 
+const revalidationsOf = ({ staleWhileRevalidate = true, revalidateTimeout }: Options): Revalidations | undefined => {
+  if (typeof staleWhileRevalidate !== "boolean") throw wrongOption("staleWhileRevalidate", "true or false")
+  const timeout = periodOf("revalidateTimeout", revalidateTimeout, 30_000)
+  return staleWhileRevalidate ? new Revalidations(timeout) : undefined
+}
+
 /**
  * An RFC 9111 cache. Wherever it is added, it answers at the end of each hop, after auth, cookies and the other
  * interceptors. Requests share a response only if their credentials are the same.
@@ -51,11 +68,20 @@ export const make = (options: Options = {}): Effect.Effect<Interceptor, never, K
     const store = yield* KeyValueStore
     const [{ default: Policy }, { cacheInterceptor }, { makeRules }, { Storage }] = yield* Effect.promise(loadCache)
     try {
-      onlyOptions("HttpCache", options, ["maxEntrySize", "storeTimeout", "namespace"])
+      onlyOptions("HttpCache", options, [
+        "maxEntrySize",
+        "storeTimeout",
+        "namespace",
+        "coalesceTimeout",
+        "staleWhileRevalidate",
+        "revalidateTimeout"
+      ])
       return cacheInterceptor({
         rules: makeRules(Policy),
         storage: new Storage(store, namespaceOf(options), storeTimeoutOf(options)),
-        maxEntrySize: countOf("maxEntrySize", options.maxEntrySize, 0, 8 * MIB)
+        maxEntrySize: countOf("maxEntrySize", options.maxEntrySize, 0, 8 * MIB),
+        coalescer: new Coalescer(millisOf("coalesceTimeout", options.coalesceTimeout, 2000)),
+        revalidations: revalidationsOf(options)
       })
     } catch (fault) {
       return refusing(fault)

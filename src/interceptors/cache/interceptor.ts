@@ -4,16 +4,18 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { catchError, getLocal, withContext } from "../../effect/runtime.js"
+import { currentMillis } from "../../effect/time.js"
 import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
 import { unpackError } from "../../model/errors/foreignErrors.js"
 import { HeadersValue } from "../../model/headers/headersValue.js"
 import type { Interceptor, Next } from "../../model/Interceptor.js"
+import { inBackground } from "../../model/request/background.js"
 import { withFinalStep } from "../../model/request/finalSteps.js"
 import { prepare, type Prepared } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
 import { withHeaders, withSettings } from "../../model/request/requestValue.js"
 import { discardBody } from "../../model/response/bodyScope.js"
-import { discardingBodyIf, isBodyDiscarded } from "../../model/response/discardedBody.js"
+import { discardingBodyIf, isBodyDiscarded, withHeadListener } from "../../model/response/discardedBody.js"
 import * as Response from "../../model/response/Response.js"
 import { withBytes, withHead } from "../../model/response/responseValue.js"
 import { transportGuards } from "../../model/settings/transportGuard.js"
@@ -22,6 +24,7 @@ import { NO_BYTES } from "../../protocol/bytes.js"
 import { isHttp } from "../../protocol/url/url.js"
 import { withCacheOutcome } from "../besideCache.js"
 import { CircuitOpenError } from "../throttling/CircuitBreaker.js"
+import type { OnHead } from "./coalescing.js"
 import {
   conditionalHeaders,
   hasOtherValidator,
@@ -35,8 +38,8 @@ import {
 } from "./entry.js"
 import { isSafe, sendAndInvalidate } from "./invalidation.js"
 import { ageOf, requestDirectives } from "./rules.js"
-import { type Cache, type Lookup, storeEntry, storeResponse } from "./storing.js"
-import type { Directives } from "./syntax.js"
+import { type Cache, isReusable, type Lookup, storeEntry, storeResponse } from "./storing.js"
+import { type Directives, parseSeconds } from "./syntax.js"
 import { gainedCredentials } from "./users.js"
 
 type Outcome = Effect.Effect<Response.Response, HttpError>
@@ -115,7 +118,42 @@ const lacksBody = (request: Request, { status, fields, body }: Entry): boolean =
   return headers.has("location") && headers.get("content-length") !== "0" && !isBodyDiscarded(request, status, headers)
 }
 
-const serveGet = (lookup: Lookup, directives: Directives, next: Next): Outcome =>
+/** Once the others have waited, each goes to the server by itself. */
+type Turn = { readonly endedBefore: number } | "afterWaiting"
+
+/** A request that no stored response could answer gains nothing by waiting for one. */
+const couldUseAnothers = ({ headers }: Request, directives: Directives): boolean =>
+  !directives.has("no-cache") &&
+  !(directives.has("max-age") && !parseSeconds(directives.get("max-age"))) &&
+  !headers.has("range") &&
+  !PRECONDITIONS.some((name) => headers.has(name))
+
+/** Tells `onHead` of each response as soon as its head has come. */
+const reportingHeads =
+  (lookup: Lookup, onHead: OnHead, next: Next): Next =>
+  (request) =>
+    Effect.clockWith((clock) => {
+      const requestedAt = currentMillis(clock)
+      const listened = withHeadListener(request, (status, headers) => {
+        const head = Response.make(request, { status, headers })
+        const times = { requestedAt, receivedAt: currentMillis(clock) }
+        const stored = status === 304 ? lookup.slot.entry : undefined
+        onHead(isReusable(lookup, stored ? freshen(stored, head, times) : toEntry(head, times), head))
+        return true
+      })
+      return next(listened)
+    })
+
+/** Its body is read only to be stored, so one that is too large for that is given up, and the entry with it. */
+const revalidateUnseen = (lookup: Lookup, entry: Entry, next: Next): Effect.Effect<unknown, HttpError> => {
+  const maxContentLength = Math.min(lookup.prepared.settings.maxBufferedLength, lookup.cache.maxEntrySize)
+  const send: Next = (request) => next(inBackground(withSettings(request, { maxContentLength })))
+  return Effect.tapError(revalidate(lookup, entry, new Map(), send), (error) =>
+    error._tag === "RequestError" && error.reason === "BodyTooLarge" ? lookup.slot.discard : Effect.void
+  )
+}
+
+const serveGet = (lookup: Lookup, directives: Directives, next: Next, turn: Turn): Outcome =>
   Effect.flatMap(Clock.currentTimeMillis, (now) => {
     const { cache, prepared, slot } = lookup
     const { request, settings } = prepared
@@ -125,15 +163,40 @@ const serveGet = (lookup: Lookup, directives: Directives, next: Next): Outcome =
     // A body that this request would refuse is left to the server, whose answer meets the limit in the usual way.
     const usable =
       wanted && wanted.body.length <= settings.maxBufferedLength && !lacksBody(request, wanted) ? wanted : undefined
+    const hit = (entry: Entry, outcome: string): Outcome =>
+      Effect.succeed(withCacheOutcome(withAge(prepared, entry, now, outcome), { _tag: "Hit" }))
 
-    if (stored && usable && cache.rules.satisfies(stored, directives, now)) {
-      return Effect.succeed(withCacheOutcome(withAge(prepared, usable, now, "hit"), { _tag: "Hit" }))
-    }
+    if (stored && usable && cache.rules.satisfies(stored, directives, now)) return hit(usable, "hit")
     if (directives.has("only-if-cached")) return Effect.succeed(notCached(request))
-    const forwarded =
-      usable && range === undefined ? revalidate(lookup, usable, directives, next) : forward(lookup, next)
-    return Effect.map(forwarded, (response) => withCacheOutcome(response, { _tag: "Forwarded" }))
+
+    const stale = range === undefined ? usable : undefined
+    const ask = (send: Next): Outcome =>
+      Effect.map(stale ? revalidate(lookup, stale, directives, send) : forward(lookup, send), (response) =>
+        withCacheOutcome(response, { _tag: "Forwarded" })
+      )
+    const key = couldUseAnothers(request, directives) ? slot.key?.() : undefined
+    if (key === undefined) return ask(next)
+
+    const askOnce = (): Outcome =>
+      turn === "afterWaiting"
+        ? ask(next)
+        : cache.coalescer.run(
+            key,
+            turn.endedBefore,
+            (onHead) => ask(reportingHeads(lookup, onHead, next)),
+            () => lookUpGet(cache, prepared, directives, next, "afterWaiting")
+          )
+    // A jar would miss the cookies of a response that no caller sees.
+    const revalidations = request.settings.cookieJar === undefined ? cache.revalidations : undefined
+    if (!stale || !revalidations || !cache.rules.allowsStaleWhileRevalidate(stale, directives, now)) return askOnce()
+    return Effect.flatMap(
+      revalidations.ensure(key, () => revalidateUnseen(lookup, stale, next)),
+      (isUnderWay) => (isUnderWay ? hit(stale, "hit; detail=stale-while-revalidate") : askOnce())
+    )
   })
+
+const lookUpGet = (cache: Cache, prepared: Prepared, directives: Directives, next: Next, turn: Turn): Outcome =>
+  Effect.flatMap(cache.storage.find(prepared), (slot) => serveGet({ cache, prepared, slot }, directives, next, turn))
 
 /** HEAD always asks the server, and may show that the stored body is out of date (RFC 9111 section 4.3.5). */
 const serveHead = ({ prepared, slot }: Lookup, next: Next): Outcome =>
@@ -160,9 +223,8 @@ const serve = (cache: Cache, given: Request, request: Request, next: Next): Outc
     method === "GET" && prepared.length === 0 && !directives.has("no-store") && !gainedCredentials(given, request)
   if (!isCacheable && directives.has("only-if-cached")) return Effect.succeed(notCached(request))
   if (!isCacheable && method !== "HEAD") return next(request)
-  return Effect.flatMap(cache.storage.find(prepared), (slot) =>
-    isCacheable ? serveGet({ cache, prepared, slot }, directives, next) : serveHead({ cache, prepared, slot }, next)
-  )
+  if (isCacheable) return lookUpGet(cache, prepared, directives, next, { endedBefore: cache.coalescer.ended })
+  return Effect.flatMap(cache.storage.find(prepared), (slot) => serveHead({ cache, prepared, slot }, next))
 }
 
 /** With its transport's `allowAddress` as its own, a request is not served what was fetched without that. */

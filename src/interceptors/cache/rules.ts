@@ -16,6 +16,9 @@ const NEVER_STORED = new Set([206, 304, 401, 407, 412, 416, 417])
 /** The library refuses statuses that it does not know. This one stands in for them, as it too needs explicit freshness. */
 const EXPLICITLY_CACHEABLE = 302
 
+/** With one of these, a request has said for itself how old a response may be. */
+const LIMITS_AGE = ["no-cache", "max-age", "min-fresh", "max-stale"]
+
 const POLICY_OPTIONS: CachePolicy.Options = { shared: false, immutableMinTimeToLive: 0 }
 
 /** Pragma counts only if there is no Cache-Control. */
@@ -56,6 +59,8 @@ export interface Rules {
   readonly isWorthStoring: (entry: Entry) => boolean
   /** Whether it answers a request with these directives, without revalidation. */
   readonly satisfies: (entry: Entry, requested: Directives, now: number) => boolean
+  /** Whether it may be served stale while it is revalidated in the background (RFC 5861 section 3). */
+  readonly allowsStaleWhileRevalidate: (entry: Entry, requested: Directives, now: number) => boolean
   /** Whether it may be served stale when the server fails (RFC 5861 section 4). */
   readonly allowsStaleIfError: (entry: Entry, requested: Directives, now: number) => boolean
 }
@@ -88,7 +93,8 @@ export const makeRules = (Policy: typeof CachePolicy): Rules => {
       if (status < 200 || NEVER_STORED.has(status) || tokenList(fieldValue(fields, "vary")).includes("*")) return false
       if (directives.has("must-understand") && !CACHEABLE_BY_DEFAULT.has(status)) return false
       const policy = policyAt(entry, receivedAt)
-      return policy.storable() && (policy.maxAge() > 0 || hasValidator(entry) || directives.has("stale-if-error"))
+      const servesStale = directives.has("stale-if-error") || directives.has("stale-while-revalidate")
+      return policy.storable() && (policy.maxAge() > 0 || hasValidator(entry) || servesStale)
     },
 
     satisfies: (entry, requested, now) => {
@@ -101,6 +107,14 @@ export const makeRules = (Policy: typeof CachePolicy): Rules => {
           ? canonical(requested, ["no-cache", "max-stale"], ["max-age", "min-fresh"])
           : canonical(requested, ["no-cache"], ["max-age", "min-fresh", "max-stale"])
       return policy.satisfiesWithoutRevalidation({ method: "GET", headers: { "cache-control": cacheControl } })
+    },
+
+    allowsStaleWhileRevalidate: (entry, requested, now) => {
+      const directives = responseDirectives(entry)
+      const window = parseSeconds(directives.get("stale-while-revalidate"))
+      if (window === undefined || forbidsStale(directives) || LIMITS_AGE.some((name) => requested.has(name)))
+        return false
+      return ageOf(entry, now) < policyAt(entry, now).maxAge() + window
     },
 
     allowsStaleIfError: (entry, requested, now) => {

@@ -19,6 +19,8 @@ import { guestJarOf, isPersonal, maskHolderOf } from "./users.js"
 /** One request's place in the store, as it was before the request was sent. */
 export interface Slot {
   readonly entry: Entry | undefined
+  /** A name that only requests for the same entry share. Undefined if the store cannot be used. */
+  readonly key: (() => string) | undefined
   /** `sent` is the request as the transport reports it. */
   readonly save: (entry: Entry, sent: Prepared) => Effect.Effect<void>
   readonly discard: Effect.Effect<void>
@@ -35,7 +37,7 @@ interface Invalidation {
   isDone: boolean
 }
 
-const UNUSABLE: Slot = { entry: undefined, save: () => Effect.void, discard: Effect.void }
+const UNUSABLE: Slot = { entry: undefined, key: undefined, save: () => Effect.void, discard: Effect.void }
 const REMEMBERED_INVALIDATIONS = 1024
 
 const varyOf = ({ fields }: Entry): Array<string> => [...new Set(tokenList(fieldValue(fields, "vary")))].sort()
@@ -67,6 +69,7 @@ export class Storage {
           this.invalidations.get(key) === invalidation ? this.write(prepared, sent, found, entry) : Effect.void
         return {
           entry: variant?.entry.generation === resource?.generation ? variant?.entry : undefined,
+          key: () => this.keyOf(prepared, resource?.vary ?? [], true),
           save: (entry, sent) => this.orFallback("write", () => write(entry, sent), undefined),
           discard: variant ? this.orFallback("remove", () => this.store.remove(variant.key), undefined) : Effect.void
         }

@@ -8,7 +8,10 @@ import { copyRequest } from "../../model/request/requestValue.js"
 import type { Response } from "../../model/response/Response.js"
 import { type BodyStream, wrapStream } from "../../model/response/responseValue.js"
 import { ByteCollector } from "../../protocol/bytes.js"
+import { parseMediaType } from "../../protocol/http/mediaType.js"
 import { hasTransientStatus } from "../../model/errors/transient.js"
+import type { Revalidations } from "./background.js"
+import type { Coalescer } from "./coalescing.js"
 import type { Entry } from "./entry.js"
 import type { Rules } from "./rules.js"
 import { holdsSecret } from "./secrets.js"
@@ -19,6 +22,9 @@ export interface Cache {
   readonly rules: Rules
   readonly storage: Storage
   readonly maxEntrySize: number
+  readonly coalescer: Coalescer
+  /** Undefined if `stale-while-revalidate` is ignored. */
+  readonly revalidations: Revalidations | undefined
 }
 
 /** A request, and what the cache found for it. */
@@ -30,6 +36,8 @@ export interface Lookup {
 
 /** What the cache, tracing and decompression add to a request, which does not make it another one. */
 const ADDED_HEADERS = ["if-none-match", "if-modified-since", "traceparent", "accept-encoding"]
+
+const ENDLESS_TYPES = ["text/event-stream", "multipart/x-mixed-replace"]
 
 const asSent = ({ request }: Prepared, { request: sent }: Response): Prepared | RequestError => {
   const theirs = dropHeaders(sent.headers, (name) => ADDED_HEADERS.includes(name))
@@ -48,6 +56,17 @@ const isUnsafeToReplay = (entry: Entry, from: Response): boolean =>
   hasTransientStatus(from) ||
   (entry.status >= 300 && entry.status < 400 && from.headers.has("set-cookie")) ||
   startsSession(entry, from)
+
+/** As far as its head shows, whether a response will be stored and can then answer another request at once. */
+export const isReusable = (lookup: Lookup, entry: Entry, head: Response): boolean => {
+  const { rules } = lookup.cache
+  const { headers } = head
+  const isEndless = ENDLESS_TYPES.includes(parseMediaType(headers.get("content-type"))?.essence ?? "")
+  if (isEndless || Number(headers.get("content-length")) > maxBodyLength(lookup, entry)) return false
+  return (
+    !isUnsafeToReplay(entry, head) && rules.isWorthStoring(entry) && rules.satisfies(entry, new Map(), entry.receivedAt)
+  )
+}
 
 /** Stores a whole entry, which came of `from`. If it cannot be stored, the entry that it replaces is still removed. */
 export const storeEntry = (lookup: Lookup, entry: Entry, from: Response): Effect.Effect<void> => {

@@ -1,0 +1,13 @@
+// Marks a request that outlives the call that started it. It is read whole, since that call's scope may close first.
+import { type Extras, extrasOf, type Request, withExtras } from "./requestValue.js"
+
+interface WithMark extends Partial<Extras> {
+  readonly isBackground?: boolean
+}
+
+const MARK: WithMark = { isBackground: true, onHead: undefined, onSent: undefined }
+
+/** The call's listeners are taken off, as they have heard their last. */
+export const inBackground = (request: Request): Request => withExtras(request, MARK)
+
+export const isBackground = (request: Request): boolean => (extrasOf(request) as WithMark).isBackground === true
