@@ -18,6 +18,10 @@ export const timeLeft: Effect.Effect<number> = Effect.flatMap(getLocal(currentEx
   expiry === Infinity ? Effect.succeed(Infinity) : Effect.map(now, (time) => Math.max(0, expiry - time))
 )
 
+/** For a detached fiber, which the limits around the one that forked it do not hold. */
+export const outsideTimeLimits = <A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  locally(work, currentExpiry, Infinity)
+
 const interruptAfter = <A, E, R, E2>(
   work: Effect.Effect<A, E, R>,
   millis: number,

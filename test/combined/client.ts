@@ -7,6 +7,8 @@ import { onEachStep } from "../support/effect.js"
 import { innerLogin } from "./credentials.js"
 import type { Call, Plan } from "./plan.js"
 
+export const REVALIDATE_TIMEOUT = 5000
+
 export interface Answer {
   readonly status: number
   readonly url: string
@@ -46,10 +48,13 @@ export const makeClient = (plan: Plan): Effect.Effect<SharedClient, unknown> =>
     const filterStatusOk: Interceptor.Interceptor<unknown> = (request, next) =>
       Effect.flatMap(next(request), Response.filterStatusOk)
     const makers = {
-      retry: Effect.succeed(Retry.transient({ schedule, times: 2 })),
-      cache: Effect.provide(HttpCache.make({ storeTimeout: Infinity }), HttpCache.layerMemory()),
+      retry: Effect.succeed(Retry.transient({ schedule, times: 2, methods: ["PATCH"] })),
+      cache: Effect.provide(
+        HttpCache.make({ storeTimeout: Infinity, revalidateTimeout: REVALIDATE_TIMEOUT }),
+        HttpCache.layerMemory()
+      ),
       breaker: CircuitBreaker.make({ threshold: 2, cooldown: 2000 }),
-      rateLimit: RateLimit.make({ limit: 3, interval: 500 }),
+      rateLimit: RateLimit.make({ limit: 3, interval: 500, adaptive: plan.isRateLimitAdaptive }),
       filterStatusOk: Effect.succeed(filterStatusOk)
     }
 

@@ -21,6 +21,13 @@ export const events: Readonly<Record<string, (run: Run) => boolean>> = {
   "a hit on a user's own page": answered((got, _, { server }) => isHit(got) && !!server.served.get(got.text)?.owner),
   "a revalidation": answered(({ cacheStatus }) => cacheStatus?.endsWith("304") === true),
   "a stale response": answered(({ cacheStatus }) => cacheStatus?.endsWith("stale-if-error") === true),
+  "a stale response while revalidating": answered(({ cacheStatus }) => !!cacheStatus?.endsWith("while-revalidate")),
+  "a coalesced miss": answered(
+    (got, { id }, run) =>
+      isHit(got) &&
+      answered((twin, other) => other.id === id && !other.isReplay && twin.text === got.text && !twin.cacheStatus)(run)
+  ),
+  "a repeated PATCH": ({ server }) => new Set(server.patches).size < server.patches.length,
   "a retry": ({ retries }) => retries > 0,
   "a challenge": ({ server }) => server.challenges > 0,
   "a token refresh": ({ server }) => server.fake.requests.some(({ path }) => path === "/token"),

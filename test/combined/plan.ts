@@ -10,7 +10,7 @@ const POLICIES = ["retry", "cache", "breaker", "rateLimit", "filterStatusOk"] as
 const PLACES = ["ambient", "use", "request", "useEachHop"] as const
 const ANONYMOUS = ["none", "emptyJar"] as const
 const LOGINS = ["jar", "cookies", "basic", "bearer", "digest", "refreshingBearer", "innerInterceptor"] as const
-const PAGES = ["public", "private", "vary", "validated", "careless"] as const
+const PAGES = ["public", "private", "vary", "validated", "careless", "revalidating"] as const
 const REDIRECTS = ["301", "302", "303", "307", "elsewhere"] as const
 const FAULTS = ["refuse", "reset", "503", "429", "slow", "hang", "cut", "stall", "expire"] as const
 
@@ -21,12 +21,14 @@ export type Fault = (typeof FAULTS)[number]
 export const isAnonymous = (login: Login): boolean => ANONYMOUS.some((name) => name === login)
 
 export interface Call {
-  readonly method: "GET" | "POST" | "PUT"
+  readonly method: "GET" | "POST" | "PUT" | "PATCH"
   /** Which of the plan's pages. */
   readonly page: 0 | 1
   readonly redirect: (typeof REDIRECTS)[number] | undefined
   readonly reading: "buffered" | "streamed" | "firstChunk" | "headOnly"
   readonly isUninterruptible: boolean
+  /** Whether a GET is made twice at once. */
+  readonly isDoubled: boolean
   /** In milliseconds, before the call. */
   readonly pause: number
 }
@@ -40,6 +42,7 @@ export interface Plan {
   readonly deadline: number
   readonly timeout: number
   readonly rememberRedirects: boolean
+  readonly isRateLimitAdaptive: boolean
   readonly usesCassettes: boolean
   /** Two, so that the users often ask for the same. */
   readonly pages: readonly [Page, Page]
@@ -55,11 +58,12 @@ const mostly = <const A, B>(usual: A, other: FastCheck.Arbitrary<B>): FastCheck.
   oneof({ arbitrary: constant(usual), weight: 2 }, { arbitrary: other, weight: 1 })
 
 const call: FastCheck.Arbitrary<Call> = record({
-  method: mostly("GET", constantFrom("POST", "POST", "PUT")),
+  method: mostly("GET", constantFrom("POST", "POST", "PUT", "PATCH")),
   page: mostly(0, constant(1 as const)),
   redirect: mostly(undefined, constantFrom(...REDIRECTS)),
   reading: constantFrom("buffered", "buffered", "buffered", "streamed", "streamed", "firstChunk", "headOnly"),
   isUninterruptible: mostly(false, boolean()),
+  isDoubled: mostly(false, constant(true)),
   pause: constantFrom(0, 100, 3000)
 })
 
@@ -79,6 +83,7 @@ export const plans: FastCheck.Arbitrary<Plan> = record({
   deadline: constantFrom(Infinity, Infinity, 300, 2500, 20_000),
   timeout: mostly(Infinity, constant(1000)),
   rememberRedirects: mostly(false, constant(true)),
+  isRateLimitAdaptive: boolean(),
   usesCassettes: mostly(false, boolean()),
   pages: tuple(constantFrom(...PAGES), constantFrom(...PAGES)),
   users: record({ ann: user, bob: user }),

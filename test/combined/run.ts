@@ -4,9 +4,10 @@ import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
 import { Clock, Context, Effect, type Exit, Fiber, Layer, Scope } from "effect"
 import { Cassette, Request, Transport } from "effect-requests"
+import { isBackground } from "../../src/model/request/background.js"
 import { fiberTracker, forkDetach, poll, TestClock, testClockLayer } from "../support/effect.js"
 import { tempDirectory } from "../support/files.js"
-import { type Answer, makeClient } from "./client.js"
+import { type Answer, makeClient, REVALIDATE_TIMEOUT } from "./client.js"
 import { Caller, caller, HOME, logIn } from "./credentials.js"
 import { type Call, type Plan, type User, USERS } from "./plan.js"
 import { Server } from "./server.js"
@@ -14,7 +15,7 @@ import { Server } from "./server.js"
 export interface Result {
   readonly user: User
   readonly call: Call
-  /** Unique, and the body of a POST or PUT. */
+  /** Unique, and the body of a POST, PUT or PATCH. */
   readonly id: string
   readonly isReplay: boolean
   readonly exit: Exit.Exit<Answer, unknown>
@@ -32,10 +33,11 @@ export interface Run {
   leftFibers: number
 }
 
-/** Counts what each user has open beneath the client. */
+/** Counts what each user has open beneath the client, but for revalidations, which are meant to outlive a call. */
 const counting = (inner: Transport, open: Record<User, number>): Transport => ({
   exchange: (request, scope) =>
     Effect.flatMap(caller, ({ user }) => {
+      if (isBackground(request)) return inner.exchange(request, scope)
       const close = Effect.sync(() => open[user]--)
       const opened = Effect.sync(() => open[user]++)
       if (scope === undefined)
@@ -75,9 +77,14 @@ const play = (run: Run, transports: Transports, isReplay: boolean) =>
             const id = `call ${at} of ${user}`
             const start = yield* Clock.currentTimeMillis
             const calling = client.call(withLogin(requestOf(plan, call, id)), call.reading)
-            const exit = yield* Effect.exit(call.isUninterruptible ? Effect.uninterruptible(calling) : calling)
-            const millis = (yield* Clock.currentTimeMillis) - start
-            results.push({ user, call, id, isReplay, exit, millis, openExchanges: open[user] })
+            const timed = Effect.zip(
+              Effect.exit(call.isUninterruptible ? Effect.uninterruptible(calling) : calling),
+              Clock.currentTimeMillis
+            )
+            const copies = call.isDoubled && call.method === "GET" ? [timed, timed] : [timed]
+            for (const [exit, end] of yield* Effect.all(copies, { concurrency: copies.length })) {
+              results.push({ user, call, id, isReplay, exit, millis: end - start, openExchanges: open[user] })
+            }
           })
         return asUser(Effect.forEach(calls, make))
       })
@@ -87,7 +94,7 @@ const play = (run: Run, transports: Transports, isReplay: boolean) =>
     // The clock stops with the users, so that a fiber that they leave asleep is still there to be seen.
     yield* Effect.race(Fiber.await(playing), TestClock.adjust("1 day"))
     if ((yield* poll(playing)) !== undefined) yield* Fiber.join(playing)
-    yield* TestClock.adjust(0)
+    yield* TestClock.adjust(plan.pages.includes("revalidating") ? REVALIDATE_TIMEOUT : 0)
     run.leftFibers += yield* fibers.running
     run.retries += client.retries()
   }).pipe(Effect.scoped, Effect.provide(testClockLayer))

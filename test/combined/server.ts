@@ -21,7 +21,8 @@ const CACHING: Readonly<Record<Page, Record<string, string>>> = {
   // One ETag for all users, so that a 304 would confirm another user's copy.
   validated: { "Cache-Control": "private, max-age=0, stale-if-error=9999", ETag: '"same"' },
   // It differs by user and does not say so.
-  careless: { "Cache-Control": "public, max-age=2, stale-if-error=9999", ETag: '"same"' }
+  careless: { "Cache-Control": "public, max-age=2, stale-if-error=9999", ETag: '"same"' },
+  revalidating: { "Cache-Control": "private, max-age=1, stale-while-revalidate=9999" }
 }
 
 /** A 200 that the server made, whether or not all of it arrived. */
@@ -41,6 +42,8 @@ export class Server {
   readonly served: Map<string, Served> = new Map()
   /** The body of each POST that got past the login and was not told to go elsewhere. */
   readonly posts: Array<string> = []
+  /** The body of each PATCH that reached a page. */
+  readonly patches: Array<string> = []
   /** Credentials that came from the other user, or to the other origin. */
   readonly strayCredentials: Array<string> = []
   readonly fake: FakeTransport.FakeTransport
@@ -77,6 +80,7 @@ export class Server {
     const [, redirect, rest = ""] = /^\/(\d+|elsewhere)(\/.*)/.exec(received.path) ?? []
     const keepsMethod = redirect === "307" || redirect === "elsewhere"
     if (received.method === "POST" && !keepsMethod) this.posts.push(received.text)
+    if (received.method === "PATCH" && redirect === undefined) this.patches.push(received.text)
     if (redirect === undefined) return this.spoil(this.page(received, user, from), fault)
     const headers = { Location: redirect === "elsewhere" ? ELSEWHERE + rest : rest, "Cache-Control": "max-age=60" }
     return this.spoil({ status: keepsMethod ? 307 : Number(redirect), headers, body: "moved" }, fault)
