@@ -1,4 +1,4 @@
-// Spreads requests over two worker processes with BullMQ. The workers share one HTTP cache through Redis.
+// Spreads requests over two worker processes with BullMQ. They share a cache and a rate limit through Redis.
 // It needs redis-server on the PATH, and starts one of its own.
 import type { RequestListener } from "node:http"
 import { Console, Effect } from "effect"

@@ -43,11 +43,14 @@ export interface WorkerOptions {
   readonly redisPort: number
   readonly baseUrl: string
   readonly token: string
+  /** The most requests a second, for all workers together. */
+  readonly perSecond?: number
 }
 
-export const startWorker = (name: string, { redisPort, baseUrl, token }: WorkerOptions): Started<ChildProcess> => {
+export const startWorker = (name: string, options: WorkerOptions): Started<ChildProcess> => {
+  const { redisPort, baseUrl, token, perSecond = 50 } = options
   const script = fileURLToPath(new URL("worker.ts", import.meta.url))
-  return start(process.execPath, ["--import", "tsx", script, name, `${redisPort}`, baseUrl], "ready", {
+  return start(process.execPath, ["--import", "tsx", script, name, `${redisPort}`, baseUrl, `${perSecond}`], "ready", {
     API_TOKEN: token
   })
 }

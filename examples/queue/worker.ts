@@ -3,18 +3,25 @@ import { once } from "node:events"
 import { NodeRuntime } from "@effect/platform-node"
 import { type Job, Worker } from "bullmq"
 import { Console, Effect, Layer, Redacted, Schema } from "effect"
-import { Client, HttpCache, type Request, RequestSchema, Response, type Transport } from "effect-requests"
+import { Client, HttpCache, RateLimit, type Request, RequestSchema, Response, type Transport } from "effect-requests"
 import { localTransport } from "../support/localServer.js"
 import { connectionTo, opened, type Outcome, QUEUE } from "./jobs.js"
+import { redisRateLimit } from "./redisRateLimit.js"
 import { redisStore } from "./v3/redisStore.js"
 
-const [name = "", redisPort, baseUrl] = process.argv.slice(2)
+const [name = "", redisPort, baseUrl, perSecond] = process.argv.slice(2)
 
 const program = Effect.gen(function* () {
   const token = Redacted.make(process.env.API_TOKEN ?? "")
   const cache = yield* HttpCache.make({ storeTimeout: "10 seconds" })
+  const store = yield* redisRateLimit(Number(redisPort))
+  const limit = yield* RateLimit.make({ limit: Number(perSecond), adaptive: true, store, storeTimeout: "10 seconds" })
   // With a baseUrl, the token goes to that origin only, whatever URL a job names.
-  const client = Client.make({ baseUrl, auth: { type: "bearer", token } }).pipe(Client.useEachHop(cache))
+  const client = Client.make({ baseUrl, auth: { type: "bearer", token } }).pipe(
+    Client.useEachHop(cache),
+    // After the cache, so that a hit takes no permit.
+    Client.useEachHop(limit)
+  )
 
   const perform = (request: Request.Request) =>
     client.send(request).pipe(

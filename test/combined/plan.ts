@@ -58,7 +58,7 @@ const mostly = <const A, B>(usual: A, other: FastCheck.Arbitrary<B>): FastCheck.
   oneof({ arbitrary: constant(usual), weight: 2 }, { arbitrary: other, weight: 1 })
 
 const call: FastCheck.Arbitrary<Call> = record({
-  method: mostly("GET", constantFrom("POST", "POST", "PUT", "PATCH")),
+  method: mostly("GET", constantFrom("POST", "POST", "PUT", "PATCH", "PATCH")),
   page: mostly(0, constant(1 as const)),
   redirect: mostly(undefined, constantFrom(...REDIRECTS)),
   reading: constantFrom("buffered", "buffered", "buffered", "streamed", "streamed", "firstChunk", "headOnly"),
@@ -85,7 +85,7 @@ export const plans: FastCheck.Arbitrary<Plan> = record({
   rememberRedirects: mostly(false, constant(true)),
   isRateLimitAdaptive: boolean(),
   usesCassettes: mostly(false, boolean()),
-  pages: tuple(constantFrom(...PAGES), constantFrom(...PAGES)),
+  pages: tuple(constantFrom(...PAGES, "revalidating", "revalidating"), constantFrom(...PAGES)),
   users: record({ ann: user, bob: user }),
   faults: array(mostly(undefined, constantFrom(...FAULTS, "expire")), { minLength: 1, maxLength: 24, size: "max" }),
   outage: mostly(undefined, constantFrom("503", "refuse", "reset"))

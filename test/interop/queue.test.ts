@@ -5,6 +5,7 @@ import { Request } from "effect-requests"
 import { Redis } from "ioredis"
 import { submitter } from "../../examples/queue/jobs.js"
 import { startRedis, startWorker } from "../../examples/queue/processes.js"
+import { redisRateLimit } from "../../examples/queue/redisRateLimit.js"
 import { fork } from "../support/effect.js"
 import { runExample } from "../support/examples.js"
 import { it } from "../support/it.js"
@@ -74,6 +75,50 @@ it.scopedLive(
       expect(stored).toContain("/items/19")
       expect(stored).toContain("max-age=3600")
       expect(stored).not.toContain(token)
+    }),
+  120_000
+)
+
+it.scopedLive("the Redis store gives each permit once, however many connections ask together", () =>
+  Effect.gen(function* () {
+    const port = yield* startRedis
+    const stores = yield* Effect.forEach([1, 2, 3, 4], () => redisRateLimit(port))
+    const takes = stores.flatMap((store) => Array.from({ length: 100 }, () => store.take("http://a.test", 7, 600_000)))
+    expect((yield* Effect.all(takes, ALL)).filter((wait) => wait === 0)).toHaveLength(7)
+
+    const store = yield* redisRateLimit(port)
+    yield* Effect.andThen(store.pause("http://b.test", 600_000), store.pause("http://b.test", 1))
+    expect(yield* store.take("http://b.test", 7, 1000)).toBeGreaterThan(500_000)
+  })
+)
+
+it.scopedLive(
+  "two workers keep to one limit, and both pause when one of them is told to",
+  () =>
+    Effect.gen(function* () {
+      const arrivals: Array<number> = []
+      let toldAt = 0
+      const api = yield* httpServer((request, response) => {
+        if (request.url !== "/last") arrivals.push(Date.now())
+        else toldAt = Date.now()
+        // A quota that is used up, on a success, so that the queue does not send the job again.
+        response.writeHead(200, request.url === "/last" ? { RateLimit: `"day";r=0;t=3` } : {}).end()
+      })
+      const options = { redisPort: yield* startRedis, baseUrl: api.url, token, perSecond: 4 }
+      yield* Effect.all([startWorker("A", options), startWorker("B", options)], ALL)
+      const submit = yield* submitter(options.redisPort)
+      const round = (count: number) =>
+        Effect.forEach(Array.from({ length: count }), (_, id) => submit(Request.put(`/items/${id}`)), ALL)
+
+      // Load can only make a request later, so these lower bounds hold on any machine.
+      const start = Date.now()
+      const outcomes = yield* round(20)
+      expect(new Set(outcomes.map(({ worker }) => worker))).toEqual(new Set(["A", "B"]))
+      expect(arrivals.filter((time, at) => time < start + Math.floor(at / 4) * 1000)).toEqual([])
+
+      yield* submit(Request.put("/last"))
+      expect(new Set((yield* round(4)).map(({ worker }) => worker))).toEqual(new Set(["A", "B"]))
+      expect(Math.min(...arrivals.slice(20))).toBeGreaterThanOrEqual(toldAt + 2990)
     }),
   120_000
 )
