@@ -7,6 +7,7 @@ import { type DirectExchange, directExchange } from "../model/directExchange.js"
 import type { HttpError } from "../model/errors/errors.js"
 import { bodyConsumed } from "../model/errors/failures.js"
 import type { Next } from "../model/Interceptor.js"
+import { isBackground } from "../model/request/background.js"
 import type { Request } from "../model/request/Request.js"
 import { arrivedStream, hasArrived } from "../model/response/arrivedBody.js"
 import { withBodyScope } from "../model/response/bodyScope.js"
@@ -39,9 +40,12 @@ export class OpenBodies {
   ) {}
 
   readonly exchange: Next = (request) =>
-    Effect.suspend(() =>
-      this.unread.size === 0 ? this.start(request) : Effect.flatMap(this.closeUnread(), () => this.start(request))
-    )
+    Effect.suspend(() => {
+      if (isBackground(request)) return this.transport.exchange(request)
+      return this.unread.size === 0
+        ? this.start(request)
+        : Effect.flatMap(this.closeUnread(), () => this.start(request))
+    })
 
   closeUnread(): Effect.Effect<void> {
     return Effect.suspend(() => {

@@ -22,7 +22,7 @@ const CACHING: Readonly<Record<Page, Record<string, string>>> = {
   validated: { "Cache-Control": "private, max-age=0, stale-if-error=9999", ETag: '"same"' },
   // It differs by user and does not say so.
   careless: { "Cache-Control": "public, max-age=2, stale-if-error=9999", ETag: '"same"' },
-  revalidating: { "Cache-Control": "private, max-age=1, stale-while-revalidate=9999" }
+  revalidating: { "Cache-Control": "private, max-age=0, stale-while-revalidate=9999" }
 }
 
 /** A 200 that the server made, whether or not all of it arrived. */
