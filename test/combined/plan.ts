@@ -85,7 +85,7 @@ export const plans: FastCheck.Arbitrary<Plan> = record({
   rememberRedirects: mostly(false, constant(true)),
   isRateLimitAdaptive: boolean(),
   usesCassettes: mostly(false, boolean()),
-  pages: tuple(constantFrom(...PAGES, "revalidating", "revalidating"), constantFrom(...PAGES)),
+  pages: tuple(constantFrom<Array<Page>>("revalidating", "revalidating", ...PAGES), constantFrom(...PAGES)),
   users: record({ ann: user, bob: user }),
   faults: array(mostly(undefined, constantFrom(...FAULTS, "expire")), { minLength: 1, maxLength: 24, size: "max" }),
   outage: mostly(undefined, constantFrom("503", "refuse", "reset"))

@@ -5,9 +5,9 @@ interface WithMark extends Partial<Extras> {
   readonly isBackground?: boolean
 }
 
-const MARK: WithMark = { isBackground: true, onHead: undefined, onSent: undefined }
+const MARK: WithMark = { isBackground: true, onHead: undefined }
 
-/** The call's listeners are taken off, as they have heard their last. */
+/** The call's head listeners are taken off, since the call is over. */
 export const inBackground = (request: Request): Request => withExtras(request, MARK)
 
 export const isBackground = (request: Request): boolean => (extrasOf(request) as WithMark).isBackground === true
