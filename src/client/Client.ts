@@ -2,8 +2,8 @@ import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import type { Pipeable } from "effect/Pipeable"
 import type * as Scope from "effect/Scope"
-import type * as Stream from "effect/Stream"
-import { fromScoped } from "../effect/stream.js"
+import * as Stream from "effect/Stream"
+import { fromOpened, fromScoped } from "../effect/stream.js"
 import type { HttpError, StatusError } from "../model/errors/errors.js"
 import { refusing } from "../model/errors/failures.js"
 import type { Interceptor } from "../model/Interceptor.js"
@@ -14,8 +14,9 @@ import { filterStatusOk as onlyOk, type OpenResponse, type Response } from "../m
 import type { Transport } from "../model/Transport.js"
 import { Fault } from "../protocol/fault.js"
 import { type Attachment, attachmentOf } from "./attachment.js"
-import { type Chain, type HasChain, makeChain, openThrough, sendThrough } from "./chain.js"
+import { type Chain, type HasChain, makeChain, openLazily, openThrough, sendThrough } from "./chain.js"
 import { type Defaults, defaultsApplier } from "./defaults.js"
+import { LazyScope } from "./lazyScope.js"
 import { type LineOptions, linesOf } from "./lineStream.js"
 import { notARequest } from "./notARequest.js"
 import { chunksOf, toOpenResponse } from "./openResponse.js"
@@ -79,7 +80,19 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
     request: Request,
     itemsOf: (response: Response) => Stream.Stream<A, HttpError>
   ): Stream.Stream<A, HttpError | StatusError | E, Transport | R> {
-    return fromScoped(Effect.map(Effect.flatMap(this.call(openThrough, request), onlyOk), itemsOf))
+    const items = <R2>(sent: Effect.Effect<Response, HttpError | E, R2>) =>
+      Effect.map(Effect.flatMap(sent, onlyOk), itemsOf)
+    // A client's interceptor may require a Scope, and is given the stream's.
+    if (this.chain.eachCall.length + this.chain.eachHop.length > 0)
+      return fromScoped(items(this.call(openThrough, request)))
+    return Stream.suspend(() => {
+      const lifetime = new LazyScope()
+      const sent = this.call((chain) => openLazily(chain, request, lifetime), request)
+      return fromOpened(
+        items(sent),
+        Effect.suspend(() => lifetime.close() ?? Effect.void)
+      )
+    })
   }
 
   private call<R2>(

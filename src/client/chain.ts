@@ -151,3 +151,10 @@ export const openThrough = (
   request: Request
 ): Effect.Effect<Response, unknown, Transport | Scope.Scope> =>
   withContext((context) => openWithin(chain, request, getService(context, Transport), getService(context, Scope.Scope)))
+
+export const openLazily = (
+  chain: Chain,
+  request: Request,
+  lifetime: LazyScope
+): Effect.Effect<Response, unknown, Transport> =>
+  withContext((context) => openWithin(chain, request, getService(context, Transport), lifetime))

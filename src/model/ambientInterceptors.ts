@@ -6,10 +6,13 @@ import { callInterceptor, type Interceptor } from "./callInterceptor.js"
 
 const PREFIX = "effect-requests/Interceptor/"
 const byContext = new WeakMap<Context.Context<never>, ReadonlyArray<Interceptor>>()
-let nextId = 0
+const NONE: ReadonlyArray<Interceptor> = []
+
+/** How many have been made. Copies of the package share it, as they do the keys. */
+const made = ((globalThis as Record<symbol, { count: number } | undefined>)[Symbol.for(PREFIX)] ??= { count: 0 })
 
 export const ambientContext = (interceptor: Interceptor): Context.Context<never> => {
-  const tag = makeService<never, Interceptor | undefined>(PREFIX + nextId++)
+  const tag = makeService<never, Interceptor | undefined>(PREFIX + made.count++)
   // It is switched off around its own code, or a request that it makes itself would come back to it without end.
   const guarded: Interceptor = (request, next) =>
     Effect.provideService(
@@ -21,6 +24,8 @@ export const ambientContext = (interceptor: Interceptor): Context.Context<never>
 }
 
 export const ambientInterceptors = (context: Context.Context<never>): ReadonlyArray<Interceptor> => {
+  // Each span makes a new context, and most programs have nothing to find in it.
+  if (made.count === 0) return NONE
   let interceptors = byContext.get(context)
   if (interceptors === undefined) {
     interceptors = Array.from(servicesOf(context)).flatMap(([key, service]) =>

@@ -38,3 +38,10 @@ export const toPull = <A, E, R>(
 export const fromScoped = <A, E, R, E2, R2>(
   open: Effect.Effect<Stream.Stream<A, E, R>, E2, R2>
 ): Stream.Stream<A, E | E2, R | Exclude<R2, Scope.Scope>> => Stream.unwrapScoped(open)
+
+/** The Stream that `open` gives. `close` runs however either ends. It costs far less than `fromScoped`. */
+export const fromOpened = <A, E, R, E2, R2>(
+  open: Effect.Effect<Stream.Stream<A, E, R>, E2, R2>,
+  close: Effect.Effect<void>
+): Stream.Stream<A, E | E2, R | R2> =>
+  Stream.fromChannel(Channel.ensuring(Channel.flatMap(Channel.fromEffect(open), Stream.toChannel), close))

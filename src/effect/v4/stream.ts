@@ -34,3 +34,8 @@ export const fromScoped = <A, E, R, E2, R2>(
       Effect.flatMap(Scope.provide(open, own), (stream) => Channel.toTransform(Stream.toChannel(stream))(upstream, own))
     )
   )
+
+export const fromOpened = <A, E, R, E2, R2>(
+  open: Effect.Effect<Stream.Stream<A, E, R>, E2, R2>,
+  close: Effect.Effect<void>
+): Stream.Stream<A, E | E2, R | R2> => Stream.ensuring(Stream.unwrap(open), close)
