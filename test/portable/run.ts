@@ -52,7 +52,7 @@ const report = (name: string, lines: ReadonlyArray<string>): void => {
 const runAll = async (servers: Servers): Promise<void> => {
   await bundleInto(servers.folder)
   for (const runtime of chosen) report(runtime, await runtimes[runtime]({ ...servers, runtime, only }))
-  if (!chosen.includes("chromium") || !"the example page".includes(only)) return
+  if (!chosen.includes("chromium") || only !== "") return
   await checkExamplePage()
   console.log(`${manifest.name} on chromium: the example page passed`)
 }

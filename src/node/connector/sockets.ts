@@ -42,6 +42,17 @@ export const holdProcess = (socket: Duplex, holds: boolean): void => {
   else socket.unref()
 }
 
+interface DenoTls {
+  readonly _handle?: { readonly _nativeTcpHandle?: { readStop?(): void; readStart?(): void } } | null
+}
+
+/** A paused TLS socket of Deno's goes on reading into memory, without bound, unless the handle beneath it is stopped. */
+export const pauseBeneathTls = (socket: Duplex): void => {
+  if (!("Deno" in globalThis)) return
+  const beneath = () => (socket as DenoTls)._handle?._nativeTcpHandle
+  socket.on("pause", () => beneath()?.readStop?.()).on("resume", () => socket.isPaused() || beneath()?.readStart?.())
+}
+
 type WriteCallback = (error?: Error | null) => void
 
 /** An empty write tells when those before it have left. Under TLS Deno never completes one, so it goes no further. */

@@ -10,7 +10,7 @@ import { ConnectFault, LOOKUP_ADVICE } from "./connectFault.js"
 import { logKeys, prepareKeyLog } from "./keyLog.js"
 import { checkPins } from "./pins.js"
 import { type Credentials, SecureContexts } from "./secureContexts.js"
-import { destroyOnAbort, waitForEvent } from "./sockets.js"
+import { destroyOnAbort, pauseBeneathTls, waitForEvent } from "./sockets.js"
 import { beneathTls, deliverUnreadOnClose } from "./unreadBytes.js"
 
 export interface Handshake {
@@ -136,6 +136,7 @@ export class TlsClient {
         ...(alpn !== undefined && { ALPNProtocols: [...alpn] })
       })
       deliverUnreadOnClose(secured)
+      pauseBeneathTls(secured)
       // Node closes a net.Socket beneath it, but not any other Duplex.
       secured.once("close", () => socket.destroy())
       destroyOnAbort(secured, signal).on("session", (session: Buffer) => {

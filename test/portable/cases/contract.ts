@@ -76,9 +76,16 @@ export const contract: Cases = {
     await noted("closed")
   },
 
-  "holds the server back while nobody reads": async ({ client, run, id, notes }) => {
-    await run(Effect.flatMap(client.open(Request.get(`/endless?id=${id}`)), () => Effect.sleep(500)))
-    check(await notes(), ["GET /endless"])
+  "holds the server back while nobody reads, and then reads on": async ({ client, run, id, notes }) => {
+    const reading = Effect.gen(function* () {
+      const { body } = yield* client.open(Request.get(`/endless?id=${id}`))
+      yield* Effect.sleep(1000)
+      check(yield* Effect.promise(notes), ["GET /endless"])
+      let received = 0
+      yield* Stream.runDrain(Stream.takeUntil(body, (chunk) => (received += chunk.length) > 20_000_000))
+      return received > 20_000_000
+    })
+    check(await run(reading), true)
   },
 
   "keeps streamed chunks within bufferSize": async ({ client, run }) => {

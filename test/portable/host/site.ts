@@ -90,8 +90,8 @@ const routes: Readonly<Record<string, (visit: Visit) => unknown>> = {
     let isOpen = true
     let written = 0
     const write = (): void => {
-      if ((written += MIB) === 64 * MIB) notes.push("it sent far more than a buffer holds")
-      if (isOpen && written <= 64 * MIB) response.write(Buffer.alloc(MIB), () => setImmediate(write))
+      if ((written += MIB) === 48 * MIB) notes.push("it sent far more than a buffer holds")
+      if (isOpen && written <= 48 * MIB) response.write(Buffer.alloc(MIB), () => setImmediate(write))
     }
     response.on("close", () => (isOpen = false))
     write()
