@@ -3,7 +3,7 @@ import { refusing } from "../model/errors/failures.js"
 import { invalid, isRecord, onlyOptions } from "../model/settings/checks.js"
 import { Transport } from "../model/Transport.js"
 import { Fault } from "../protocol/fault.js"
-import { type Fetch, sendWith } from "./send.js"
+import { sendWith } from "./send.js"
 
 /** The `RequestInit` of whichever types the program has, the DOM's or Node's. These need neither. */
 type Init = typeof globalThis extends { fetch: (url: never, init?: infer Known) => unknown }
@@ -39,7 +39,7 @@ const transportOf = (options: Options): Transport => {
   } catch (fault) {
     return { exchange: refusing(fault) }
   }
-  return Transport.make(sendWith(options.fetch as Fetch | undefined, options.init ?? {}), { name: "FetchTransport" })
+  return Transport.make(sendWith(options.fetch, options.init ?? {}), { name: "FetchTransport" })
 }
 
 /** A Transport on `fetch`. A request with a setting that `fetch` cannot honour fails with an error that names it. */

@@ -83,7 +83,7 @@ const hiddenResponse = (request: Request, { type }: Response): RequestError | Fa
 export const sendWith =
   (given: Fetch | undefined, defaults: { readonly duplex?: unknown }): Send =>
   (request) => {
-    const fetch = given ?? (globalThis.fetch as Fetch | undefined)
+    const fetch: Fetch | undefined = given ?? globalThis.fetch
     if (fetch === undefined) throw invalid("fetch", "given to FetchTransport.layerWith, since this runtime has none")
     const runtime = currentRuntime()
     const { url, init } = toFetchRequest(request, runtime)
