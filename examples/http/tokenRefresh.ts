@@ -1,6 +1,6 @@
 // Fifty fibers find that their token has expired, and between them cause one refresh.
 import type { RequestListener } from "node:http"
-import { Console, Effect, Schema } from "effect"
+import { Console, Effect, Redacted, Schema } from "effect"
 import { Auth, Client, Request, Response } from "effect-requests"
 import { localServer, localTransport } from "../support/localServer.js"
 
@@ -11,7 +11,7 @@ const api: RequestListener = ({ url, headers }, response) => {
   else response.writeHead(headers.authorization === `Bearer token-${refreshes}` ? 200 : 401).end()
 }
 
-const Grant = Schema.Struct({ access_token: Schema.Redacted(Schema.String) })
+const Grant = Schema.Struct({ access_token: Schema.String })
 
 const program = Effect.gen(function* () {
   const baseUrl = yield* localServer(api)
@@ -21,7 +21,7 @@ const program = Effect.gen(function* () {
     Client.send,
     Effect.flatMap(Response.filterStatusOk),
     Effect.flatMap(Response.schemaJson(Grant)),
-    Effect.map((grant) => grant.access_token)
+    Effect.map((grant) => Redacted.make(grant.access_token))
   )
   const authenticator = yield* Auth.refreshingBearer(fetchToken, { initial: "expired-token" })
   const client = Client.make({ baseUrl, auth: { type: "custom", authenticator } })

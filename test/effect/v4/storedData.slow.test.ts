@@ -21,7 +21,7 @@ const runOn = (version: number, ...args: Array<string>) =>
 describe.each([
   [3, 4],
   [4, 3]
-])("what was stored on Effect %d opens on Effect %d", (writer, reader) => {
+])("what was stored on Effect %d opens on Effect %d", { timeout: 120_000 }, (writer, reader) => {
   const handOver = (format: string, url: string) =>
     Effect.gen(function* () {
       const folder = yield* tempDirectory
