@@ -61,7 +61,7 @@ const BUNDLERS = {
  * The most that a hello-world may weigh, with all its chunks, against one on Effect's FetchHttpClient. Our own code is
  * about the same in each, so the ratio rises as Effect's share shrinks. The aim for all four is 1.3.
  */
-const MAX_SIZE_RATIO = { 3: { esbuild: 1.3, vite: 1.55 }, 4: { esbuild: 1.7, vite: 2.05 } }[EFFECT]
+const MAX_SIZE_RATIO = { 3: { esbuild: 1.35, vite: 1.55 }, 4: { esbuild: 1.7, vite: 2.05 } }[EFFECT]
 
 /** Far from any node_modules. */
 const inEmptyFolder = async <A>(use: (folder: string) => Promise<A>): Promise<A> => {

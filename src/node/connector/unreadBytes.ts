@@ -17,7 +17,7 @@ const takeUnread = (socket: Duplex): Array<unknown> => {
 
 /**
  * A Duplex that wraps a socket is often destroyed as soon as that socket closes, and Node then destroys a TLS socket on
- * top of it. Either may still hold bytes for a paused reader. This emits them, and the EOF, ahead of the close.
+ * top of it. Both may still hold bytes for a paused reader. This emits them, and the EOF, ahead of the close.
  */
 export const deliverUnreadOnClose = (socket: Duplex): void => {
   const deliver = (): void => {

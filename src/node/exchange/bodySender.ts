@@ -18,7 +18,7 @@ export type SendState =
   /** Given up before the end. */
   | "STOPPED"
 
-/** Frames a request's body for one HTTP version. Either method may throw. */
+/** Frames a request's body for one HTTP version. Both methods may throw. */
 export interface BodyEncoder {
   /** False asks for a pause until `BodySender.onDrain`. */
   writeBody(chunk: Uint8Array): boolean
