@@ -17,6 +17,14 @@ class PrintableHead extends Printable {
 export const chunksOf = (response: Response): BodyStream =>
   response.stream ?? fromItems(slices(response.body, settingsOf(response).bufferSize))
 
+const sources = new WeakMap<BodyStream, Response>()
+
+/** The body in whole batches, which is faster than counting its chunks, for a reader that keeps the response to itself. */
+export const uncountedBody = ({ body }: OpenResponse): BodyStream => {
+  const source = sources.get(body)
+  return source === undefined ? body : chunksOf(source)
+}
+
 export const toOpenResponse = (response: Response): OpenResponse => {
   const { request, url, status, statusText, headers, protocol, peerAddress, timings, history, contentLength } = response
   let received = 0
@@ -30,6 +38,8 @@ export const toOpenResponse = (response: Response): OpenResponse => {
     // Unlike `map`, this runs as each chunk is taken, so the count is never ahead of the reader.
     return Stream.mapEffect(chunksOf(response), (chunk) => Effect.succeed(count(chunk)))
   })
+  // An event stream has no length, and a small response is spared the cost.
+  if (contentLength === undefined) sources.set(body, response)
   const head = { request, url, status, statusText, headers, protocol, peerAddress, timings, history, contentLength }
   return Object.assign(new PrintableHead(), head, {
     trailers: response.trailers,

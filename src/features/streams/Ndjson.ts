@@ -1,6 +1,5 @@
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
-import type * as Schema from "effect/Schema"
 import type { ParseOptions } from "effect/SchemaAST"
 import * as Stream from "effect/Stream"
 import type { Decoder } from "../../effect/schema.js"

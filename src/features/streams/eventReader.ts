@@ -9,6 +9,7 @@ import { failWithStatus } from "../../model/response/status.js"
 import { findFields } from "../../model/secrets/fields.js"
 import { maskSecrets } from "../../model/secrets/masking.js"
 import { guessedFieldValues, headerValuesToMask, valuesToMask } from "../../model/secrets/values.js"
+import { uncountedBody } from "../../client/openResponse.js"
 import { quote } from "../../protocol/fault.js"
 import type { EventStreamParser, ParsedEvent } from "../../protocol/http/eventStream.js"
 import { parseMediaType } from "../../protocol/http/mediaType.js"
@@ -20,7 +21,7 @@ export interface Reading {
   readonly reconnects: boolean
   readonly until: string | undefined
   readonly types: ReadonlyArray<string> | undefined
-  /** Called when the end marker has come. */
+  /** Called when the end marker has come. It is given only if the library opened the response. */
   readonly onEndMarker?: () => void
 }
 
@@ -43,10 +44,13 @@ const notAnEventStream = (response: OpenResponse, type: string): Effect.Effect<n
   })
 
 const parse = (
-  { request, body }: OpenResponse,
+  response: OpenResponse,
   parser: EventStreamParser,
   { reconnects, until, types, onEndMarker }: Reading
 ): Stream.Stream<ParsedEvent, HttpError> => {
+  const { request } = response
+  // Only a caller who opened the response can ask it for `bytesReceived`.
+  const body = onEndMarker === undefined ? response.body : uncountedBody(response)
   const decoder = new Utf8Stream()
   let state: "reading" | "sawMarker" | "bodyEnded" = "reading"
 

@@ -184,12 +184,14 @@ describe("stale-while-revalidate", () => {
   it.effect("runs at most 64 at once, and makes further calls wait for the server", () =>
     Effect.gen(function* () {
       const pages = Array.from({ length: 65 }, (_, at) => Request.setQuery(page, { at }))
-      const { send } = yield* cached([...pages.map(() => ({ headers })), SLOW])
+      const { send } = yield* cached((sent) =>
+        sent.headers.has("if-none-match") && !sent.path.endsWith("=64") ? SLOW : { headers }
+      )
       yield* Effect.andThen(
         Effect.forEach(pages, (one) => send(one)),
         TestClock.adjust("10 seconds")
       )
-      const responses = yield* fastForward(Effect.forEach(pages, (one) => send(one)))
+      const responses = yield* Effect.forEach(pages, (one) => send(one))
       expect(responses.filter((got) => got.headers.has("cache-status"))).toHaveLength(64)
     })
   )
