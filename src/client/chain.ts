@@ -7,7 +7,7 @@
 //             Transport
 // A hop is one request and its response: a call has one, and another for each redirect, challenge or retry.
 // A buffered request with nothing turned on passes through plain calls and flatMaps: no generator, Scope or fork.
-import * as Context from "effect/Context"
+import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"

@@ -19,6 +19,8 @@ import { maskedInPrint } from "./masking.js"
 
 const decoder = new TextDecoder()
 
+const parseJson: (text: string) => Http.Json = JSON.parse
+
 /** By lower-cased name, with repeats joined. */
 const joined = (fields: Fields): Map<string, string> => {
   const values = new Map<string, string>()
@@ -89,11 +91,7 @@ export class PlatformResponse extends Http.ResponseBase implements Http.HttpClie
   }
 
   get json(): Effect.Effect<Http.Json, Http.BodyError> {
-    return this.read((bytes): Http.Json => {
-      const text = decoder.decode(bytes)
-      // eslint-disable-next-line @typescript-eslint/no-unsafe-return
-      return text === "" ? null : JSON.parse(text)
-    })
+    return this.read((bytes) => parseJson(decoder.decode(bytes) || "null"))
   }
 
   get urlParamsBody(): Effect.Effect<Http.UrlParams, Http.BodyError> {
