@@ -6,7 +6,9 @@ import {
   download,
   FakeTransport,
   Ftp,
+  Ndjson,
   Pagination,
+  Sse,
   upload,
   getContent,
   type HttpError,
@@ -270,6 +272,9 @@ describe("Client.attach", () => {
       expect(Array.from(yield* pages)).toHaveLength(1)
       expectTypeOf(needs(pages)).toEqualTypeOf<Array<never>>()
       expectTypeOf(needs(Stream.runDrain(RequestPool.run([], { client })))).toEqualTypeOf<Array<never>>()
+      expectTypeOf(needs(Stream.runDrain(Sse.events(GET, { client })))).toEqualTypeOf<Array<never>>()
+      expectTypeOf(needs(Stream.runDrain(Sse.schemaEvents(GET, User, { client })))).toEqualTypeOf<Array<never>>()
+      expectTypeOf(needs(Stream.runDrain(Ndjson.values(GET, User, { client })))).toEqualTypeOf<Array<never>>()
       expectTypeOf(needs(Ftp.size("ftp://a.test/a", { client }))).toEqualTypeOf<Array<never>>()
       expectTypeOf(needs(download(GET, "a", { client }))).toEqualTypeOf<Array<FileSystem>>()
       expectTypeOf(needs(upload("a", GET, { client }))).toEqualTypeOf<Array<FileSystem>>()

@@ -19,8 +19,8 @@ import { linesOf } from "../../client/lineStream.js"
 import { isOpenResponse, isSchema, startsWithSource } from "./source.js"
 
 /** The options of `values`. */
-export interface Options<E = never, R = never> {
-  readonly client?: Client.Client<E, R> | undefined
+export interface Options<E = never, R = never, T = Transport> {
+  readonly client?: Client.Client<E, R, T> | undefined
   readonly parseOptions?: ParseOptions | undefined
 }
 
@@ -46,27 +46,27 @@ const valuesOf = <A, I, R>(
   )
 }
 
-type Values<A, E, R> = Stream.Stream<A, HttpError | StatusError | DecodeError | E, Transport | R>
+type Values<A, E, R, T> = Stream.Stream<A, HttpError | StatusError | DecodeError | E, NoInfer<T> | R>
 
 /**
  * Decodes each line of a body as JSON, by a Schema. Blank lines are skipped. It takes a request to send, or a response
  * from `Client.open`.
  */
 export const values: {
-  <A, I, R, E2 = never, R2 = never>(
+  <A, I, R, E2 = never, R2 = never, T = Transport>(
     schema: Decoder<A, I, R>,
-    options?: Options<E2, R2>
-  ): (request: Request) => Values<A, E2, R | R2>
+    options?: Options<E2, R2, T>
+  ): (request: Request) => Values<A, E2, R | R2, T>
   <A, I, R>(
     response: OpenResponse,
     schema: Decoder<A, I, R>,
     options?: Pick<Options, "parseOptions">
   ): Stream.Stream<A, HttpError | StatusError | DecodeError, R>
-  <A, I, R, E2 = never, R2 = never>(
+  <A, I, R, E2 = never, R2 = never, T = Transport>(
     request: Request,
     schema: Decoder<A, I, R>,
-    options?: Options<E2, R2>
-  ): Values<A, E2, R | R2>
+    options?: Options<E2, R2, T>
+  ): Values<A, E2, R | R2, T>
 } = dual(
   (args) => startsWithSource(args) || isSchema(args[1]),
   <A, I, R, E2, R2>(source: Request | OpenResponse, schema: Decoder<A, I, R>, options: Options<E2, R2> = {}) => {

@@ -56,8 +56,8 @@ export interface ReadOptions {
 }
 
 /** The options for sending a request and reading its events. */
-export interface Options<E = never, R = never> extends ReadOptions {
-  readonly client?: Client.Client<E, R> | undefined
+export interface Options<E = never, R = never, T = Transport> extends ReadOptions {
+  readonly client?: Client.Client<E, R, T> | undefined
   /** Whether to send the request again, with Last-Event-ID, until the server answers 204. Default false. */
   readonly reconnect?: boolean | Reconnect | undefined
   /** The id of the last event that an earlier run handled. */
@@ -188,7 +188,7 @@ const read = <A, E, R, E2, R2>(
 ): Read<A, E | E2, Transport | R | R2> =>
   isOpenResponse(source) ? readOpen(source, options, convert) : listen(source, options, convert)
 
-type Events<E, R> = Read<Event, E, Transport | R>
+type Events<E, R, T> = Read<Event, E, NoInfer<T> | R>
 
 /**
  * Gives the server-sent events of a request, with any method, or of a response from `Client.open`. A status other than
@@ -196,8 +196,8 @@ type Events<E, R> = Read<Event, E, Transport | R>
  */
 export const events: {
   (response: OpenResponse, options?: ReadOptions): Read<Event, never, never>
-  <E = never, R = never>(options: Options<E, R>): (request: Request) => Events<E, R>
-  <E = never, R = never>(request: Request, options?: Options<E, R>): Events<E, R>
+  <E = never, R = never, T = Transport>(options: Options<E, R, T>): (request: Request) => Events<E, R, T>
+  <E = never, R = never, T = Transport>(request: Request, options?: Options<E, R, T>): Events<E, R, T>
 } = dual(
   (args) => args.length > 1 || startsWithSource(args),
   <E, R>(source: Request | OpenResponse, options: Options<E, R> = {}) => read(source, options, (all) => all)
@@ -247,15 +247,15 @@ export const schemaEvents: {
     schema: Decoder<A, I, R>,
     options?: ReadOptions & Decoding
   ): Read<Event<A>, DecodeError, R>
-  <A, I, R, E2 = never, R2 = never>(
+  <A, I, R, E2 = never, R2 = never, T = Transport>(
     schema: Decoder<A, I, R>,
-    options?: Options<E2, R2> & Decoding
-  ): (request: Request) => Read<Event<A>, DecodeError | E2, Transport | R | R2>
-  <A, I, R, E2 = never, R2 = never>(
+    options?: Options<E2, R2, T> & Decoding
+  ): (request: Request) => Read<Event<A>, DecodeError | E2, NoInfer<T> | R | R2>
+  <A, I, R, E2 = never, R2 = never, T = Transport>(
     request: Request,
     schema: Decoder<A, I, R>,
-    options?: Options<E2, R2> & Decoding
-  ): Read<Event<A>, DecodeError | E2, Transport | R | R2>
+    options?: Options<E2, R2, T> & Decoding
+  ): Read<Event<A>, DecodeError | E2, NoInfer<T> | R | R2>
 } = dual(
   (args) => startsWithSource(args) || isSchema(args[1]),
   <A, I, R, E2, R2>(
