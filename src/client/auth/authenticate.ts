@@ -6,13 +6,15 @@ import { leavesHeader, withHeaders } from "../../model/request/requestValue.js"
 import { authorizationOf } from "../../model/settings/auth.js"
 import { isFtpUrl } from "../../protocol/url/url.js"
 import { digestAuth } from "./digest.js"
+import { withNetrcLogin } from "./netrc.js"
 
 /** Turns the request's auth into a header, unless the caller set or removed Authorization. FTP logs in by itself. */
-export const authenticate: Interceptor = (request, next) => {
+const applyAuth: Interceptor = (request, next) => {
   const { auth } = request.settings
   if (auth === undefined || isFtpUrl(request.url) || !leavesHeader(request, "authorization")) return next(request)
   switch (auth.type) {
     case "digest":
+    case "any":
       return digestAuth(request, auth, next)
     case "custom":
       return callInterceptor(
@@ -32,3 +34,8 @@ export const authenticate: Interceptor = (request, next) => {
     }
   }
 }
+
+export const authenticate: Interceptor = (request, next) =>
+  request.settings.netrc && (isFtpUrl(request.url) || leavesHeader(request, "authorization"))
+    ? withNetrcLogin(request, (filled) => applyAuth(filled, next))
+    : applyAuth(request, next)

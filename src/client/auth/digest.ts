@@ -1,8 +1,10 @@
 // Answers Digest challenges. A nonce that the server has accepted is used again, so that later calls skip the 401.
+// Auth of the type "any" also answers a Basic challenge, if there is no Digest one that it can answer.
 import * as Effect from "effect/Effect"
 import { getService, withContext } from "../../effect/runtime.js"
 import { onResponse } from "../../model/errors/carriedResponse.js"
 import { RequestError } from "../../model/errors/errors.js"
+import { toRequestError } from "../../model/errors/failures.js"
 import type { Headers } from "../../model/headers/Headers.js"
 import type { Next } from "../../model/Interceptor.js"
 import { withFinalStep } from "../../model/request/finalSteps.js"
@@ -12,10 +14,11 @@ import { withHeaders } from "../../model/request/requestValue.js"
 import { discardingBodyIf } from "../../model/response/discardedBody.js"
 import type { Response } from "../../model/response/Response.js"
 import { reveal, type Secret } from "../../model/secrets/secret.js"
+import { authorizationOf } from "../../model/settings/auth.js"
 import { Transport } from "../../model/Transport.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
-import { parseAuthParams } from "../../protocol/auth/challenges.js"
+import { parseAuthParams, parseChallenges } from "../../protocol/auth/challenges.js"
 import {
   chooseDigestChallenge,
   digestAuthorization,
@@ -28,8 +31,10 @@ import { keepChainCookies } from "../cookies/sendAndReceive.js"
 const CAPACITY = 256
 /** The first answer, and two more for nonces that went stale on the way. */
 const MAX_ANSWERS = 3
+const BASIC = Symbol("Basic")
 
 interface Login {
+  readonly type: "basic" | "digest" | "any"
   readonly user: string
   readonly password: Secret
 }
@@ -108,6 +113,19 @@ const nextChallenge = (status: number, headers: Headers, answers: number): Diges
   return typeof challenge === "object" && answers >= (challenge.isStale ? MAX_ANSWERS : 1) ? undefined : challenge
 }
 
+const offersBasic = (headers: Headers): boolean =>
+  headers.getAll("www-authenticate").some((header) => parseChallenges(header).some(({ scheme }) => scheme === "basic"))
+
+const answerBasic = (request: Request, login: Login, next: Next): ReturnType<Next> => {
+  let authorization: string
+  try {
+    authorization = authorizationOf("basic", login)
+  } catch (fault) {
+    return Effect.fail(toRequestError(request, fault))
+  }
+  return next(withHeaders(request, { Authorization: authorization }))
+}
+
 export const digestAuth = (first: Request, login: Login, next: Next): ReturnType<Next> =>
   withContext((currentContext) => {
     const checked = check(first)
@@ -119,9 +137,13 @@ export const digestAuth = (first: Request, login: Login, next: Next): ReturnType
     const attempt = (request: Request, session: Session | undefined, answers: number): ReturnType<Next> => {
       const signed = session === undefined ? request : sign(request, path, login, session)
       if (signed instanceof RequestError) return Effect.fail(signed)
-      const sent = next(
-        discardingBodyIf(signed, (status, headers) => nextChallenge(status, headers, answers) !== undefined)
-      )
+      const choose = (status: number, headers: Headers): ReturnType<typeof nextChallenge> | typeof BASIC => {
+        const digest = nextChallenge(status, headers, answers)
+        // A password that Digest has shown to be wrong is not then sent in the clear.
+        const mayUseBasic = login.type === "any" && status === 401 && answers === 0 && typeof digest !== "object"
+        return mayUseBasic && offersBasic(headers) ? BASIC : digest
+      }
+      const sent = next(discardingBodyIf(signed, (status, headers) => choose(status, headers) !== undefined))
       return onResponse(request, sent, (response, unchanged) => {
         const isShared = session !== undefined && sessions.get(key) === session
         if (response.status !== 401) {
@@ -130,12 +152,12 @@ export const digestAuth = (first: Request, login: Login, next: Next): ReturnType
           return unchanged
         }
         if (isShared) sessions.delete(key)
-        const challenge = nextChallenge(response.status, response.headers, answers)
+        const challenge = choose(response.status, response.headers)
         if (challenge === undefined) return unchanged
         if (typeof challenge === "string") return Effect.fail(unanswerable(request, challenge))
         if (!request.body.replayable) return Effect.fail(cannotResend(request))
         return Effect.flatMap(keepChainCookies(request, response), (again) =>
-          attempt(again, startSession(challenge), answers + 1)
+          challenge === BASIC ? answerBasic(again, login, next) : attempt(again, startSession(challenge), answers + 1)
         )
       })
     }

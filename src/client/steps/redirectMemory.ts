@@ -28,6 +28,7 @@ const isSafe = (method: string): boolean => ["GET", "HEAD", "OPTIONS", "TRACE", 
 /** The same credentials may mean another user tomorrow, as a session does after a login. */
 const isAnonymous = ({ headers, settings }: Request): boolean =>
   settings.auth === undefined &&
+  !settings.netrc &&
   !Array.from(headers).some(([name]) => headers.isSecret(name) || looksLikeCredential(name.toLowerCase()))
 
 const isPlainRead = (request: Request): boolean =>

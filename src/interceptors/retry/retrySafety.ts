@@ -3,6 +3,7 @@ import * as Stream from "effect/Stream"
 import { BodyValue, isBody, partsOf } from "../../model/body/bodyValue.js"
 import type { DecodeError } from "../../model/errors/errors.js"
 import { isHttpError, wasNeverSent } from "../../model/errors/failures.js"
+import { hasFtpCommands } from "../../model/request/ftpCommands.js"
 import { isMarkedRepeatable } from "../../model/request/repeatable.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, extrasOf, withExtras } from "../../model/request/requestValue.js"
@@ -18,7 +19,7 @@ export type Methods = ReadonlyArray<string>
 /** FTP has no headers, so a key means nothing there. */
 const isRepeatable = (request: Request, methods: Methods): boolean => {
   const { method, url, headers, body } = request
-  if (!body.replayable) return false
+  if (!body.replayable || hasFtpCommands(request)) return false
   if (isIdempotent(method) || isMarkedRepeatable(request)) return true
   return !isFtpUrl(url) && (!!headers.get("idempotency-key") || methods.includes(method.toUpperCase()))
 }

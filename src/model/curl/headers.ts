@@ -3,21 +3,28 @@ import { dropHeaders, headersFrom, HeadersValue } from "../headers/headersValue.
 import { maskedLines } from "../secrets/masking.js"
 import type { Prepared } from "../request/prepare.js"
 import { copyRequest, extrasOf, leavesHeader, type Request } from "../request/requestValue.js"
-import { authRowOf } from "../settings/auth.js"
+import { authRowOf, lacksPassword } from "../settings/auth.js"
 import { headerWords, type Show } from "../settings/curlOptions.js"
 
 const FORM = "application/x-www-form-urlencoded"
 
 /** A request that was sent holds the answer to one nonce, where curl needs to answer its own. */
 export const withoutSpentDigest = (request: Request): Request =>
-  request.settings.auth?.type === "digest" && request.headers.get("authorization")?.startsWith("Digest ")
+  ["digest", "any"].includes(request.settings.auth?.type ?? "") &&
+  request.headers.get("authorization")?.startsWith("Digest ")
     ? copyRequest(request, { headers: dropHeaders(request.headers, (name) => name === "authorization") })
     : request
+
+/** With --user, curl would not look in a .netrc file. The user whose password is there goes in the URL instead. */
+export const netrcUserOf = ({ settings: { auth, netrc } }: Request): string | undefined =>
+  netrc && lacksPassword(auth) ? auth.user : undefined
 
 /** Throws a Fault. */
 export const authWords = (request: Request, show: Show): Array<string> => {
   const { auth } = request.settings
-  return auth === undefined || !leavesHeader(request, "authorization") ? [] : authRowOf(auth).curl(auth, show)
+  if (auth === undefined || !leavesHeader(request, "authorization")) return []
+  const words = authRowOf(auth).curl(auth, show)
+  return netrcUserOf(request) === undefined ? words : words.slice(0, words.indexOf("--user"))
 }
 
 export const compressionWords = ({ request, settings }: Prepared): Array<string> => {

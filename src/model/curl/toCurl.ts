@@ -6,7 +6,7 @@ import { hostAndPort, isHttp, splitAt } from "../../protocol/url/url.js"
 import { NO_BODY } from "../body/bodyValue.js"
 import { type CurlBody, curlBody } from "./body.js"
 import { connectionWords } from "./connection.js"
-import { authWords, compressionWords, headersWords, withoutSpentDigest } from "./headers.js"
+import { authWords, compressionWords, headersWords, netrcUserOf, withoutSpentDigest } from "./headers.js"
 import { RequestError } from "../errors/errors.js"
 import { fillFtpOptions } from "../settings/ftpOptions.js"
 import { headerWords, loginWords, type Show } from "../settings/curlOptions.js"
@@ -77,7 +77,9 @@ const httpCommand = ({ prepared, show, secrets }: Printing): Command => {
 const ftpCommand = ({ prepared, show, secrets }: Printing): Command => {
   const { method, settings, body: content } = prepared.request
   const { auth } = settings
-  const { explicitTls, passive } = fillFtpOptions(settings.ftp)
+  const { explicitTls, passive, before, after } = fillFtpOptions(settings.ftp)
+  const logsIn = (auth?.type === "basic" || auth?.type === "any") && netrcUserOf(prepared.request) === undefined
+  const quoted = method === "HEAD" ? [] : [...before, ...after.map((command) => `-${command}`)]
   const isUpload = (method === "PUT" || method === "POST") && !namesDirectory(prepared)
   if (!isUpload && method !== "GET" && method !== "HEAD" && !(method === "LIST" && namesDirectory(prepared))) {
     throw cannot("over FTP only GET, HEAD, LIST of a directory, and PUT or POST of a file can be printed")
@@ -85,9 +87,12 @@ const ftpCommand = ({ prepared, show, secrets }: Printing): Command => {
   const body = isUpload ? curlBody(content, secrets, "always") : undefined
   const words = [
     ...(method === "HEAD" ? ["--head"] : []),
-    ...(auth?.type === "basic" ? loginWords(auth.user, show(auth.password)) : []),
+    ...(logsIn ? loginWords(auth.user, show(auth.password)) : []),
     ...(explicitTls ? ["--ssl-reqd"] : []),
     ...(passive === "pasv" ? ["--disable-epsv"] : []),
+    ...quoted.flatMap((command) => ["--quote", textWord(command)]),
+    // Otherwise curl would send the later commands from the file's directory.
+    ...(quoted.length === 0 ? [] : ["--ftp-method", "nocwd"]),
     ...(body === undefined ? [] : [...body.words, "--ftp-create-dirs"])
   ]
   return { body, words }
@@ -121,11 +126,13 @@ const commandFor = (given: Request, reveals: boolean): string => {
   const { body, words } = isHttp(target) ? httpCommand(printing) : ftpCommand(printing)
   const destination = destinationOf(prepared)
   const url = destination.origin + target.path
+  const user = netrcUserOf(request)
+  const shownUrl = reveals ? url : maskUrl(request, url)
   const keyLog = request.settings.tls?.keyLog
   const line = [
     ...(keyLog === undefined ? [] : [`SSLKEYLOGFILE=${textWord(keyLog)}`]),
     "curl",
-    textWord(reveals ? url : maskUrl(request, url)),
+    textWord(user ? shownUrl.replace("//", `//${encodeURIComponent(user)}@`) : shownUrl),
     // Brackets and braces are patterns to curl, in a URL and in the name of an upload.
     ...(/[[\]{}]/.test(url) || body?.isUpload ? ["--globoff"] : []),
     ...(/%2e/i.test(url) ? ["--path-as-is"] : []),

@@ -235,6 +235,11 @@ export const digestAuth: Combinator<[user: string, password: Secret]> = combinat
   configure(self, { auth: { type: "digest", user, password } })
 )
 
+/** Sends no credentials until the server asks, and then answers with Digest if that is offered, or else with Basic. */
+export const anyAuth: Combinator<[user: string, password: Secret]> = combinator((self, user, password) =>
+  configure(self, { auth: { type: "any", user, password } })
+)
+
 /** Authenticates with an interceptor, which runs on each hop that is still at the request's own origin. */
 export const authenticator: Combinator<[authenticator: Interceptor]> = combinator((self, authenticator) =>
   configure(self, { auth: { type: "custom", authenticator } })
@@ -260,7 +265,7 @@ export const maxHeadersLength: Setter<"maxHeadersLength"> = setter("maxHeadersLe
 export const maxContentLength: Setter<"maxContentLength"> = setter("maxContentLength")
 /** Limits a line of a body that is read by line, in characters. Default 8 Mi. */
 export const maxLineLength: Setter<"maxLineLength"> = setter("maxLineLength")
-/** With false, the connection is closed after this request. */
+/** With false, the request gets a new connection, which is closed after it. */
 export const keepAlive: Setter<"keepAlive"> = setter("keepAlive")
 /** Limits the size of a streamed chunk, in bytes. Default 256 KiB. */
 export const bufferSize: Setter<"bufferSize"> = setter("bufferSize")
@@ -294,6 +299,8 @@ export const socketFactory: Setter<"socketFactory"> = setter("socketFactory")
 export const unixSocket: Setter<"unixSocket"> = setter("unixSocket")
 /** Chooses between HTTP/1.1 and HTTP/2. */
 export const httpVersion: Setter<"httpVersion"> = setter("httpVersion")
+/** Takes each host's login from `~/.netrc` if true, or from the file at a path. */
+export const netrc: Setter<"netrc"> = setter("netrc")
 /** Sends the jar's cookies on each hop, and stores those that come back. */
 export const cookieJar: Setter<"cookieJar"> = setter("cookieJar")
 /** Adds cookies for this request's origin. */

@@ -46,6 +46,10 @@ const LOGIN = {
 
 const ABOUT_THE_EXCHANGE = /^(?:cache-control|pragma|range|connection|if-.*)$/
 
+/** A Digest response differs each time. The login that it was made from stands for it. */
+const keysUnlessDigest = (name: string, value: string): boolean | undefined =>
+  name === "authorization" ? !value.startsWith("Digest ") : undefined
+
 const AUTH = {
   basic: {
     ...LOGIN,
@@ -70,8 +74,14 @@ const AUTH = {
     ...LOGIN,
     header: false,
     curl: ({ user, password }, show) => ["--digest", ...loginWords(user, show(password))],
-    // A Digest response differs each time. The login that it was made from stands for it.
-    keysHeader: (name, value) => (name === "authorization" ? !value.startsWith("Digest ") : undefined)
+    keysHeader: keysUnlessDigest
+  },
+  any: {
+    ...LOGIN,
+    header: false,
+    stored: { since: 2 },
+    curl: ({ user, password }, show) => ["--anyauth", ...loginWords(user, show(password))],
+    keysHeader: keysUnlessDigest
   },
   custom: {
     fields: { authenticator: Kind.callback("a function; if it is an Effect, run that and pass its result") },
@@ -111,6 +121,10 @@ type TypeWithHeader = {
 export const authorizationOf = (type: TypeWithHeader, auth: Auth): string =>
   (AUTH[type].header as (auth: Auth) => string)(auth)
 
+/** Whether it is a login that leaves its password to a .netrc file. */
+export const lacksPassword = (auth: Auth | undefined): auth is Auth & Login =>
+  isKnown(auth) && "password" in auth && reveal(auth.password) === ""
+
 /** It does not throw, since the error that refuses a wrong auth is masked too. */
 export const authSecrets = (auth: Auth | undefined): Array<string> =>
   isKnown(auth) ? authRowOf(auth).secrets(auth) : []
@@ -123,7 +137,7 @@ const codecOf = (auth: unknown): Codec.Codec<Record<string, unknown>> => {
 }
 
 /** The kind of the setting `auth`. */
-export const anyAuth: Kind.Kind<Auth> = {
+export const authKind: Kind.Kind<Auth> = {
   resolve: (auth, name) => {
     const fields = fieldsOf(auth)
     for (const field in fields) fields[field]?.resolve(auth[field as keyof Auth], `the ${field} of ${name}`)

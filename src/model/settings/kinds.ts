@@ -67,6 +67,18 @@ export const text: Kind<string> = { resolve: must("a string", isText), codec: Co
 
 export const path: Kind<string> = { resolve: must("a path", isText), codec: Codec.text }
 
+export const flagOrPath: Kind<boolean | string> = {
+  resolve: must("true, false or a path", (value) => typeof value === "boolean" || (isText(value) && value !== "")),
+  codec: Codec.either(isText, Codec.text, flag.codec)
+}
+
+const isCommand = (value: unknown): boolean => isText(value) && /^\*?[a-z][^\r\n\0]*$/i.test(value)
+
+export const commands: Kind<ReadonlyArray<string>> = {
+  resolve: must("an array of commands, each on one line", (value) => Array.isArray(value) && value.every(isCommand)),
+  codec: Codec.arrayOf(Codec.text)
+}
+
 export const headerNames: Kind<ReadonlyArray<string>> = {
   resolve: must("an array of header names", (value) => Array.isArray(value) && value.every(isText)),
   codec: Codec.arrayOf(Codec.text)

@@ -105,7 +105,7 @@ export interface ConnectionSettings {
 
 /** How a request proves who sends it. Only the origin that it was set for receives it. */
 export type Auth =
-  | { readonly type: "basic" | "digest"; readonly user: string; readonly password: Secret }
+  | { readonly type: "basic" | "digest" | "any"; readonly user: string; readonly password: Secret }
   | { readonly type: "bearer"; readonly token: Secret }
   | { readonly type: "custom"; readonly authenticator: Interceptor }
 
@@ -125,7 +125,7 @@ export interface Settings extends ConnectionSettings {
   readonly maxContentLength?: number | undefined
   /** In characters, for a body that is read by line. Default 8 Mi. */
   readonly maxLineLength?: number | undefined
-  /** Whether connections are reused. Default true. */
+  /** False gives the request a new connection, and closes that after it. Default true. */
   readonly keepAlive?: boolean | undefined
   /** The largest streamed chunk, in bytes. Default 256 KiB. */
   readonly bufferSize?: number | undefined
@@ -138,6 +138,8 @@ export interface Settings extends ConnectionSettings {
   /** "2" is offered in the TLS handshake and falls back to 1.1; "2-prior-knowledge" does not ask. Default "1.1". */
   readonly httpVersion?: "1.1" | "2" | "2-prior-knowledge" | undefined
   readonly auth?: Auth | undefined
+  /** Takes each host's login from `~/.netrc`, or from the file at this path. Default false. */
+  readonly netrc?: boolean | string | undefined
   readonly cookieJar?: CookieJar | undefined
   /** Cookies for the request's own origin, besides the jar's. */
   readonly cookies?: Readonly<Record<string, string | Redacted.Redacted<string>>> | undefined
@@ -155,6 +157,10 @@ export interface FtpOptions {
   readonly trustPasvAddress?: boolean | undefined
   /** The WHATWG label of the encoding that the server has for names, commands and listings. Default "utf-8". */
   readonly encoding?: string | undefined
+  /** Commands to send before a download, upload or listing, on its connection. One that starts with "*" may be refused. */
+  readonly before?: ReadonlyArray<string> | undefined
+  /** The same, for after it has succeeded. */
+  readonly after?: ReadonlyArray<string> | undefined
 }
 
 /** What a request that is made inside a span records and sends. */

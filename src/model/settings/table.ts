@@ -5,7 +5,7 @@ import { MAX_BYTES_LENGTH, MAX_STRING_LENGTH } from "../../protocol/bytes.js"
 import { Fault } from "../../protocol/fault.js"
 import { textWord } from "../../protocol/text/shell.js"
 import { reveal } from "../secrets/secret.js"
-import { anyAuth, authRowOf } from "./auth.js"
+import { authKind, authRowOf } from "./auth.js"
 import { isRecord } from "./checks.js"
 import {
   bindWords,
@@ -150,6 +150,15 @@ const tls = group<TlsOptions>({
   keyLog: { ...NEUTRAL, kind: Kind.path, needs: "connection", stored: V2, curl: "in context" }
 })
 
+const ftpCommands: Row<ReadonlyArray<string>> = {
+  ...NEUTRAL,
+  kind: Kind.commands,
+  default: [],
+  needs: "nothing",
+  stored: V2,
+  curl: "in context"
+}
+
 const ftp = group<FtpOptions>({
   explicitTls: { ...NEUTRAL, kind: Kind.flag, default: false, needs: "nothing", stored: V1, curl: "in context" },
   passive: {
@@ -161,7 +170,9 @@ const ftp = group<FtpOptions>({
     curl: "in context"
   },
   trustPasvAddress: { ...NEUTRAL, kind: Kind.flag, default: false, needs: "nothing", stored: V1, curl: "none" },
-  encoding: { ...NEUTRAL, kind: Kind.text, default: "utf-8", needs: "nothing", stored: V1, curl: "none" }
+  encoding: { ...NEUTRAL, kind: Kind.text, default: "utf-8", needs: "nothing", stored: V1, curl: "none" },
+  before: ftpCommands,
+  after: ftpCommands
 })
 
 const tracing = group<TracingOptions>({
@@ -336,12 +347,20 @@ export const SETTINGS = {
     curl: "none"
   },
   auth: {
-    kind: anyAuth,
+    kind: authKind,
     needs: "nothing",
     stored: (auth) => authRowOf(auth).stored,
     originBound: true,
     cacheKey: (auth) => authRowOf(auth).cacheKey(auth),
     curl: "in context"
+  },
+  // The login that it gives reaches the cache's key as `auth`.
+  netrc: {
+    ...NEUTRAL,
+    kind: Kind.flagOrPath,
+    needs: (file) => (file ? "no browser" : "nothing"),
+    stored: V2,
+    curl: (file) => (file ? ["--netrc-optional", ...(file === true ? [] : ["--netrc-file", textWord(file)])] : [])
   },
   // These and the jar's cookies reach the cache's key in the Cookie header.
   cookies: {

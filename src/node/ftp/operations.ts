@@ -2,6 +2,7 @@
 import { isAscii } from "../../protocol/ftp/charset.js"
 import { type Operation, parentsOf } from "../../protocol/ftp/operation.js"
 import { parseTime } from "../../protocol/ftp/replyValues.js"
+import { withExtraCommands } from "./extraCommands.js"
 import { list } from "./list.js"
 import { openData } from "./passive.js"
 import { type FinalHead, headOf, isSuccess, isRefused, Refusal, sizeIn, unexpectedReply } from "./reply.js"
@@ -80,13 +81,10 @@ const startsWithChange = (operation: Operation): boolean =>
   (operation.kind === "simple" && (operation.verb === "DELE" || operation.verb === "RMD")) ||
   (operation.kind === "quote" && operation.commands.some((command) => command !== "NOOP"))
 
-/** Gives the final head, or throws. A download has given the exchange its body by then. */
-export const perform = async (job: Job): Promise<FinalHead> => {
+const performOperation = async (job: Job): Promise<FinalHead> => {
   const { session, plan } = job
   const { operation } = plan
   const { kind, path } = operation
-  await session.restoreLoginDirectory()
-  if (plan.options.charset.name === "utf-8" && involvesNonAscii(operation)) await session.useUtf8()
   // If a reused session turns out to be closed, the exchange starts again, so its first command must change nothing.
   if (session.state === "reused" && startsWithChange(operation)) await session.command("NOOP")
   switch (kind) {
@@ -108,4 +106,14 @@ export const perform = async (job: Job): Promise<FinalHead> => {
       if (operation.verb === "SIZE") await session.useType("I")
       return headOf(await session.command(`${operation.verb} ${path}`))
   }
+}
+
+/** Gives the final head, or throws. A download has given the exchange its body by then. */
+export const perform = async (job: Job): Promise<FinalHead> => {
+  const { session, plan } = job
+  const extra = [...plan.before, ...plan.after]
+  await session.restoreLoginDirectory()
+  const isAllAscii = !involvesNonAscii(plan.operation) && extra.every(isAscii)
+  if (plan.options.charset.name === "utf-8" && !isAllAscii) await session.useUtf8()
+  return extra.length === 0 ? performOperation(job) : withExtraCommands(job, () => performOperation(job))
 }

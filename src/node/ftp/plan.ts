@@ -11,6 +11,9 @@ import type { Exchange } from "../exchange/exchange.js"
 export interface Plan {
   readonly operation: Operation
   readonly options: ResolvedFtpOptions
+  /** The caller's own commands, as wire text. Only a transfer has any. */
+  readonly before: ReadonlyArray<string>
+  readonly after: ReadonlyArray<string>
   readonly route: Route
   readonly user: string
   readonly password: string
@@ -20,7 +23,7 @@ export interface Plan {
 
 const credentialsOf = (auth: Auth | undefined): readonly [user: string, password: string] => {
   if (auth === undefined) return ["anonymous", "anonymous@"]
-  if (auth.type === "basic") return [String(auth.user), reveal(auth.password)]
+  if (auth.type === "basic" || auth.type === "any") return [String(auth.user), reveal(auth.password)]
   throw new Fault("InvalidRequest", `FTP cannot log in with ${auth.type} auth; use basicAuth, or none for anonymous`)
 }
 
@@ -32,8 +35,14 @@ export const planFor = ({ request, target }: Exchange, route: Route): Plan => {
   const options = resolveFtpOptions(request.settings.ftp)
   const { charset, explicitTls } = options
   const [user, password] = credentialsOf(request.settings.auth)
+  const operation = operationOf(request, target, charset)
+  const isTransfer = ["retrieve", "store", "list"].includes(operation.kind)
+  const toWire = (commands: ReadonlyArray<string>): Array<string> =>
+    isTransfer ? commands.map((command) => argumentOf("a command", command, charset)) : []
   return {
-    operation: operationOf(request, target, charset),
+    operation,
+    before: toWire(options.before),
+    after: toWire(options.after),
     options,
     route,
     user: argumentOf("the user name", user, charset),

@@ -147,6 +147,10 @@ export class Session implements Poolable, Worker {
     this.type = type
   }
 
+  forgetType(): void {
+    this.type = undefined
+  }
+
   /** Some servers use a local code page until they are asked not to. The others refuse, which does no harm. */
   async useUtf8(): Promise<void> {
     this.utf8Reply ??= await this.command("OPTS UTF8 ON")

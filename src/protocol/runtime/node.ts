@@ -2,6 +2,7 @@
 // paths and still bundle for a browser. Whoever calls `builtin` has a second way for when it gives undefined.
 import type * as Buffers from "node:buffer"
 import type * as Crypto from "node:crypto"
+import type * as Fs from "node:fs"
 import type * as Os from "node:os"
 import type * as Path from "node:path"
 import type * as Zlib from "node:zlib"
@@ -10,6 +11,7 @@ import { Fault } from "../fault.js"
 interface Builtins {
   readonly buffer: typeof Buffers
   readonly crypto: typeof Crypto
+  readonly fs: typeof Fs
   readonly os: typeof Os
   readonly path: typeof Path
   readonly process: NodeJS.Process

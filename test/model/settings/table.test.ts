@@ -20,6 +20,7 @@ const setters: { readonly [Name in Exclude<keyof Request.Settings, "auth">]: Req
 const authenticated: Record<Request.Auth["type"], (secret: string) => Request.Request> = {
   basic: (secret) => Request.basicAuth(get, "me", secret),
   digest: (secret) => Request.digestAuth(get, "me", secret),
+  any: (secret) => Request.anyAuth(get, "me", secret),
   bearer: (secret) => Request.bearerToken(get, secret),
   custom: () => Request.authenticator(get, (request, next) => next(request))
 }
@@ -49,7 +50,7 @@ it("a request of another copy of the package is known, and a lookalike is not", 
   expect(Schema.is(RequestSchema.plain)({ extras: {}, checked: undefined })).toBe(false)
 })
 
-describe.each(["basic", "digest", "bearer"] as const)("%s auth", (type) => {
+describe.each(["basic", "digest", "any", "bearer"] as const)("%s auth", (type) => {
   const request = authenticated[type]("hush-hush")
 
   it("is concealed, and refused by the plain Schema", () => {

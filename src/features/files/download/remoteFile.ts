@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { catchError } from "../../../effect/runtime.js"
 import { type HttpError, RequestError, StatusError } from "../../../model/errors/errors.js"
+import { hasFtpCommands } from "../../../model/request/ftpCommands.js"
 import * as Request from "../../../model/request/Request.js"
 import { leavesHeader, withExtras } from "../../../model/request/requestValue.js"
 import { filterStatusOk, type OpenResponse, type ResponseHead } from "../../../model/response/Response.js"
@@ -57,8 +58,8 @@ const UNUSABLE: FileResponse = { kind: "unusable" }
 const FTP_NOT_LOGGED_IN = 530
 
 /** Anything else is sent once and as it is. */
-export const isPlainGet = ({ method, headers, body }: Request.Request): boolean =>
-  method === "GET" && !headers.has("range") && body.replayable
+export const isPlainGet = (request: Request.Request): boolean =>
+  request.method === "GET" && !request.headers.has("range") && request.body.replayable && !hasFtpCommands(request)
 
 const wholeFile = (
   wanted: FileRequest,
