@@ -4,7 +4,7 @@ import type { Pipeable } from "effect/Pipeable"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { fromOpened, fromScoped } from "../effect/stream.js"
-import type { HttpError, StatusError } from "../model/errors/errors.js"
+import { type HttpError, RequestError, type StatusError } from "../model/errors/errors.js"
 import { refusing } from "../model/errors/failures.js"
 import type { Interceptor } from "../model/Interceptor.js"
 import { Printable } from "../model/printable.js"
@@ -16,6 +16,7 @@ import { Fault } from "../protocol/fault.js"
 import { type Attachment, attachmentOf } from "./attachment.js"
 import { type Chain, type HasChain, makeChain, openLazily, openThrough, sendThrough } from "./chain.js"
 import { type Defaults, defaultsApplier } from "./defaults.js"
+import { exactChunks } from "./exactChunks.js"
 import { LazyScope } from "./lazyScope.js"
 import { type LineOptions, linesOf } from "./lineStream.js"
 import { notARequest } from "./notARequest.js"
@@ -34,6 +35,11 @@ export interface Client<E = never, R = never, T = Transport> extends Pipeable {
   readonly open: (request: Request) => Effect.Effect<OpenResponse, HttpError | E, T | Scope.Scope | R>
   /** The body in chunks. A status other than 2xx is a StatusError. */
   readonly stream: (request: Request) => Stream.Stream<Uint8Array, HttpError | StatusError | E, T | R>
+  /** The body in chunks of exactly `size` bytes, but for the last. A status other than 2xx is a StatusError. */
+  readonly chunks: {
+    (request: Request, size: number): Stream.Stream<Uint8Array, HttpError | StatusError | E, T | R>
+    (size: number): (request: Request) => Stream.Stream<Uint8Array, HttpError | StatusError | E, T | R>
+  }
   /** The body as lines of text. A status other than 2xx is a StatusError. */
   readonly lines: {
     (request: Request, options?: LineOptions): Stream.Stream<string, HttpError | StatusError | E, T | R>
@@ -60,6 +66,16 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
   readonly open: Client<E, R>["open"] = (request) => Effect.map(this.call(openThrough, request), toOpenResponse)
 
   readonly stream: Client<E, R>["stream"] = (request) => this.read(request, chunksOf)
+
+  readonly chunks: Client<E, R>["chunks"] = dual(
+    (args) => args.length > 1 || startsWithRequest(args),
+    (request: Request, size: number) => {
+      if (!isRequest(request) || (Number.isInteger(size) && size > 0))
+        return this.read(request, (response) => exactChunks(chunksOf(response), size))
+      const description = "the size of chunks must be a whole number from 1 up"
+      return Stream.fail(new RequestError({ request, reason: "InvalidRequest", description }))
+    }
+  )
 
   readonly lines: Client<E, R>["lines"] = dual(
     (args) => args.length > 1 || startsWithRequest(args),
@@ -129,6 +145,8 @@ export const send: Client["send"] = plain.send
 export const open: Client["open"] = plain.open
 /** The body in chunks. A status other than 2xx is a StatusError. */
 export const stream: Client["stream"] = plain.stream
+/** The body in chunks of exactly `size` bytes, but for the last. A status other than 2xx is a StatusError. */
+export const chunks: Client["chunks"] = plain.chunks
 /** The body as lines of text. A status other than 2xx is a StatusError. */
 export const lines: Client["lines"] = plain.lines
 

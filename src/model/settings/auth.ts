@@ -122,7 +122,7 @@ export const authorizationOf = (type: TypeWithHeader, auth: Auth): string =>
   (AUTH[type].header as (auth: Auth) => string)(auth)
 
 /** Whether it is a login that leaves its password to a .netrc file. */
-export const lacksPassword = (auth: Auth | undefined): auth is Auth & Login =>
+export const lacksPassword = (auth: Auth | undefined): auth is Extract<Auth, Login> =>
   isKnown(auth) && "password" in auth && reveal(auth.password) === ""
 
 /** It does not throw, since the error that refuses a wrong auth is masked too. */
