@@ -1,5 +1,5 @@
 import { describe, expect } from "@effect/vitest"
-import { Effect, Layer, type Scope, Stream } from "effect"
+import { Effect, Layer, Redacted, type Scope, Stream } from "effect"
 import { Body, Client, ConnectError, Request, Response, Transport } from "effect-requests"
 import { bytesOf, collect, collectText } from "../../support/data.js"
 import { it } from "../../support/it.js"
@@ -41,6 +41,15 @@ describe("Transport.make", () => {
       })
       expect(response).toMatchObject({ status: 201, url: get.url })
       expect(response.request.headers.has("host")).toBe(false)
+    })
+  )
+
+  it.live("keeps a Redacted header secret in the request that the function is given", () =>
+    Effect.gen(function* () {
+      const printing = on((request) => Effect.succeed({ body: JSON.stringify(request) }))
+      const response = yield* printing(Client.send(Request.setHeader(get, "X-Colour", Redacted.make("ultramarine"))))
+      expect(Response.text(response)).toContain("X-Colour")
+      expect(Response.text(response)).not.toContain("ultramarine")
     })
   )
 
