@@ -159,12 +159,12 @@ describe("an opened response", () => {
   )
 })
 
-it.effect("a body is what web APIs take, and any Uint8Array can stand for it", () =>
+it.effect("a body is what web APIs take, and a response can be made from any Uint8Array", () =>
   Effect.gen(function* () {
     const response = yield* Client.send(GET)
     expectTypeOf(response.body).toExtend<ArrayBufferView<ArrayBuffer>>()
     expectTypeOf(response.body.subarray(1)).toExtend<Uint8Array<ArrayBuffer>>()
-    expectTypeOf<Uint8Array>().toExtend<Response.Response["body"]>()
+    expectTypeOf<Uint8Array>().toExtend<Response.Init["body"]>()
     expect(new Blob([response.body, yield* getContent(GET.url)]).size).toBe(3)
   }).pipe(serving({ body: "a" }, { body: "bc" }))
 )

@@ -29,7 +29,7 @@ import {
 import { failWithStatus, unreadBodyOf } from "./status.js"
 
 export { matchStatus, type StatusCases } from "./matchStatus.js"
-export type { Bytes, OpenResponse, Response, ResponseHead, Timings } from "./responseValue.js"
+export type { OpenResponse, Response, ResponseHead, Timings } from "./responseValue.js"
 
 /** The parts of a response that an interceptor or a transport of your own can set. */
 export interface Init {

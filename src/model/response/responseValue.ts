@@ -49,16 +49,8 @@ export interface ResponseHead extends Pipeable, Inspectable {
   readonly contentLength: number | undefined
 }
 
-/**
- * A Uint8Array that web APIs such as `new Blob([bytes])` take. Any Uint8Array is one, so you never have to name it.
- *
- * `Uint8Array<ArrayBuffer>` would satisfy them too, but a plain Uint8Array could not then be given in its place.
- */
-export interface Bytes extends Uint8Array {
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- no other type is assignable in both directions
-  readonly buffer: any
-  subarray(begin?: number, end?: number): Bytes
-}
+/** `Uint8Array<ArrayBuffer>`, which web APIs such as `new Blob([bytes])` take, spelled for TypeScript before 5.7 too. */
+export type Bytes = ReturnType<Uint8Array["slice"]>
 
 /** A response with its body. */
 export interface Response extends ResponseHead {
@@ -119,7 +111,7 @@ export class ResponseValue extends Printable implements Response {
   readonly peerAddress: string | undefined
   readonly timings: Timings
   readonly history: ReadonlyArray<Response>
-  readonly body: Uint8Array
+  readonly body: Bytes
   readonly stream: BodyStream | undefined
   readonly contentLength: number | undefined
 
@@ -135,7 +127,7 @@ export class ResponseValue extends Printable implements Response {
     this.peerAddress = parts.peerAddress
     this.timings = parts.timings ?? NO_TIMINGS
     this.history = parts.history ?? NO_HISTORY
-    this.body = parts.body
+    this.body = parts.body as Bytes
     this.stream = parts.stream
     this.contentLength = parts.contentLength
   }
