@@ -2,16 +2,20 @@
 // paths and still bundle for a browser. Whoever calls `builtin` has a second way for when it gives undefined.
 import type * as Buffers from "node:buffer"
 import type * as Crypto from "node:crypto"
-import type * as Fs from "node:fs"
 import type * as Os from "node:os"
 import type * as Path from "node:path"
 import type * as Zlib from "node:zlib"
 import { Fault } from "../fault.js"
 
+interface FileReading {
+  stat(path: string): Promise<{ readonly size: number; isFile(): boolean }>
+  readFile(path: string): Promise<Uint8Array>
+}
+
 interface Builtins {
   readonly buffer: typeof Buffers
   readonly crypto: typeof Crypto
-  readonly fs: typeof Fs
+  readonly fs: { readonly promises: FileReading }
   readonly os: typeof Os
   readonly path: typeof Path
   readonly process: NodeJS.Process
