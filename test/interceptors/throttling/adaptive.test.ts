@@ -11,7 +11,15 @@ const clientWith = (options: RateLimit.Options) =>
   Effect.map(RateLimit.make(options), (limit) => Client.useEachHop(Client.make(), limit))
 
 const timesOf = (fake: ReturnType<typeof timedFake>, ...calls: Array<ReturnType<Client.Client<unknown>["send"]>>) =>
-  Effect.as(fastForward(Effect.provide(Effect.forEach(calls, Effect.ignore), fake.layer)), fake.times)
+  Effect.as(
+    fastForward(
+      Effect.provide(
+        Effect.forEach(calls, (call) => Effect.ignore(call)),
+        fake.layer
+      )
+    ),
+    fake.times
+  )
 
 describe("adaptive", () => {
   const DATE = { Date: "Sun, 09 Sep 2001 01:46:40 GMT" }
