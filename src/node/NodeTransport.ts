@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
+import type * as Layer from "effect/Layer"
 import { catchError, scopedLayer } from "../effect/runtime.js"
 import type { TimeSpan } from "../effect/time.js"
 import { refusing } from "../model/errors/failures.js"
