@@ -16,8 +16,8 @@ const onSockets: Cases = {
     const request = Request.get("/inspect")
     const { port } = await seen(request)
     check(await seen(request), { port })
-    await seen(Request.keepAlive(request, false))
-    check((await seen(request)).port === port, false)
+    const once = Request.keepAlive(request, false)
+    check(new Set([port, (await seen(once)).port, (await seen(once)).port]).size, 3)
   },
 
   "reads a body that ends at the close, and replaces a connection that the server closed": async ({
