@@ -196,7 +196,7 @@ describe("TLS sessions and connections", () => {
         ]
         const round = (keepAlive: boolean) =>
           Effect.forEach(variants, (options) => visit(url, { tls: options, httpVersion, keepAlive }))
-        const [first, second, third] = [yield* round(true), yield* round(false), yield* round(false)]
+        const [first, second, third] = [yield* round(true), yield* round(true), yield* round(false)]
         const ports = first.map(({ port }) => port)
         expect([new Set(ports).size, second.map(({ port }) => port)]).toEqual([variants.length, ports])
         expect(first.map(({ resumed }) => resumed)).toEqual(variants.map(() => false))
