@@ -125,7 +125,18 @@ class ClientValue<E, R> extends Printable implements Client<E, R>, HasChain {
 
 const refusingChain = (fault: Fault): Chain => makeChain(undefined, [refusing(fault)], [])
 
-/** A client with a base URL, default headers and default settings. It holds no connections, so it is cheap to make. */
+/**
+ * A client with a base URL, default headers and default settings. It holds no connections, so it is cheap to make.
+ *
+ * @example
+ * ```ts
+ * import { Client, Request } from "effect-requests"
+ *
+ * const client = Client.make({ baseUrl: "https://api.example.org/v1", deadline: "20 seconds" })
+ *
+ * export const users = client.send(Request.get("/users"))
+ * ```
+ */
 export const make = (defaults?: Defaults): Client => {
   try {
     return new ClientValue<never, never>(
@@ -139,9 +150,33 @@ export const make = (defaults?: Defaults): Client => {
 
 const plain = make()
 
-/** Sends a request and reads the whole response, whatever its status. */
+/**
+ * Sends a request and reads the whole response, whatever its status.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Client, Request } from "effect-requests"
+ *
+ * export const exists = (url: string) => Effect.map(Client.send(Request.head(url)), ({ status }) => status === 200)
+ * ```
+ */
 export const send: Client["send"] = plain.send
-/** Sends a request and gives the response as soon as its head has come. Closing the scope frees the connection. */
+/**
+ * Sends a request and gives the response as soon as its head has come. Closing the scope frees the connection.
+ *
+ * @example
+ * ```ts
+ * import { Console, Effect, Stream } from "effect"
+ * import { Client, Request } from "effect-requests"
+ *
+ * export const sizes = Effect.gen(function* () {
+ *   const response = yield* Client.open(Request.get("https://example.org/large"))
+ *   yield* Console.log(response.status)
+ *   yield* Stream.runForEach(response.body, (chunk) => Console.log(chunk.length))
+ * }).pipe(Effect.scoped)
+ * ```
+ */
 export const open: Client["open"] = plain.open
 /** The body in chunks. A status other than 2xx is a StatusError. */
 export const stream: Client["stream"] = plain.stream
@@ -174,7 +209,18 @@ const adder = (place: "eachCall" | "eachHop"): AddInterceptor =>
     return new ClientValue(makeChain(added.applyDefaults, added.eachCall, added.eachHop), around)
   })
 
-/** Adds an interceptor that runs once a call, around the redirects, and inside those that were added before it. */
+/**
+ * Adds an interceptor that runs once a call, around the redirects, and inside those that were added before it.
+ *
+ * @example
+ * ```ts
+ * import { Client, Request } from "effect-requests"
+ *
+ * export const client = Client.make().pipe(
+ *   Client.use((request, next) => next(Request.setHeader(request, "X-Request-Id", crypto.randomUUID())))
+ * )
+ * ```
+ */
 export const use: AddInterceptor = adder("eachCall")
 
 /** Adds an interceptor that runs for every hop, after auth and cookies, and inside those that were added before it. */

@@ -77,5 +77,18 @@ export const layerWith = (options: Options): Layer.Layer<Transport> =>
     }).pipe(catchError(Effect.succeed))
   )
 
-/** A Transport on Node's sockets, with the default options. */
+/**
+ * A Transport on Node's sockets, with the default options.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { getContent, NodeTransport } from "effect-requests"
+ *
+ * const program = Effect.all([getContent("https://example.org/a"), getContent("https://example.org/b")])
+ *
+ * // Provided once, so that the requests share a connection.
+ * export const main = () => Effect.runPromise(Effect.provide(program, NodeTransport.layer))
+ * ```
+ */
 export const layer: Layer.Layer<Transport> = layerWith({})

@@ -35,6 +35,18 @@ const refuse = (problem: string): Effect.Effect<Interceptor> =>
  * request once more. However many requests are refused together, `fetchToken` runs once. If it fails they all fail,
  * with an `Auth` RequestError whose cause is its error, and the next request tries again. A token that comes with
  * `expiresIn` is renewed shortly before then.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Auth, Client } from "effect-requests"
+ *
+ * declare const fetchToken: Effect.Effect<string, Error>
+ *
+ * export const makeClient = Effect.map(Auth.refreshingBearer(fetchToken), (authenticator) =>
+ *   Client.make({ baseUrl: "https://api.example.org", auth: { type: "custom", authenticator } })
+ * )
+ * ```
  */
 export const refreshingBearer = <E, R>(
   fetchToken: Effect.Effect<Secret | ExpiringToken, E, R>,

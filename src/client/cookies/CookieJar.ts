@@ -205,7 +205,16 @@ const checkPath = (path: string): Effect.Effect<void, CookieError> =>
  * not fit in the jar, is skipped: it is logged as a warning, listed in the result, and written back by `save`.
  *
  * @example
- * const { skipped } = yield* CookieJar.load(jar, "cookies.txt")
+ * ```ts
+ * import { Effect } from "effect"
+ * import { CookieJar } from "effect-requests"
+ *
+ * export const loadJar = Effect.gen(function* () {
+ *   const jar = yield* CookieJar.make()
+ *   const { skipped } = yield* CookieJar.load(jar, "cookies.txt")
+ *   return { jar, skipped }
+ * })
+ * ```
  */
 export const load: Operation<
   [path: string],

@@ -41,6 +41,16 @@ export interface DownloadResult {
 /**
  * Saves an HTTP or FTP file at `path`, which changes only once the file is whole. It resumes after a broken
  * connection, and from what an earlier call or process left in `path.part`. A refusal is a StatusError.
+ *
+ * @example
+ * ```ts
+ * import { Console } from "effect"
+ * import { download } from "effect-requests"
+ *
+ * export const saved = download("https://example.org/export.zip", "export.zip", {
+ *   onProgress: (progress) => Console.log(progress)
+ * })
+ * ```
  */
 export const download = <E = never, R = never, T = Transport>(
   source: string | URL | Request,

@@ -75,7 +75,16 @@ const failureOf = (error: HttpError, head: Init | undefined): Failure => {
   return response === undefined || response.status < 400 ? error : new StatusError({ response })
 }
 
-/** Retries transient failures of requests that are safe to repeat. The caller gets the last response or error. */
+/**
+ * Retries transient failures of requests that are safe to repeat. The caller gets the last response or error.
+ *
+ * @example
+ * ```ts
+ * import { Client, Retry } from "effect-requests"
+ *
+ * export const client = Client.make({ deadline: "1 minute" }).pipe(Client.use(Retry.transient({ times: 5 })))
+ * ```
+ */
 export const transient = <R = never>(options: Options<R> = {}): Interceptor<never, R> =>
   orRefusing((): Interceptor<never, R> => {
     onlyOptions("Retry.transient", options, ["times", "schedule", "while", "maxRetryAfter", "methods"])

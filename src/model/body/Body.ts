@@ -97,7 +97,22 @@ export const file = (path: string, contentType: string = BINARY): Effect.Effect<
     return bodyFrom({ content, contentType, length, replayable: type === "File", path })
   })
 
-/** A multipart form. File and stream parts are streamed, and the length is known if every part's is. */
+/**
+ * A multipart form. File and stream parts are streamed, and the length is known if every part's is.
+ *
+ * @example
+ * ```ts
+ * import { Body, Request } from "effect-requests"
+ *
+ * export const apply = (cv: File) => {
+ *   const form = Body.multipart([
+ *     { name: "name", value: "Ada" },
+ *     { name: "cv", value: cv }
+ *   ])
+ *   return Request.post("https://example.org/apply").pipe(Request.setBody(form))
+ * }
+ * ```
+ */
 export const multipart = (parts: Iterable<Part> | FormData): Body => {
   if (tagOf(parts) === "FormData") return multipartBody(formDataParts(parts as FormData))
   const all = isIterable(parts) ? Array.from(parts) : undefined

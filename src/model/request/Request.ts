@@ -75,7 +75,19 @@ const constructorFor =
   (url: string | URL, extra?: unknown): Request =>
     withProblem(makeRequest(method, url), extra?.constructor === Object ? NO_OPTIONS : undefined)
 
-/** A GET request. */
+/**
+ * A GET request.
+ *
+ * @example
+ * ```ts
+ * import { Request } from "effect-requests"
+ *
+ * export const search = Request.get("https://example.org/search").pipe(
+ *   Request.appendQuery({ text: "café", page: 2 }),
+ *   Request.setHeader("Accept", "application/json")
+ * )
+ * ```
+ */
 export const get: (url: string | URL) => Request = constructorFor("GET")
 /** A HEAD request. */
 export const head: (url: string | URL) => Request = constructorFor("HEAD")
@@ -169,7 +181,16 @@ export const bodyBytes: Combinator<[bytes: Uint8Array, contentType?: string]> = 
   setBody(self, Body.bytes(bytes, contentType))
 )
 
-/** Sets a JSON body. */
+/**
+ * Sets a JSON body.
+ *
+ * @example
+ * ```ts
+ * import { Request } from "effect-requests"
+ *
+ * export const create = Request.post("https://example.org/users").pipe(Request.bodyJson({ name: "Ada" }))
+ * ```
+ */
 export const bodyJson: Combinator<[value: unknown, contentType?: string]> = combinator((self, value, contentType) =>
   setBody(self, Body.json(value, contentType))
 )

@@ -132,7 +132,22 @@ export const json: Reader<unknown, never> = ((self: Response | OpenResponse) =>
 // `Schema.isSchema` would load the whole Schema module.
 const isSchema = (value: unknown): boolean => hasProperty(value, "ast")
 
-/** The body as JSON, decoded by a Schema. */
+/**
+ * The body as JSON, decoded by a Schema.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Client, Request, Response } from "effect-requests"
+ *
+ * const User = Schema.Struct({ name: Schema.String })
+ *
+ * export const user = Client.send(Request.get("https://example.org/users/7")).pipe(
+ *   Effect.flatMap(Response.filterStatusOk),
+ *   Effect.flatMap(Response.schemaJson(User))
+ * )
+ * ```
+ */
 export const schemaJson: {
   <A, I, R>(schema: Decoder<A, I, R>, options?: ParseOptions): Reader<A, R>
   <A, I, R>(self: Response, schema: Decoder<A, I, R>, options?: ParseOptions): Effect.Effect<A, DecodeError, R>
@@ -158,7 +173,20 @@ export const schemaJson: {
   }
 )
 
-/** Passes a response with a 2xx status, and fails with a StatusError for any other. */
+/**
+ * Passes a response with a 2xx status, and fails with a StatusError for any other.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Client, Request, Response } from "effect-requests"
+ *
+ * export const page = Client.send(Request.get("https://example.org/")).pipe(
+ *   Effect.flatMap(Response.filterStatusOk),
+ *   Effect.map(Response.text)
+ * )
+ * ```
+ */
 export const filterStatusOk = <A extends Response | OpenResponse>(self: A): Effect.Effect<A, StatusError> => {
   if (!hasHead(self)) return refuse(notAResponse("filterStatusOk", self))
   return isOk(self) ? Effect.succeed(self) : failWithStatus(self, unreadBodyOf(self))

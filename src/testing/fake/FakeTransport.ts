@@ -150,7 +150,22 @@ const answer = (
 
 const NO_ROUTES = `FakeTransport.make takes routes such as { "GET /": { status: 204 } }, or one function`
 
-/** A fake that answers from routes, or from one handler for everything. */
+/**
+ * A fake that answers from routes, or from one handler for everything.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Client, FakeTransport, Request } from "effect-requests"
+ *
+ * const fake = FakeTransport.make({
+ *   "GET /users/:id": (_request, { id }) => ({ json: { id } }),
+ *   "POST /users": [{ status: 503 }, { status: 201 }]
+ * })
+ *
+ * export const test = Effect.provide(Client.send(Request.get("https://example.org/users/7")), fake.layer)
+ * ```
+ */
 export const make = (answers: Routes | Handler): FakeTransport => {
   const table = typeof answers === "function" ? { "*": answers } : answers
   const isTable = typeof table === "object" && table !== null && !(Symbol.iterator in table)
