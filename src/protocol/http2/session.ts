@@ -165,11 +165,10 @@ export class Session implements FrameHandler, StreamOwner {
     this.listener.onOutput()
   }
 
-  forget(stream: Stream): void {
+  forget(stream: Stream, inFlight: number): void {
     this.streams.delete(stream.id)
     this.sendQueue.delete(stream)
-    const mayComeStill = stream.expectedLength === undefined || stream.receivedLength < stream.expectedLength
-    if (mayComeStill) this.inFlightToClosed = Math.min(this.inFlightToClosed + stream.receiveWindow, RECEIVE_WINDOW)
+    if (inFlight > 0) this.inFlightToClosed = Math.min(this.inFlightToClosed + inFlight, RECEIVE_WINDOW)
   }
 
   onFrameHeader(header: Frame.FrameHeader): boolean {

@@ -39,7 +39,8 @@ export interface StreamOwner {
   readonly writer: FrameWriter
   /** It has data that its own window lets it send. */
   schedule(stream: Stream): void
-  forget(stream: Stream): void
+  /** `inFlight` is how much the server may yet send on it, before it learns of our reset. */
+  forget(stream: Stream, inFlight: number): void
 }
 
 export interface StreamOptions {
@@ -60,6 +61,8 @@ export class Stream {
   response: "none" | "interim" | "final" = "none"
   expectedLength: number | undefined
   receivedLength = 0
+  /** Whether we reset it, and not the server. */
+  isCancelled = false
   /** How much more the server may send. */
   receiveWindow: number = INITIAL_RECEIVE_WINDOW
   private windowSize = INITIAL_RECEIVE_WINDOW
@@ -112,9 +115,11 @@ export class Stream {
 
   /** The listener is told nothing more. */
   cancel(code: ErrorCode = "CANCEL"): void {
+    const inFlight = this.allows("receive") ? Math.max(this.receiveWindow, 0) : 0
     if (!this.move("reset")) return
+    this.isCancelled = true
     this.owner.writer.reset(this.id, code)
-    this.release()
+    this.release(inFlight)
   }
 
   // The rest is for the session.
@@ -253,13 +258,13 @@ export class Stream {
     this.receiveWindow += increment
   }
 
-  private release(): void {
+  private release(inFlight: number): void {
     this.unsent = NO_BYTES
-    this.owner.forget(this)
+    this.owner.forget(this, inFlight)
   }
 
   private finish(ending: Ending): void {
-    this.release()
+    this.release(0)
     this.listener.onClosed(ending)
   }
 }

@@ -148,6 +148,23 @@ describe("a connection error ends every stream, and says GOAWAY", () => {
     expect(peerless.session.error?.errorCode).toBe("ENHANCE_YOUR_CALM")
   })
 
+  it.each([
+    ["ended", ok(1)],
+    ["reset", reset(1, 8)]
+  ])("for endless data on a stream that the server itself has %s", (_, ending) => {
+    const peerless = Peerless.ready()
+    peerless.open()
+    peerless.receive(...endless(data(1, "late"), ending))
+    expect(peerless.session.error?.errorCode).toBe("ENHANCE_YOUR_CALM")
+  })
+
+  it("but not for what was on its way when a stream passed its Content-Length", () => {
+    const peerless = Peerless.ready()
+    peerless.open()
+    peerless.receive(...endless(data(1, "late"), head({ "content-length": "1" })))
+    expect(peerless.session.state).toBe("open")
+  })
+
   it("but not for pings that are spread over time, or for what a cancelled stream still had on its way", () => {
     const peerless = Peerless.ready()
     peerless.open().stream.cancel()
@@ -228,6 +245,23 @@ describe("the receive window", () => {
     stream.resume()
     expect(granted(peerless, 0)).toBe(4)
     expect([granted(peerless, 32), stream.receiveWindow / MIB]).toEqual([32 + 12, 16])
+  })
+
+  it("counts padding", () => {
+    const peerless = Peerless.ready()
+    const { seen } = peerless.open()
+    const padded = frame(0, PADDED, 1, Buffer.concat([Buffer.from("\xfex", "latin1"), Buffer.alloc(254)]))
+    peerless.receive(head({}), ...Array<Buffer>(2048).fill(padded))
+    expect([seen.body.length, granted(peerless, 0)]).toEqual([2048, 0.5])
+  })
+
+  it("of the connection is renewed when half is used, by data that nobody wants too", () => {
+    const peerless = Peerless.ready()
+    peerless.open().stream.cancel()
+    const skipped = frame(0, 0, 1, Buffer.alloc(8 * MIB))
+    for (let count = 0; count < 130; count++) peerless.session.receive(skipped, skipped.length, 0)
+    const updates = peerless.sent(Frame.WINDOW_UPDATE).map(({ id, payload }) => [id, payload.readUInt32BE() / MIB])
+    expect(updates).toEqual(Array(2).fill([0, 512]))
   })
 })
 
