@@ -33,7 +33,9 @@ const addField = (fields: Array<string>, name: string, value: string | undefined
   let at = 0
   while (at < fields.length && fields[at] !== name) at += 2
   if (at === fields.length) fields.push(name, value)
-  else if (name !== "te") fields[at + 1] += `${name === "cookie" ? ";" : ","} ${value}`
+  // An empty one would leave a blank at the end, which makes the field malformed.
+  else if (fields[at + 1] === "") fields[at + 1] = value
+  else if (name !== "te" && value !== "") fields[at + 1] += `${name === "cookie" ? ";" : ","} ${value}`
 }
 
 export const malformed = (why: string): Fault => new Fault("Protocol", `the HTTP/2 response is malformed: ${why}`)

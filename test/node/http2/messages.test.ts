@@ -44,6 +44,16 @@ describe("request headers", () => {
       expect(response.headers.get("x-bytes")).toBe("caf\xe9")
     }))
 
+  test("that repeat with an empty value are joined with no blank at the end, which would be malformed", () =>
+    Effect.gen(function* () {
+      const { url } = yield* h2cServer((stream, headers) => {
+        stream.respond()
+        stream.end(JSON.stringify([headers["x-list"], headers.cookie]))
+      })
+      const request = Request.setHeaders(Request.get(url), { "X-List": ["", "a", ""], Cookie: ["a=1", ""] })
+      expect(yield* textFrom(request)).toBe('["a","a=1"]')
+    }))
+
   test("do not stop a GET or a DELETE from having a body", () =>
     Effect.gen(function* () {
       const { url } = yield* h2cServer(echoBody)
@@ -124,7 +134,10 @@ describe("an upload", () => {
         Effect.sync(() => socket.destroy().emit("close")),
         Effect.never
       )
-      const source = Stream.concat(Stream.fromEffect(Effect.as(Deferred.await(isAnswered), bytesOf("late"))), Stream.fromEffect(drop))
+      const source = Stream.concat(
+        Stream.fromEffect(Effect.as(Deferred.await(isAnswered), bytesOf("late"))),
+        Stream.fromEffect(drop)
+      )
       const upload = yield* fork(send(oneShot(url, source)))
       yield* eventually(() => ids.length === 1)
       const unanswered = yield* fork(send(Request.post(url)))
@@ -166,6 +179,7 @@ test("verbosity shows the heads and the body, with secrets masked", () =>
     const request = Request.post(`${url}/login`).pipe(
       Request.bearerToken("token-1234"),
       Request.bodyForm({ pw: Redacted.make("hunter22") }),
+      Request.setHeader("Host", Redacted.make("hidden.test")),
       Request.verbosity(3)
     )
     const log = (yield* withLogs(h2.send(request)))[1].join("\n")
@@ -173,5 +187,5 @@ test("verbosity shows the heads and the body, with secrets masked", () =>
       expect(log).toContain(line)
     }
     expect(log.match(/\|pw=\*{8}\|/g)).toHaveLength(2)
-    expect(log).not.toMatch(/token-1234|hunter22/)
+    expect(log).not.toMatch(/token-1234|hunter22|hidden/)
   }))
