@@ -25,6 +25,7 @@ export interface ConnectionEvents {
   shouldYield(connection: Http2Connection): boolean
   onClosed(connection: Http2Connection, error: Error | undefined): void
   resend(exchange: Exchange, reason: ResendReason): void
+  onHttp1Required(): void
 }
 
 /** What we know of the peer. Whether it takes streams is the session's state. */
@@ -178,13 +179,16 @@ export class Http2Connection implements StreamOwner, IdleConnection {
     this.events.resend(exchange, reason)
   }
 
+  onHttp1Required(): void {
+    this.events.onHttp1Required()
+  }
+
   /** Without this, a dead connection would fail every request for as long as they kept coming. */
   suspect(hadReply: boolean): void {
     if (this.state !== "ACTIVE" || !this.isUsable) return
     // A caller who stops reading a response that is still flowing says nothing about the connection.
     if (hadReply && performance.now() - this.lastActiveAt < this.roundTrip + MIN_PING_WAIT / 4) return
-    this.state = "PINGING"
-    this.pingTimer.set(Math.min(Math.max(4 * this.roundTrip, MIN_PING_WAIT), MAX_PING_WAIT))
+    this.awaitSignOfLife()
     this.ping()
   }
 
@@ -218,6 +222,11 @@ export class Http2Connection implements StreamOwner, IdleConnection {
     this.advance()
   }
 
+  private awaitSignOfLife(): void {
+    this.state = "PINGING"
+    this.pingTimer.set(Math.min(Math.max(4 * this.roundTrip, MIN_PING_WAIT), MAX_PING_WAIT))
+  }
+
   private ping(): void {
     this.resetsInPing = this.unconfirmedResets
     this.session.ping()
@@ -234,10 +243,11 @@ export class Http2Connection implements StreamOwner, IdleConnection {
     this.drain()
   }
 
+  /** While places depend on a ping's answer, silence is timed. Other bytes only start that time again. */
   private confirmResets(): void {
-    if (this.unconfirmedResets === 0 || this.resetsInPing > 0 || !this.isFull || !this.isUsable) return
-    if (this.state === "ACTIVE") this.suspect(false)
-    else this.ping()
+    if (this.unconfirmedResets === 0 || !this.isFull || !this.isUsable) return
+    if (this.state === "ACTIVE") this.awaitSignOfLife()
+    if (this.resetsInPing === 0) this.ping()
   }
 
   private leaveIdle(): void {

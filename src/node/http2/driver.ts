@@ -60,13 +60,16 @@ export class Http2Driver implements Driver, RoutePoolHost {
     return { socket, isHttp2: !negotiates || socket.alpnProtocol === "h2" }
   }
 
-  resend(exchange: Exchange, reason: ResendReason, route: Route): void {
-    if (reason === "http1Required") this.http1Routes.set(route.key, true)
+  resend(exchange: Exchange, reason: ResendReason): void {
     this.resends.add(exchange, reason === "refused")
   }
 
-  fallBack(route: Route, socket: Duplex, exchanges: ReadonlyArray<Exchange>): void {
+  requireHttp1(route: Route): void {
     this.http1Routes.set(route.key, true)
+  }
+
+  fallBack(route: Route, socket: Duplex, exchanges: ReadonlyArray<Exchange>): void {
+    this.requireHttp1(route)
     this.http1.takeOver(socket, exchanges)
   }
 

@@ -36,11 +36,11 @@ export const cutShort = ({ receivedLength, expectedLength }: Stream, loss: Loss)
 }
 
 /** For a connection that ended before it carried a request. */
-export const unusedFault = (host: string, error: Error | undefined): ConnectFault | Fault => {
+export const unusedFault = (host: string, error: Error | undefined, goaway?: ErrorCode): ConnectFault | Fault => {
   if (isCertificateRejection(error)) return tlsFault(host, error)
   const advice = `if it does not speak HTTP/2, set httpVersion to "1.1"`
   if (error instanceof Fault) return new Fault("Protocol", `${error.message}; ${advice}`)
-  const cause = error ?? asReset("the connection closed")
+  const cause = error ?? asReset(goaway === undefined ? "the connection closed" : `it sent GOAWAY with ${goaway}`)
   return socketFault(`the server took no request (${messageOf(cause)}); ${advice}`, cause)
 }
 

@@ -19,7 +19,9 @@ import { Waiter } from "./waiter.js"
 /** What a pool needs of its driver. */
 export interface RoutePoolHost {
   readonly options: PoolOptions
-  resend(exchange: Exchange, reason: ResendReason, route: Route): void
+  resend(exchange: Exchange, reason: ResendReason): void
+  /** Requests that negotiate their version go over HTTP/1.1 from now on. */
+  requireHttp1(route: Route): void
   dial(dial: Dial, exchange: Exchange): Promise<{ readonly socket: Duplex; readonly isHttp2: boolean }>
   /** The server chose HTTP/1.1 on this socket. */
   fallBack(route: Route, socket: Duplex, exchanges: ReadonlyArray<Exchange>): void
@@ -191,7 +193,8 @@ export class RoutePool implements Claimant {
       onChange: () => this.dispatch(),
       shouldYield: (connection) => this.host.options.connectionLimit.startYielding(this, connection),
       onClosed: (connection, error) => this.onClosed(connection, error),
-      resend: (exchange, reason) => this.host.resend(exchange, reason, this.route)
+      resend: (exchange, reason) => this.host.resend(exchange, reason),
+      onHttp1Required: () => (this.negotiates ? this.host.requireHttp1(this.route) : undefined)
     }
     const { route, host } = this
     attempt.connection = this.current = new Http2Connection(
@@ -226,10 +229,11 @@ export class RoutePool implements Claimant {
   }
 
   private fallBackAll(): void {
+    this.host.requireHttp1(this.route)
     const waiting = this.takeAll()
     this.cancelDial()
     this.dispatch()
-    for (const exchange of waiting) this.host.resend(exchange, "http1Required", this.route)
+    for (const exchange of waiting) this.host.resend(exchange, "connection")
   }
 
   private failAll(thrown: unknown): void {
@@ -247,6 +251,6 @@ export class RoutePool implements Claimant {
     if (connection.session.goaway === "HTTP_1_1_REQUIRED" && this.negotiates) return this.fallBackAll()
     // Dialling again and again to a server that takes nothing would never end.
     if (connection.streamsOpened > 0) this.dispatch()
-    else this.failAll(unusedFault(this.hostName, error))
+    else this.failAll(unusedFault(this.hostName, error, connection.session.goaway))
   }
 }

@@ -17,9 +17,8 @@ import type { SocketWriter } from "./socketWriter.js"
 /** Why a request that got no reply is started again. */
 export type ResendReason =
   | "refused"
-  /** Its connection closed or reached a limit, through no fault of the request's. */
+  /** Its connection closed, reached a limit or spoke the wrong version, through no fault of the request's. */
   | "connection"
-  | "http1Required"
 
 /** What a stream needs of its connection. */
 export interface StreamOwner {
@@ -34,6 +33,7 @@ export interface StreamOwner {
   /** A stream was given up while the server owed it something, perhaps because the whole connection is dead. */
   suspect(hadReply: boolean): void
   resend(exchange: Exchange, reason: ResendReason): void
+  onHttp1Required(): void
 }
 
 /** The most that a kernel is taken to hold of what was written to a socket. */
@@ -61,8 +61,10 @@ export class Http2Stream implements Codec, StreamListener {
     const path = method === "CONNECT" ? hostAndPort(target.host, target.port) : target.path
     const fields = requestFields(method, target.scheme, path, ownFields)
     const body = inlineBodyOf(exchange)
-    const isSensitive = (name: string, value: string): boolean =>
-      name[0] === ":" ? name === ":path" && value.includes("?") : headers.isSecret(name) || isMaskedHeader(name)
+    const isSensitive = (name: string, value: string): boolean => {
+      if (name[0] !== ":") return headers.isSecret(name) || isMaskedHeader(name)
+      return name === ":path" ? value.includes("?") : name === ":authority" && headers.isSecret("host")
+    }
     const { maxHeadersLength } = settings
     this.isOnReused = connection.isReused
     this.http = new HttpExchange(exchange, this)
@@ -172,6 +174,8 @@ export class Http2Stream implements Codec, StreamListener {
     if (http.receiving === "DONE") return this.finish()
     this.deliverBacklog()
     if (ending.kind === "fault") return exchange.failWith(ending.fault)
+    // Later requests must learn of it even if this one cannot be sent again.
+    if (errorCodeOf(ending) === "HTTP_1_1_REQUIRED") this.connection.onHttp1Required()
     if (http.hasHead) return exchange.failWith(cutShort(stream, ending))
     const reason = http.receiving === "WAIT_RESPONSE" ? this.resendReason(ending) : undefined
     if (reason === undefined) return exchange.failWith(noResponse(ending))
@@ -190,7 +194,7 @@ export class Http2Stream implements Codec, StreamListener {
   private resendReason(ending: Exclude<Ending, { kind: "complete" | "fault" }>): ResendReason | undefined {
     const isSafe = ending.kind !== "lost" || this.http.isRecoverable
     if (errorCodeOf(ending) === "HTTP_1_1_REQUIRED") {
-      return isSafe && this.exchange.settings.httpVersion === "2" ? "http1Required" : undefined
+      return isSafe && this.exchange.settings.httpVersion === "2" ? "connection" : undefined
     }
     switch (ending.kind) {
       case "reset":
@@ -220,8 +224,7 @@ export class Http2Stream implements Codec, StreamListener {
     this.stream = this.backlog = undefined
     this.timer.dispose()
     this.http.detach()
-    const wasReset = stream.allows("reset")
     stream.cancel()
-    this.connection.release(this, wasReset)
+    this.connection.release(this, stream.isCancelled)
   }
 }

@@ -40,7 +40,26 @@ describe("a connection that has gone silent is replaced", () => {
         }))
     }
   }
+
+  test("while a reset stream's place waits for a ping, though other bytes came after that ping", () =>
+    Effect.gen(function* () {
+      const lastWords: FrameReply = (id, socket) => {
+        socket.once("data", () => socket.write(frames.data(id, "late")))
+        return [frames.settings(1), frames.headers(id)]
+      }
+      const { url, ids } = yield* frameServer(goSilent(lastWords), ok)
+      yield* Effect.scoped(h2.open(Request.get(url)))
+      expect([yield* textFrom(Request.timeout(Request.get(url), { pool: 3000 })), ids]).toEqual(["ok", [1, 1]])
+    }))
 })
+
+test("a stream that was reset for its server's fault keeps its place until a ping is answered", () =>
+  Effect.gen(function* () {
+    const malformed: FrameReply = (id) => [frames.settings(1), frames.headers(id, { ":status": "none" })]
+    const { url, ids } = yield* frameServer(goSilent(malformed), ok)
+    expect(yield* failureOf(url)).toMatchObject({ reason: "Protocol" })
+    expect([yield* textFrom(Request.timeout(Request.get(url), 3000)), ids]).toEqual(["ok", [1, 1]])
+  }))
 
 describe("a server that refuses", () => {
   test("for 300 ms is waited out", () =>
@@ -66,26 +85,48 @@ describe("a server that refuses", () => {
       expect(ids.length).toBeLessThanOrEqual(2 + 4)
     }))
 
+  const demandingHttp1 = (how: string) =>
+    Effect.gen(function* () {
+      const { ca, server } = yield* certificates
+      const seen: Array<string> = []
+      const origin = yield* h2Server({ ...server, allowHTTP1: true }, (request, response) => {
+        seen.push(request.httpVersion)
+        if (request.httpVersion === "1.1") return void request.pipe(response)
+        const stream = request.stream.on("error", () => {})
+        if (how === "a reset") stream.close(constants.NGHTTP2_HTTP_1_1_REQUIRED)
+        else stream.session?.goaway(constants.NGHTTP2_HTTP_1_1_REQUIRED)
+      })
+      return { ...origin, seen, client: Client.make({ tls: { ca }, httpVersion: "2" }) }
+    })
+
   for (const how of ["a reset", "a GOAWAY"]) {
     test(`HTTP/2 with ${how} is asked in HTTP/1.1, from then on, if the version was negotiated`, () =>
       Effect.gen(function* () {
-        const { ca, server } = yield* certificates
-        const seen: Array<string> = []
-        const { url } = yield* h2Server({ ...server, allowHTTP1: true }, (request, response) => {
-          seen.push(request.httpVersion)
-          if (request.httpVersion === "1.1") return void request.pipe(response)
-          const stream = request.stream.on("error", () => {})
-          if (how === "a reset") stream.close(constants.NGHTTP2_HTTP_1_1_REQUIRED)
-          else stream.session?.goaway(constants.NGHTTP2_HTTP_1_1_REQUIRED)
-        })
-        const client = Client.make({ tls: { ca }, httpVersion: "2" })
+        const { url, seen, client } = yield* demandingHttp1(how)
         for (const text of ["one", "two"]) {
           const response = yield* client.send(Request.bodyText(Request.put(url), text))
           expect([response.protocol, Response.text(response)]).toEqual(["http/1.1", text])
         }
         expect(seen).toEqual(["2.0", "1.1", "1.1"])
       }))
+
+    test(`HTTP/2 with ${how} is asked in HTTP/1.1 next time, though that request could not be sent again`, () =>
+      Effect.gen(function* () {
+        const { url, seen, client, openCount } = yield* demandingHttp1(how)
+        const send = client.send(how === "a reset" ? oneShot(url) : Request.bodyText(Request.post(url), "once"))
+        expect(yield* Effect.flip(send)).toMatchObject({ reason: how === "a reset" ? "BodyNotReplayable" : "Protocol" })
+        if (how === "a GOAWAY") yield* eventually(() => openCount() === 0)
+        expect([Response.text(yield* send), seen]).toEqual(["once", ["2.0", "1.1"]])
+      }))
   }
+
+  test("the connection before any request is named with its code", () =>
+    Effect.gen(function* () {
+      const farewell = Buffer.concat([frames.settings(0), frames.goaway(0, constants.NGHTTP2_INADEQUATE_SECURITY)])
+      const { url } = yield* tcpServer((socket) => socket.resume().end(farewell))
+      const error = yield* failureOf(url)
+      expect([error._tag, error.message]).toEqual(["ConnectError", expect.stringContaining("INADEQUATE_SECURITY")])
+    }))
 })
 
 test("a connection whose stream ids have run out is followed by a new one", () =>
@@ -146,6 +187,9 @@ test("secrets, what looks like one, and a path with a query are sent as never in
     )
     const names = JSON.parse(yield* textFrom(request)) as Array<string>
     expect(names.sort()).toEqual([":path", "authorization", "private-token", "x-tenant"])
+    expect(yield* textFrom(Request.setHeader(Request.get(url), "Host", Redacted.make("hidden.test")))).toBe(
+      '[":authority"]'
+    )
   }))
 
 test("ten steady uploads on one slow link all outlast the timeout", () =>
