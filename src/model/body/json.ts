@@ -44,9 +44,25 @@ const inspectedKind = (value: object, json: unknown): string | undefined =>
     ? json._id.replace(/^Exit$/, "Effect")
     : undefined
 
+const wayOutOf = (kind: string): string | undefined => WAYS_OUT.find(([kinds]) => kinds.test(kind))?.[1]
+
+const isTypedArray = (value: object): boolean => ArrayBuffer.isView(value) && Symbol.iterator in value
+
+/**
+ * A report may hold an Error, a Cause, a Duration, a Request or a few bytes among its fields, and is sent. What only wraps
+ * the data that was meant is refused there too.
+ */
+const refusedKind = (given: object, json: object, isField: boolean): string | undefined => {
+  const inspected = inspectedKind(given, json)
+  if (!isField) return inspected ?? opaqueKind(json)
+  if (inspected !== undefined)
+    return wayOutOf(inspected) !== undefined || Effect.isEffect(given) ? inspected : undefined
+  return json instanceof Error || isTypedArray(json) ? undefined : opaqueKind(json)
+}
+
 const refusal = (key: string, kind: string): Fault => {
   const place = key === "" ? "it" : /^\d+$/.test(key) ? `item ${key} of a list` : `the field ${quote(key)}`
-  const advice = WAYS_OUT.find(([kinds]) => kinds.test(kind))?.[1] ?? "turn it into plain data first"
+  const advice = wayOutOf(kind) ?? "turn it into plain data first"
   return new Fault("InvalidRequest", `${place} is ${/^[AEIO]/.test(kind) ? "an" : "a"} ${kind}; ${advice}`)
 }
 
@@ -89,7 +105,7 @@ export const encodeJson = (value: unknown): EncodedJson => {
       if (text !== undefined) secrets.push(Redacted.make(text))
       return revealed
     }
-    const kind = isObject(given) && isObject(json) ? (inspectedKind(given, json) ?? opaqueKind(json)) : undefined
+    const kind = isObject(given) && isObject(json) ? refusedKind(given, json, key !== "") : undefined
     if (kind !== undefined) throw refusal(key, kind)
     return json
   }

@@ -1,7 +1,7 @@
 import { Readable } from "node:stream"
 import { describe, expect, it } from "@effect/vitest"
-import { Chunk, Data, DateTime, Duration, Effect, Exit, HashMap, Option, Redacted, Schema, Stream } from "effect"
-import { Body, Request } from "effect-requests"
+import { Cause, Chunk, Data, DateTime, Duration, Effect, Exit, HashMap, Option, Redacted, Schema, Stream } from "effect"
+import { Body, Request, RequestError, Response } from "effect-requests"
 import { EFFECT } from "../../support/edition.js"
 import { DATA_VALUES, success } from "../../support/effect.js"
 import { seen } from "../../support/seen.js"
@@ -39,17 +39,14 @@ describe("Body.json", () => {
     ["a Chunk", Chunk.of(1), "Array.from"],
     ["an Array Iterator", [1].values(), "Array.from"],
     ["a Blob", new Blob(["a"]), "Body.bytes"],
+    ["a DataView", new DataView(new ArrayBuffer(1)), "Body.bytes"],
     ["an ArrayBuffer", new ArrayBuffer(1), "Body.bytes"],
-    ["a Uint8Array", Uint8Array.of(1), "Body.bytes"],
     ["a Stream", Stream.make(1), "Body.stream"],
     ["a Stream", new ReadableStream(), "Body.stream"],
     ["a Stream", Readable.from([]), "Body.stream"],
     ["a Body", Body.json(1), "Request.setBody"],
-    ["a Request", Request.get("http://h.test"), "plain data"],
     ["a Request", new globalThis.Request("http://h.test"), "plain data"],
-    ["a Duration", Duration.seconds(1), "plain data"],
-    ["a RegExp", /a/, "plain data"],
-    ["an Error", new Error("a"), "plain data"]
+    ["a RegExp", /a/, "plain data"]
   ])("refuses %s, however deep it lies (%#)", ([kind, value, wayOut]) =>
     Effect.gen(function* () {
       for (const nested of nestings(value)) {
@@ -57,6 +54,37 @@ describe("Body.json", () => {
         expect(error).toMatchObject({ reason: "InvalidRequest" })
         expect(error.message).toContain(`is ${kind}`)
         expect(error.message).toContain(wayOut)
+      }
+    })
+  )
+
+  const request = Request.get("http://h.test")
+
+  it.effect.each<[string, unknown]>([
+    ["a Uint8Array", Uint8Array.of(1)],
+    ["a Float32Array", Float32Array.of(0.5)],
+    ["a Request", request],
+    ["a Response", Response.make(request)],
+    ["a Duration", Duration.seconds(1)],
+    ["a Cause", Cause.fail(new Error("a"))],
+    ["an Error", new Error("a")]
+  ])("refuses %s as the whole body, and sends it as a field", ([kind, value]) =>
+    Effect.gen(function* () {
+      expect((yield* Effect.flip(sent(value))).message).toContain(`it is ${kind}`)
+      for (const report of [{ a: 1, value }, [value], new Holder(value)]) {
+        expect((yield* sent(report)).text).toBe(JSON.stringify(report))
+      }
+    })
+  )
+
+  it.effect("sends a report of one of our own errors, without its secrets", () =>
+    Effect.gen(function* () {
+      const failed = Request.setHeader(request, "Authorization", "Bearer hush")
+      const error = new RequestError({ request: failed, reason: "Io", description: "reset", cause: new Error("a") })
+      for (const report of [error, { error }]) {
+        const { text } = yield* sent(report)
+        expect(text).toBe(JSON.stringify(report))
+        expect(text).not.toContain("hush")
       }
     })
   )
