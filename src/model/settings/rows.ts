@@ -65,3 +65,15 @@ export const group = <A extends object>(rows: Rows<A>): Group<A> => {
   }
   return { kind, rows }
 }
+
+/** A group that checks only the options that it knows and that are not null, so that a wider configuration can be given. */
+export const lenientGroup = <A extends object>(rows: Rows<A>): Group<A> => {
+  const { kind } = group(rows)
+  const isChecked = ([name, value]: [string, unknown]): boolean => Object.hasOwn(rows, name) && value !== null
+  const resolve = (options: A, owner: string): A =>
+    kind.resolve(
+      isRecord(options) ? (Object.fromEntries(Object.entries(options).filter(isChecked)) as A) : options,
+      owner
+    )
+  return { kind: { ...kind, resolve }, rows }
+}

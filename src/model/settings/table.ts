@@ -19,7 +19,7 @@ import {
 } from "./curlOptions.js"
 import * as Kind from "./kinds.js"
 import * as Network from "./networkKinds.js"
-import { type Group, group, type Row } from "./rows.js"
+import { type Group, group, lenientGroup, type Row } from "./rows.js"
 import type {
   ConnectionSettings,
   FtpOptions,
@@ -175,7 +175,7 @@ const ftp = group<FtpOptions>({
   after: ftpCommands
 })
 
-const tracing = group<TracingOptions>({
+const tracing = lenientGroup<TracingOptions>({
   enabled: { ...NEUTRAL, kind: Kind.flag, needs: "nothing", stored: V1, curl: "none" },
   propagate: { ...NEUTRAL, kind: Kind.flag, needs: "nothing", stored: V1, curl: "none" },
   requestHeaders: { ...NEUTRAL, kind: Kind.headerNames, needs: "nothing", stored: V1, curl: "none" },

@@ -40,6 +40,15 @@ it("each combinator sets the setting of its name", () => {
   }
 })
 
+it.effect("tracing takes a wider configuration and a null, but no option of the wrong type", () =>
+  Effect.gen(function* () {
+    const config = { enabled: true, serviceName: "shop", requestHeaders: null as never }
+    expect((yield* Client.make({ tracing: config }).send(get)).status).toBe(200)
+    const wrong = Request.tracing(get, { ...config, propagate: "no" as never })
+    expect((yield* Effect.flip(Client.send(wrong))).message).toContain("tracing.propagate must be true or false")
+  }).pipe(Effect.withSpan("caller"), Effect.provide(FakeTransport.make({ "GET /a": {} }).layer))
+)
+
 it("no setting is stored in a version that cannot be read", () => {
   const versions = ROWS.flatMap(({ stored }) => ("since" in stored ? [stored.since] : []))
   expect(Math.max(...versions)).toBe(NEWEST_VERSION)
