@@ -96,6 +96,12 @@ export const player = (path: string, recordings: ReadonlyArray<Recording>, optio
     return undefined
   }
 
+  /** A run that remembered a permanent redirect recorded it only once, as every run of the first release did. */
+  const permanentRedirect = (fits: (entry: Entry) => boolean): Entry | undefined => {
+    const last = entries.findLast(fits)
+    return last?.response.status === 301 || last?.response.status === 308 ? last : undefined
+  }
+
   const explainMiss = (masked: Matched, fits: (entry: Entry) => boolean): string => {
     const times = entries.filter(fits).length
     if (times > 0) return `has played all its recordings of this request (${times}); record it again`
@@ -120,7 +126,7 @@ export const player = (path: string, recordings: ReadonlyArray<Recording>, optio
         })
         const fits = (entry: Entry): boolean => keys.some((key) => fitsKey(entry.key, key))
 
-        const entry = take(({ key }) => keys.includes(key)) ?? take(fits)
+        const entry = take(({ key }) => keys.includes(key)) ?? take(fits) ?? permanentRedirect(fits)
         if (entry === undefined) {
           const description = `the cassette ${path} ${explainMiss(masked, fits)}`
           return yield* new RequestError({ request, reason: "Unmatched", description })

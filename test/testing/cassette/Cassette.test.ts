@@ -17,6 +17,25 @@ const textOf = (request: Request.Request) => Effect.map(Client.send(request), (r
 const BINARY = Uint8Array.from({ length: 70_000 }, (_, index) => (index * 7) % 256)
 
 describe("a cassette", () => {
+  it.scoped("replays a permanent redirect again, which a recording run that remembered it asked for only once", () =>
+    Effect.gen(function* () {
+      const cassette = yield* cassetteOver({
+        "GET /old": { status: 301, headers: { Location: "/new" } },
+        "GET /away": { status: 302, headers: { Location: "/new" } },
+        "GET /new": [{ body: "one" }, { body: "two" }, { body: "three" }]
+      })
+      const visit = (client: Client.Client, ...paths: Array<string>) =>
+        Effect.forEach(paths, (path) => Effect.map(client.send(get(path)), Response.text))
+      yield* cassette.record(visit(Client.make({ rememberRedirects: true }), "/old", "/old", "/away"))
+      expect(cassette.text().match(/"status": 301/g)).toHaveLength(1)
+
+      const replay = (...paths: Array<string>) => cassette.replay(visit(Client.make(), ...paths))
+      expect(yield* replay("/old", "/old", "/away")).toEqual(["one", "two", "three"])
+      expect((yield* Effect.flip(replay("/away", "/away"))).message).toContain("has played all")
+      expect((yield* Effect.flip(replay("/old", "/old", "/old", "/old"))).message).toContain("has played all")
+    })
+  )
+
   it.scopedLive("replays real traffic with the server gone: redirects, binary bodies, streams, uploads and HEAD", () =>
     Effect.gen(function* () {
       const cassette = yield* cassetteOver(NodeTransport.layer)
