@@ -68,7 +68,7 @@ export const refreshingBearer = <E, R>(
 }
 
 /** The options of `clientCredentials`. */
-export interface ClientCredentials<E = never, R = never> {
+export interface ClientCredentials<E = never, R = never, T = Transport> {
   readonly tokenUrl: string | URL
   readonly clientId: string
   readonly clientSecret: Secret
@@ -80,7 +80,7 @@ export interface ClientCredentials<E = never, R = never> {
   /** How long before its expiry a token is renewed, up to half of its life. Default 30 seconds. */
   readonly renewBefore?: TimeSpan | undefined
   /** Sends the token request, within 30 seconds unless it has a deadline of its own. */
-  readonly client?: Client<E, R> | undefined
+  readonly client?: Client<E, R, T> | undefined
 }
 
 /**
@@ -102,9 +102,9 @@ export interface ClientCredentials<E = never, R = never> {
  * })
  * ```
  */
-export const clientCredentials = <E = never, R = never>(
-  options: ClientCredentials<E, R>
-): Effect.Effect<Interceptor, never, Transport | R> => {
+export const clientCredentials = <E = never, R = never, T = Transport>(
+  options: ClientCredentials<E, R, T>
+): Effect.Effect<Interceptor, never, NoInfer<T> | R> => {
   try {
     onlyOptions("Auth.clientCredentials", options, [
       "tokenUrl",

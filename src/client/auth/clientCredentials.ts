@@ -7,7 +7,6 @@ import * as Request from "../../model/request/Request.js"
 import { filterStatusOk, type Response, text } from "../../model/response/Response.js"
 import { reveal } from "../../model/secrets/secret.js"
 import { isRecord } from "../../model/settings/checks.js"
-import type { Transport } from "../../model/Transport.js"
 import { Fault } from "../../protocol/fault.js"
 import { withDefaultsOf } from "../chain.js"
 import { clientOption } from "../clientOption.js"
@@ -22,7 +21,7 @@ const wrong = (name: string, expected: string): Fault =>
 /** Section 2.3.1 has the id and the secret form-encoded before they go into a Basic header. */
 const formEncoded = (value: string): string => new URLSearchParams({ v: value }).toString().slice(2)
 
-const tokenRequest = (options: ClientCredentials<unknown, unknown>): Request.Request => {
+const tokenRequest = (options: ClientCredentials<unknown, unknown, unknown>): Request.Request => {
   const { tokenUrl, clientId, clientSecret, scope = [], params = {}, credentialsIn = "header" } = options
   const scopes = [scope].flat()
   if (typeof tokenUrl !== "string" && !(tokenUrl instanceof URL)) throw wrong("tokenUrl", "a URL")
@@ -67,9 +66,9 @@ const readToken = (response: Response): Effect.Effect<Request.Secret | ExpiringT
 }
 
 /** Throws a Fault that names a wrong option. */
-export const grantOf = <E, R>(
-  options: ClientCredentials<E, R>
-): Effect.Effect<Request.Secret | ExpiringToken, unknown, Transport | R> => {
+export const grantOf = <E, R, T>(
+  options: ClientCredentials<E, R, T>
+): Effect.Effect<Request.Secret | ExpiringToken, unknown, T | R> => {
   const client = clientOption("Auth.clientCredentials", options.client)
   const request = tokenRequest(options)
   const hasDeadline = withDefaultsOf(client, request).settings.deadline !== undefined

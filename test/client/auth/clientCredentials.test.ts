@@ -39,6 +39,20 @@ it.effect("sends the grant once for many requests, with the credentials form-enc
   })
 )
 
+it.effect("needs no Transport when an attached client sends the grant", () =>
+  Effect.gen(function* () {
+    const fake = FakeTransport.make({
+      "POST /token": [granted("one")],
+      "GET /": ({ headers }) => ({ body: headers.get("authorization") })
+    })
+    const attached = Client.attach(Client.filterStatusOk(Client.make()))
+    const client = yield* Effect.provide(attached, fake.layer)
+    const authenticator = yield* Auth.clientCredentials({ ...LOGIN, client })
+    const response = yield* client.send(Request.authenticator(Request.get("https://api.test/"), authenticator))
+    expect(Response.text(response)).toBe("Bearer one")
+  })
+)
+
 it.effect("can send the credentials in the form, which follows no redirect and is not printed", () =>
   Effect.gen(function* () {
     const moved = { status: 307, headers: { Location: "https://other.test/token" } }
