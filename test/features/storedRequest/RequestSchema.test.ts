@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs"
 import { inspect } from "node:util"
+import { gunzipSync } from "node:zlib"
 import { describe, expect, it } from "@effect/vitest"
 import { Duration, Effect, Redacted, Schema, Stream } from "effect"
 import { Body, Client, CookieJar, FakeTransport, Request, RequestSchema } from "effect-requests"
@@ -240,6 +241,25 @@ describe("the format", () => {
     expect(request).toMatchObject({ url: "https://shop.test/orders", settings: { rememberRedirects: true } })
     expect(Schema.encodeSync(Json)(request)).toBe(text)
   })
+
+  it.effect("version 2 holds the compression of a body and the template of a URL", () =>
+    Effect.gen(function* () {
+      const text = textOf("request-v2-compress")
+      const built = Request.post("https://shop.test/orders/:id").pipe(
+        Request.pathParams({ id: "a b" }),
+        Request.bodyJson({ note: "café" }),
+        Request.compress("gzip")
+      )
+      const request = Schema.decodeSync(Json)(text)
+      expect([built, request].map((one) => Schema.encodeSync(Json)(one))).toEqual([text, text])
+
+      const fake = FakeTransport.make({ "POST *": {} })
+      yield* Effect.provide(Client.send(request), fake.layer)
+      const [sent] = fake.requests
+      expect([sent?.url, sent?.headers.get("content-encoding")]).toEqual(["https://shop.test/orders/a%20b", "gzip"])
+      expect(gunzipSync(sent?.body ?? "").toString()).toBe('{"note":"café"}')
+    })
+  )
 
   it("a request of version 1 becomes version 2 with such a setting, and loses nothing", () => {
     const request = Request.rememberRedirects(Schema.decodeSync(withSecrets)(fixture), false)
