@@ -15,7 +15,7 @@ export interface Transport {
   readonly exchange: (request: Request, scope?: Scope.Scope) => Effect.Effect<Response, HttpError>
 }
 
-interface Constructor {
+type Constructor = {
   /**
    * A Transport from a function that sends one HTTP request. The function is given the checked request with its final
    * headers. Timeouts, limits, typed errors and both ways of reading the body are dealt with here.

@@ -64,9 +64,7 @@ export interface Options<E = never, R = never, T = Transport> extends ReadOption
   readonly lastEventId?: string | undefined
 }
 
-interface Decoding {
-  readonly parseOptions?: ParseOptions | undefined
-}
+type Decoding = { readonly parseOptions?: ParseOptions | undefined }
 
 /** The shortest wait after a connection that gave no event, so that `retry: 0` cannot cause a busy loop. */
 const MIN_IDLE_DELAY = 100

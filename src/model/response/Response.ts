@@ -105,8 +105,12 @@ export const text: {
   return decodeText(self.body, self.headers.get("content-type"), options?.charset)
 }) as typeof text
 
-/** Reads a response. An opened one may also break while it is read. A pipe goes by the last signature. */
-interface Reader<A, R> {
+/**
+ * Reads a response. An opened one may also break while it is read. A pipe goes by the last signature.
+ *
+ * It is no interface, since a user's declaration file can spell out an alias that it cannot import.
+ */
+type Reader<A, R> = {
   (self: Response): Effect.Effect<A, DecodeError, R>
   (self: OpenResponse): Effect.Effect<A, DecodeError | HttpError, R>
   (self: Response): Effect.Effect<A, DecodeError, R>
