@@ -15,7 +15,8 @@ export interface Transport {
   readonly exchange: (request: Request, scope?: Scope.Scope) => Effect.Effect<Response, HttpError>
 }
 
-type Constructor = {
+/** What the `Transport` tag has besides being a tag. It is exported so that your declaration files can name it. */
+export interface TransportConstructor {
   /**
    * A Transport from a function that sends one HTTP request. The function is given the checked request with its final
    * headers. Timeouts, limits, typed errors and both ways of reading the body are dealt with here.
@@ -24,7 +25,7 @@ type Constructor = {
 }
 
 /** The service that every call needs. `NodeTransport`, `FetchTransport` and `FakeTransport` provide it. */
-export const Transport: Service<Transport, Transport> & Constructor = Object.assign(
+export const Transport: Service<Transport, Transport> & TransportConstructor = Object.assign(
   makeService<Transport, Transport>("effect-requests/Transport"),
   { make: (send: Send, options?: TransportOptions): Transport => ({ exchange: makeExchange(send, options) }) }
 )
