@@ -54,14 +54,16 @@ describe("a body that is cut short", () => {
 
   test("while its reader is paused fails too, and a whole one survives the loss of its connection", () =>
     Effect.gen(function* () {
-      const large = (id: number) => [headers(id), ...Array.from({ length: 100 }, () => data(id, "x".repeat(10_000)))]
+      const large = (id: number) => [headers(id), ...Array.from({ length: 300 }, () => data(id, "x".repeat(10_000)))]
       const cut = yield* frameServer(thenHangUp((id) => [...large(id), reset(id, NGHTTP2_NO_ERROR)]))
       const whole = yield* frameServer(thenHangUp((id) => [...large(id), data(id, "", END_STREAM), goaway(id, 2)]))
       const first = yield* h2.open(Request.get(cut.url))
       const second = yield* h2.open(Request.get(whole.url))
       yield* eventually(() => cut.openCount() + whole.openCount() === 0)
-      expect(yield* Effect.flip(collect(first.body))).toMatchObject({ reason: "Truncated" })
-      expect(Buffer.concat(yield* collect(second.body)).length).toBe(1_000_000)
+      let received = 0
+      const reading = Stream.runForEach(first.body, (chunk) => Effect.sync(() => (received += chunk.length)))
+      expect([yield* Effect.flip(reading), received]).toMatchObject([{ reason: "Truncated" }, 3_000_000])
+      expect(Buffer.concat(yield* collect(second.body)).length).toBe(3_000_000)
     }))
 })
 
@@ -110,6 +112,19 @@ describe("a request that was not processed", () => {
       expect(yield* textFrom(Request.expectContinue(oneShot(url), true))).toBe("ok")
     }))
 
+  test("goes ahead of those that have not been sent yet", () =>
+    Effect.gen(function* () {
+      const { url } = yield* frameServer(
+        (id) => [frames.settings(2), frames.ok(id)],
+        () => [],
+        () => [goaway(3), frames.ok(3, "covered")],
+        (id) => [frames.ok(id, `stream ${id}`)]
+      )
+      yield* textFrom(url)
+      const texts = yield* Effect.replicateEffect(textFrom(url), 3, { concurrency: 3 })
+      expect(texts).toEqual(["covered", "stream 1", "stream 3"])
+    }))
+
   test("gets its turn from a server that takes one request on each connection", () =>
     Effect.gen(function* () {
       const { url, sockets } = yield* frameServer((id) => (id === 1 ? [goaway(1), frames.ok(1)] : []))
@@ -146,6 +161,14 @@ describe("a request that may have been processed", () => {
       expect([yield* textFrom(url), yield* textFrom(url)]).toEqual(["ok", "ok"])
       expect(yield* failureOf(post(url))).toMatchObject({ reason: "Io" })
       expect(ids).toEqual([1, 3, 1, 3])
+    }))
+
+  test("is not sent again if a reused connection said GOAWAY, and covered it, before it closed", () =>
+    Effect.gen(function* () {
+      const farewell = thenHangUp((id) => [goaway(id)])
+      const { url, ids } = yield* frameServer(ok, farewell, ok)
+      yield* textFrom(url)
+      expect([yield* failureOf(url), ids]).toMatchObject([{ reason: "Io" }, [1, 3]])
     }))
 
   test("says what to do when the server demands HTTP/1.1", () =>

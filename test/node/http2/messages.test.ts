@@ -3,7 +3,7 @@ import { connect } from "node:net"
 import { describe, expect } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Redacted, Stream } from "effect"
 import { Request, Response } from "effect-requests"
-import { bytesOf, sameBytes, seededBytes } from "../../support/data.js"
+import { bytesOf, collect, sameBytes, seededBytes } from "../../support/data.js"
 import { fork, outcomeOf, repeatEffect, repeatValue, toResult } from "../../support/effect.js"
 import { frames, frameServer, h2cServer, type StreamHandler } from "../../support/servers/http2.js"
 import { withLogs } from "../../support/logs.js"
@@ -71,6 +71,33 @@ describe("flow control", () => {
       const source = repeatEffect(Effect.sync(() => ((pulled += BLOCK.length), BLOCK)))
       expect(yield* failureOf(Request.timeout(oneShot(url, source), { send: 100 }))).toMatchObject({ phase: "send" })
       expect(pulled).toBeLessThan(MIB)
+    }))
+
+  test("grants no more to a response that is not read, while the others carry on", () =>
+    Effect.gen(function* () {
+      const { url } = yield* frameServer(
+        (id) => [frames.headers(id), ...Array<Buffer>(5 * 64).fill(frames.data(id, "x".repeat(16_384)))],
+        (id) => [frames.data(1, "", 1), frames.ok(id)]
+      )
+      const unread = yield* h2.open(Request.get(url))
+      expect(yield* textFrom(url)).toBe("ok")
+      expect((yield* Effect.flip(Stream.runDrain(unread.body))).message).toContain(
+        "more than the stream's window allows"
+      )
+    }))
+
+  test("lets the server go on once a response that had stopped it is read", () =>
+    Effect.gen(function* () {
+      let sent = 0
+      const { url } = yield* h2cServer((stream) => {
+        stream.respond()
+        const next = (): unknown =>
+          sent < 6 * MIB ? stream.write(BLOCK, (error) => error ?? ((sent += BLOCK.length), next())) : stream.end()
+        next()
+      })
+      const response = yield* h2.open(Request.get(url))
+      yield* eventually(() => sent >= 4 * MIB)
+      expect(Buffer.concat(yield* collect(response.body)).length).toBe(6 * MIB)
     }))
 
   test("carries 24 MB of uploads and their echoes at once", () =>

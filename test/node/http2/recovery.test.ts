@@ -1,5 +1,6 @@
 import { constants, sensitiveHeaders } from "node:http2"
 import { connect } from "node:net"
+import { createServer } from "node:tls"
 import { describe, expect, onTestFinished, vi } from "@effect/vitest"
 import { Effect, Fiber, Redacted, Stream } from "effect"
 import { Client, Request, Response, type Transport } from "effect-requests"
@@ -8,7 +9,7 @@ import { Session } from "../../../src/protocol/http2/session.js"
 import { collect } from "../../support/data.js"
 import { fork } from "../../support/effect.js"
 import { certificates } from "../../support/servers/certificates.js"
-import { eventually, tcpServer } from "../../support/servers/http.js"
+import { eventually, listen, tcpServer } from "../../support/servers/http.js"
 import { END_STREAM, type FrameReply, frames, frameServer, h2cServer, h2Server } from "../../support/servers/http2.js"
 import { throttle } from "../../support/servers/throttle.js"
 import { test } from "../../support/transportTest.js"
@@ -119,6 +120,20 @@ describe("a server that refuses", () => {
         expect([Response.text(yield* send), seen]).toEqual(["once", ["2.0", "1.1"]])
       }))
   }
+
+  test("HTTP/2 before any request is asked in HTTP/1.1, even by a one-shot upload", () =>
+    Effect.gen(function* () {
+      const { ca, server } = yield* certificates
+      const demand = Buffer.concat([frames.settings(0), frames.goaway(0, constants.NGHTTP2_HTTP_1_1_REQUIRED)])
+      const origin = createServer({ ...server, ALPNProtocols: ["h2", "http/1.1"] }, (socket) => {
+        const reply = socket.alpnProtocol === "h2" ? demand : "HTTP/1.1 204 No Content\r\n\r\n"
+        socket.on("error", () => {}).once("data", () => socket.write(reply))
+        socket.on("end", () => socket.end())
+      })
+      const { url } = yield* listen(origin, "https")
+      const response = yield* Client.make({ tls: { ca }, httpVersion: "2" }).send(oneShot(url))
+      expect([response.protocol, response.status]).toEqual(["http/1.1", 204])
+    }))
 
   test("the connection before any request is named with its code", () =>
     Effect.gen(function* () {
