@@ -1,8 +1,10 @@
 /** What a worker process is told to do. */
 export interface Job {
-  readonly kind: "requests" | "download" | "upload"
+  readonly kind: "requests" | "download" | "upload" | "events" | "burst" | "start"
   readonly url: string
-  /** The length of the decoded response, or for an upload of the request. */
+  /** For a burst: one URL for each origin. */
+  readonly urls?: ReadonlyArray<string>
+  /** The length of the decoded response, of an upload, or of a stream in events. */
   readonly length: number
   /** How many requests are in flight. */
   readonly concurrency: number
@@ -15,16 +17,20 @@ export interface Job {
   /** The path of the CA's certificate. */
   readonly ca?: string
   readonly http2?: boolean
-  /** Retry and a cookie jar are on. */
-  readonly policies?: boolean
+  /** What our client is set up with. `api` is a base URL, a bearer token, a deadline and Retry. */
+  readonly setup?: "deadline" | "api" | "retry and jar"
+  /** The Effect clients run inside a span, and make one for each request. Otherwise neither makes any. */
+  readonly traced?: boolean
+  /** The Effect clients read each body as a Stream. Ours gets that from this call. */
+  readonly streamed?: "stream" | "open"
 }
 
 /** One round of one client. */
 export interface Sample {
-  /** Requests, or MiB, a second. */
+  /** Units of work a second: requests, MiB, events or starts. */
   readonly rate: number
-  /** Microseconds of CPU for each request, or each MiB. */
-  readonly cpu: number
+  /** Microseconds of CPU for each unit. */
+  readonly cpu?: number | undefined
   readonly p99?: number | undefined
   /** In MiB: the peak RSS for requests, and its growth for a transfer. */
   readonly memory?: number | undefined
@@ -44,9 +50,14 @@ export interface Contender {
   readonly download?: (url: string) => Promise<number>
   /** Streams this many bytes, and gives the count that the server answered with. */
   readonly upload?: (length: number) => Promise<number>
+  /** Reads server-sent events to their end, and gives their count. */
+  readonly events?: () => Promise<number>
+  /** Gets every URL at once on a new pool, and closes that. */
+  readonly burst?: (urls: ReadonlyArray<string>) => Promise<unknown>
 }
 
 export const MIB = 1024 * 1024
+export const GIB = 1024 * MIB
 
 export const check = (job: Job, status: number | undefined, length: number): void => {
   if (status !== 200 || length !== job.length)

@@ -1,20 +1,20 @@
-import { type ChildProcess, fork } from "node:child_process"
+import { type ChildProcess, execFileSync, fork } from "node:child_process"
 import { once } from "node:events"
+import { fileURLToPath } from "node:url"
 import { curlRound } from "./curl.js"
-import type { Job, Sample } from "./job.js"
+import { check, type Job, type Sample } from "./job.js"
 
-/** One client doing one job. `client` is a file in `clients`, or curl. */
+/** One client doing one job. `client` is curl, or a file in `clients`, or for a start in `start`. */
 export interface Entrant {
   readonly name: string
   readonly client: string
   readonly job: Job
 }
 
-export const ROUNDS: number = Number(process.env.BENCH_ROUNDS ?? 7)
 const WARM_UP = 2000
-const ROUND = 700
+const ROUND = 400
 /** Long enough for a queue to turn over several times. */
-const QUEUED_ROUND = 3000
+const QUEUED_ROUND = 2000
 const PATIENCE = 120_000
 
 const nextMessage = async <A>(child: ChildProcess): Promise<A> => {
@@ -50,6 +50,19 @@ const ask = (worker: ChildProcess, millis: number): Promise<Sample> => {
   return nextMessage(worker)
 }
 
+/** A whole process: it starts, imports a client, makes one request, prints the length and ends. */
+const startRound = ({ client, job }: Entrant): Sample => {
+  const script = fileURLToPath(new URL(`./start/${client}.js`, import.meta.url))
+  const startedAt = performance.now()
+  const printed = execFileSync(process.execPath, [script, job.url], { encoding: "utf8", timeout: PATIENCE })
+  const seconds = (performance.now() - startedAt) / 1000
+  check(job, 200, Number(printed))
+  return { rate: 1 / seconds }
+}
+
+const staysWarm = ({ client, job }: Entrant): boolean =>
+  client !== "curl" && ["requests", "events", "burst"].includes(job.kind)
+
 /** Each round gives every entrant one turn, and starts one entrant later than the last round did. */
 export const runRounds = async (
   entrants: ReadonlyArray<Entrant>,
@@ -59,6 +72,7 @@ export const runRounds = async (
   const warm = new Map<Entrant, ChildProcess>()
   const turn = async (entrant: Entrant): Promise<Sample> => {
     if (entrant.client === "curl") return curlRound(entrant.job)
+    if (entrant.job.kind === "start") return startRound(entrant)
     const kept = warm.get(entrant)
     if (kept !== undefined) return ask(kept, entrant.job.connections === undefined ? ROUND : QUEUED_ROUND)
     // A transfer gets a new process each time, because peak memory never comes down.
@@ -66,7 +80,7 @@ export const runRounds = async (
     return ask(worker, 0).finally(() => stopScript(worker))
   }
   try {
-    for (const entrant of entrants.filter(({ client, job }) => client !== "curl" && job.kind === "requests")) {
+    for (const entrant of entrants.filter(staysWarm)) {
       const worker = await startWorker(entrant)
       warm.set(entrant, worker)
       await ask(worker, WARM_UP)

@@ -1,5 +1,5 @@
 // One client in a process of its own. Each message from the parent asks for one round.
-import { check, type Contender, type Job, MIB, type Sample } from "./job.js"
+import { check, type Contender, GIB, type Job, MIB, type Sample } from "./job.js"
 import { quantile } from "./report/statistics.js"
 
 const [name, jobText = ""] = process.argv.slice(2)
@@ -22,7 +22,7 @@ const stopwatch = (): ((units: number) => Sample) => {
   }
 }
 
-const LEAD_IN = 200
+const LEAD_IN = 100
 const latencies = new Float64Array(500_000)
 
 /** Measures the steady state only: starting the loops, reconnecting and winding down fall outside. */
@@ -49,17 +49,41 @@ const requestsFor = async (millis: number): Promise<Sample> => {
 const transfer = async (): Promise<Sample> => {
   const move = (url: string, length: number) =>
     job.kind === "upload" ? contender.upload?.(length) : contender.download?.(url)
-  for (let n = 0; n < 20; n++) await move(new URL("64k", job.url).href, 64 * 1024)
+  for (let n = 0; n < 5; n++) await move(new URL("64k", job.url).href, 64 * 1024)
   // Growth is counted from before the warm-up, which would otherwise hide it.
   const before = process.memoryUsage.rss() / MIB
-  await move(new URL("1g", job.url).href, 1024 * MIB)
+  await (job.length > GIB ? move(new URL("1g", job.url).href, GIB) : move(job.url, job.length))
   const stop = stopwatch()
   check(job, 200, (await move(job.url, job.length)) ?? 0)
   const sample = stop(job.length / MIB)
   return { ...sample, memory: Math.max(0, peakRss() - before) }
 }
 
-const round = (millis: number): Promise<Sample> => (job.kind === "requests" ? requestsFor(millis) : transfer())
+/** Repeats a piece of work, which gives how many units it was, for at least so long. */
+const repeatFor = async (millis: number, work: () => Promise<number>): Promise<Sample> => {
+  const [stop, until] = [stopwatch(), performance.now() + millis]
+  let units = 0
+  do units += await work()
+  while (performance.now() < until)
+  return { ...stop(units), memory: peakRss() }
+}
+
+const readEvents = async (): Promise<number> => {
+  check(job, 200, (await contender.events?.()) ?? 0)
+  return job.length
+}
+
+const burst = async (): Promise<number> => {
+  if (contender.burst === undefined || job.urls === undefined) throw new Error(`${name} cannot make a burst`)
+  await contender.burst(job.urls)
+  return job.urls.length
+}
+
+const round = (millis: number): Promise<Sample> => {
+  if (job.kind === "requests") return requestsFor(millis)
+  if (job.kind === "events") return repeatFor(millis, readEvents)
+  return job.kind === "burst" ? repeatFor(millis, burst) : transfer()
+}
 
 process.on("message", (millis: number) => void round(millis).then((sample) => process.send?.(sample)))
 process.on("disconnect", () => process.exit())

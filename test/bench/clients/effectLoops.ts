@@ -1,4 +1,6 @@
 import * as Effect from "effect/Effect"
+import type * as Stream from "effect/Stream"
+import { fold } from "../../support/effect.js"
 import type { Job, Meter } from "../job.js"
 
 /** Runs `one` in as many fibers as the job asks for. */
@@ -12,5 +14,9 @@ export const inFibers = <E, R>(
     return Effect.flatMap(one(), () => (meter.record(startedAt) ? loop() : Effect.void))
   }
   const fibers = Array.from({ length: job.concurrency }, () => Effect.suspend(loop))
-  return Effect.all(fibers, { concurrency: "unbounded", discard: true })
+  const all = Effect.all(fibers, { concurrency: "unbounded", discard: true })
+  return job.traced ? Effect.withSpan(all, "work") : all
 }
+
+export const lengthOf = <E, R>(body: Stream.Stream<Uint8Array, E, R>): Effect.Effect<number, E, R> =>
+  fold(body, 0, (sum, chunk) => sum + chunk.length)
