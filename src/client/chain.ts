@@ -97,10 +97,11 @@ const run = (
     return extrasOf(request).onSent ? reportingSend(request, exchange) : exchange(request)
   }
   const decoded: Next = (request) => decodeBody(request, sendChecked)
+  const transport = getService(context, Transport)
   let sendCount = 0
-  const traced: Next = (request) => traceHop(request, decoded, sendCount++)
+  const traced: Next = (request) => traceHop(request, decoded, sendCount++, transport)
   const hops: Next = (request) => {
-    const memory = chain.redirects.get(getService(context, Transport), request)
+    const memory = chain.redirects.get(transport, request)
     if (memory === undefined) return followRedirects(request, hopThrough(chain, runFinalSteps, traced))
     return memory.call(request, (recall) => {
       const lastSteps: Interceptor = (sent, send) => recall(sent, (passed) => runFinalSteps(passed, send))

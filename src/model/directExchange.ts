@@ -1,6 +1,7 @@
 // A second way into a Transport of ours, for a streamed response. It needs no Scope, which a small body that comes with
 // its head never has a use for.
 import type * as Effect from "effect/Effect"
+import { isBody } from "./body/bodyValue.js"
 import type { HttpError } from "./errors/errors.js"
 import type { Request } from "./request/requestValue.js"
 import type { Response } from "./response/responseValue.js"
@@ -28,3 +29,11 @@ export const withDirect = (exchange: Transport["exchange"], direct: Direct): Tra
 
 export const directExchange = (transport: Transport, request: Request): DirectExchange | undefined =>
   directs.get(transport.exchange)?.(request)
+
+/** Whether sending it needs the caller's runtime: to run the Stream of its body, or to log. */
+export const needsRuntime = ({ body, settings }: Request): boolean =>
+  body.bytes === undefined || Boolean(settings.verbosity)
+
+/** Whether the exchange runs no Effect of the caller's, and logs nothing. */
+export const runsNoOtherCode = (transport: Transport, request: Request): boolean =>
+  directs.has(transport.exchange) && isBody(request.body) && !needsRuntime(request)

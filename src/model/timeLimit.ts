@@ -4,7 +4,8 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Stream from "effect/Stream"
-import { forkDetach, getLocal, locally, makeLocal } from "../effect/runtime.js"
+import { type Caller, isRealClock, withCaller } from "../effect/caller.js"
+import { callback, getLocal, interruptLater, locally, makeLocal } from "../effect/runtime.js"
 import { fromPull, fromScoped, toPull } from "../effect/stream.js"
 import { monotonicMillis } from "./monotonicTime.js"
 
@@ -22,27 +23,44 @@ export const timeLeft: Effect.Effect<number> = Effect.flatMap(getLocal(currentEx
 export const outsideTimeLimits = <A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   locally(work, currentExpiry, Infinity)
 
+/** A longer timer would run at once. */
+const LONGEST_TIMER = 2 ** 31 - 1
+
+/** Calls back after `millis` on the caller's Clock, and gives a way to cancel that. A plain timer is far cheaper than a fiber. */
+const setAlarm = (caller: Caller, millis: number, ring: () => void): (() => void) => {
+  if (isRealClock(caller.clock) && millis <= LONGEST_TIMER) {
+    const timer = setTimeout(ring, millis)
+    return () => clearTimeout(timer)
+  }
+  const { fiber } = caller.fork(Effect.map(Effect.sleep(millis), ring), currentExpiry, Infinity)
+  return () => interruptLater(fiber)
+}
+
 const interruptAfter = <A, E, R, E2>(
   work: Effect.Effect<A, E, R>,
   millis: number,
   onTimeout: () => E2
 ): Effect.Effect<A, E | E2, R> =>
   Effect.uninterruptibleMask((restore) =>
-    // Daemons, because an interrupted fiber passes the signal on to its children even while it is uninterruptible.
-    Effect.flatMap(forkDetach(Effect.interruptible(work)), (worker) => {
+    withCaller((caller) => {
+      const expiry = Math.min(caller.get(currentExpiry), monotonicMillis(caller.clock) + millis)
+      // Not a child, because an interrupted fiber passes the signal on to its children even while it is uninterruptible.
+      const { fiber, join } = caller.fork(work, currentExpiry, expiry)
       let isExpired = false
-      const expire = Effect.flatMap(Effect.sleep(millis), () => {
-        isExpired = true
-        return Fiber.interrupt(worker)
-      })
-      return Effect.flatMap(forkDetach(Effect.interruptible(expire)), (timer) => {
-        const awaited = Effect.onInterrupt(restore(Fiber.await(worker)), () => Fiber.interrupt(worker))
-        return Effect.flatMap(
-          Effect.ensuring(awaited, Fiber.interrupt(timer)),
-          // A result that beat the interruption is kept: it may be a resource that the caller has to release.
-          (exit): Effect.Effect<A, E | E2> =>
-            isExpired && Exit.isFailure(exit) ? Effect.failSync(onTimeout) : Fiber.join(worker)
-        )
+      fiber.addObserver(
+        setAlarm(caller, millis, () => {
+          isExpired = true
+          interruptLater(fiber)
+        })
+      )
+      const ended = callback<Exit.Exit<A, E>>(
+        (resume) => void fiber.addObserver((exit) => resume(Effect.succeed(exit)))
+      )
+      return Effect.matchCauseEffect(restore(ended), {
+        onFailure: (interruption) => Effect.andThen(Fiber.interrupt(fiber), Effect.failCause(interruption)),
+        // A result that beat the interruption is kept: it may be a resource that the caller has to release.
+        onSuccess: (exit): Effect.Effect<A, E | E2> =>
+          isExpired && Exit.isFailure(exit) ? Effect.failSync(onTimeout) : join(exit)
       })
     })
   )
@@ -55,13 +73,7 @@ export const withTimeLimit = <A, E, R, E2>(
   work: Effect.Effect<A, E, R>,
   millis: number,
   onTimeout: () => E2
-): Effect.Effect<A, E | E2, R> =>
-  millis === Infinity
-    ? work
-    : Effect.flatMap(Effect.zip(now, getLocal(currentExpiry)), ([start, outer]) => {
-        const informed = locally(work, currentExpiry, Math.min(outer, start + millis))
-        return interruptAfter(informed, millis, onTimeout)
-      })
+): Effect.Effect<A, E | E2, R> => (millis === Infinity ? work : interruptAfter(work, millis, onTimeout))
 
 /** Fails a stream that has not ended `millis` after it began to run. The time that its consumer takes counts too. */
 export const withStreamTimeLimit = <A, E, R, E2>(

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import { fromScoped } from "../../effect/stream.js"
+import type { TimeSpan } from "../../effect/time.js"
 import { timedOut, toRequestError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
 import { monotonicMillis } from "../../model/monotonicTime.js"
@@ -7,15 +8,19 @@ import { type BodyStream, wrapStream } from "../../model/response/responseValue.
 import { millisOf } from "../../model/settings/checks.js"
 import { withStreamTimeLimit, withTimeLimit } from "../../model/timeLimit.js"
 
+/** A client gives one deadline to request after request, and parsing it is slow. */
+let latest: { readonly given: TimeSpan | undefined; readonly millis: number } = { given: undefined, millis: Infinity }
+
 /** Holds all that follows to the request's deadline, a streamed body included. */
 export const withinDeadline: Interceptor = (request, next) =>
   Effect.clockWith((clock) => {
-    let millis: number
+    const given = request.settings.deadline
     try {
-      millis = millisOf("deadline", request.settings.deadline, Infinity)
+      if (given !== latest.given) latest = { given, millis: millisOf("deadline", given, Infinity) }
     } catch (fault) {
       return Effect.fail(toRequestError(request, fault))
     }
+    const { millis } = latest
     if (millis === Infinity) return next(request)
     const onTimeout = () => timedOut(request, "total", millis)
     if (millis === 0) return Effect.failSync(onTimeout)

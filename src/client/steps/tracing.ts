@@ -7,36 +7,42 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type * as Tracer from "effect/Tracer"
 import { tapStreamCause } from "../../effect/stream.js"
-import { isStandIn, spanTime, startClientSpan, withTracing } from "../../effect/telemetry.js"
+import { isStandIn, spanTime, withClientSpan, withTracing } from "../../effect/telemetry.js"
 import { bodyScopeOf } from "../../model/response/bodyScope.js"
+import { runsNoOtherCode } from "../../model/directExchange.js"
 import { type HttpError, RequestError, StatusError } from "../../model/errors/errors.js"
 import type { Headers } from "../../model/headers/Headers.js"
+import { appendHeader } from "../../model/headers/headersValue.js"
 import type { Next } from "../../model/Interceptor.js"
 import { maskedLines, maskUrl } from "../../model/secrets/masking.js"
 import { pathTemplateOf } from "../../model/request/pathParams.js"
 import { check } from "../../model/request/prepare.js"
 import type { Request } from "../../model/request/Request.js"
-import { leavesHeader, withExtras, withHeaders } from "../../model/request/requestValue.js"
+import { copyRequest, extrasOf, leavesHeader } from "../../model/request/requestValue.js"
 import type { Response } from "../../model/response/Response.js"
 import { withBytes, wrapStream } from "../../model/response/responseValue.js"
 import { errorTypeOf, knownMethod, OTHER } from "../../model/semanticConventions.js"
+import type { Transport } from "../../model/Transport.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
 import { isHttp, type Target } from "../../protocol/url/url.js"
 
 const VERSIONS = { "http/1.0": "1.0", "http/1.1": "1.1", h2: "2" }
 
 /** Effect also makes no-op spans, as for an `Effect.fn` with no name. They alone do not turn tracing on. */
-const isTraced = (span: Tracer.AnySpan): boolean =>
-  !isStandIn(span) || (span._tag === "Span" && Option.exists(span.parent, isTraced))
+const tracedAncestor = (span: Tracer.AnySpan | undefined): Tracer.AnySpan | undefined => {
+  if (span === undefined || !isStandIn(span)) return span
+  return span._tag === "Span" ? tracedAncestor(Option.getOrUndefined(span.parent)) : undefined
+}
 
 const headerAttributes = (
   side: "request" | "response",
   request: Request,
   headers: Headers
-): Record<string, Array<string>> => {
-  const wanted = request.settings.tracing?.[`${side}Headers`]?.map((name) => name.toLowerCase())
+): Record<string, Array<string>> | undefined => {
+  const { tracing } = request.settings
+  const wanted = tracing?.[`${side}Headers`]?.map((name) => name.toLowerCase())
+  if (wanted === undefined) return undefined
   const attributes: Record<string, Array<string>> = {}
-  if (wanted === undefined) return attributes
   for (const [name, value] of maskedLines(request, headers)) {
     if (wanted.includes(name.toLowerCase()))
       (attributes[`http.${side}.header.${name.toLowerCase()}`] ??= []).push(value)
@@ -44,23 +50,25 @@ const headerAttributes = (
   return attributes
 }
 
-const startSpan = (request: Request, target: Target, resendCount: number): Effect.Effect<Tracer.Span> => {
+const describeHop = (request: Request, target: Target, resendCount: number): [string, Record<string, unknown>] => {
   const method = knownMethod(request.method)
   const path = pathTemplateOf(request)
   const template = path && maskUrl(request, path)
-  const attributes = {
+  const attributes: Record<string, unknown> = {
     "http.request.method": method,
-    ...(method === OTHER && { "http.request.method_original": request.method }),
     "url.full": maskUrl(request, target.origin + target.path),
-    ...(template && { "url.template": template }),
     "url.scheme": target.scheme,
     "server.address": target.host,
-    "server.port": target.port,
-    ...(resendCount > 0 && { "http.request.resend_count": resendCount }),
-    ...headerAttributes("request", request, request.headers)
+    "server.port": target.port
   }
+  if (method === OTHER) attributes["http.request.method_original"] = request.method
+  if (template) attributes["url.template"] = template
+  if (resendCount > 0) attributes["http.request.resend_count"] = resendCount
   const name = method === OTHER ? "HTTP" : method
-  return startClientSpan(template ? `${name} ${template}` : name, attributes)
+  return [
+    template ? `${name} ${template}` : name,
+    Object.assign(attributes, headerAttributes("request", request, request.headers))
+  ]
 }
 
 const withTraceparent = (request: Request, target: Target, { traceId, spanId, sampled }: Tracer.Span): Request => {
@@ -70,7 +78,10 @@ const withTraceparent = (request: Request, target: Target, { traceId, spanId, sa
   // Zipkin's trace ids may be half as long. Any other form has no traceparent.
   const traceparent = `00-${traceId.padStart(32, "0")}-${spanId}-${sampled ? "01" : "00"}`.toLowerCase()
   if (!/^00-[\da-f]{32}-[\da-f]{16}-0[01]$/.test(traceparent)) return request
-  return withExtras(withHeaders(request, { traceparent }), { addedTraceparent: traceparent })
+  return copyRequest(request, {
+    headers: appendHeader(request.headers, "traceparent", traceparent),
+    extras: { ...extrasOf(request), addedTraceparent: traceparent }
+  })
 }
 
 class HopSpan {
@@ -86,18 +97,23 @@ class HopSpan {
   /** Records the head, and ends the span with the body, whether that is read, abandoned or dropped. */
   onResponse(response: Response): Effect.Effect<Response> {
     const { request, status, protocol, headers, peerAddress } = response
-    const attributes = {
-      "http.response.status_code": status,
-      ...(protocol === "ftp" ? { "network.protocol.name": "ftp" } : { "network.protocol.version": VERSIONS[protocol] }),
-      ...(peerAddress !== undefined && { "network.peer.address": peerAddress }),
-      ...(status >= 400 && { "error.type": String(status) }),
-      ...headerAttributes("response", request, headers)
+    const { span } = this
+    span.attribute("http.response.status_code", status)
+    if (protocol === "ftp") span.attribute("network.protocol.name", "ftp")
+    else span.attribute("network.protocol.version", VERSIONS[protocol])
+    if (peerAddress !== undefined) span.attribute("network.peer.address", peerAddress)
+    if (status >= 400) {
+      span.attribute("error.type", String(status))
+      this.outcome = Exit.fail(new StatusError({ response: withBytes(response, NO_BYTES) }))
     }
-    for (const [name, value] of Object.entries(attributes)) this.span.attribute(name, value)
-    if (status >= 400) this.outcome = Exit.fail(new StatusError({ response: withBytes(response, NO_BYTES) }))
+    const recorded = headerAttributes("response", request, headers)
+    for (const name in recorded) span.attribute(name, recorded[name])
 
     const scope = response.stream && bodyScopeOf(response)
-    if (scope === undefined) return Effect.as(this.end(Exit.void), response)
+    if (scope === undefined) {
+      this.endNow(Exit.void)
+      return Effect.succeed(response)
+    }
     let isRead = false
     const ifUnread = Effect.suspend(() => (isRead ? Effect.void : this.end(Exit.void)))
     const traced = wrapStream(response, (body) =>
@@ -112,43 +128,41 @@ class HopSpan {
   }
 
   end(exit: Exit.Exit<void, HttpError>): Effect.Effect<void> {
-    return Effect.sync(() => {
-      if (this.isEnded) return
-      this.isEnded = true
-      const type = Exit.isFailure(exit) ? errorTypeOf(exit.cause) : undefined
-      if (type !== undefined) this.span.attribute("error.type", type)
-      this.span.end(this.clock === undefined ? 0n : spanTime(this.clock), Exit.isFailure(exit) ? exit : this.outcome)
-    })
+    return Effect.sync(() => this.endNow(exit))
+  }
+
+  private endNow(exit: Exit.Exit<void, HttpError>): void {
+    if (this.isEnded) return
+    this.isEnded = true
+    const type = Exit.isFailure(exit) ? errorTypeOf(exit.cause) : undefined
+    if (type !== undefined) this.span.attribute("error.type", type)
+    this.span.end(this.clock === undefined ? 0n : spanTime(this.clock), Exit.isFailure(exit) ? exit : this.outcome)
   }
 }
 
-const inSpan = (
+/** `resendCount` is how many requests the call has sent before this one, for whatever reason. */
+export const traceHop = (
   request: Request,
   next: Next,
   resendCount: number,
-  isTimed: boolean
-): Effect.Effect<Response, HttpError> => {
-  const checked = check(request)
-  if (checked instanceof RequestError) return Effect.fail(checked)
-  return Effect.uninterruptibleMask((restore) =>
-    Effect.flatMap(
-      Effect.zip(startSpan(request, checked.target, resendCount), Effect.clockWith(Effect.succeed)),
-      ([span, clock]) => {
-        const hop = new HopSpan(span, isTimed ? clock : undefined)
+  transport: Transport
+): Effect.Effect<Response, HttpError> =>
+  withTracing((current) => {
+    const parent = request.settings.tracing?.enabled === false ? undefined : tracedAncestor(current)
+    if (parent === undefined) return next(request)
+    const checked = check(request)
+    if (checked instanceof RequestError) return Effect.fail(checked)
+    const [name, attributes] = describeHop(request, checked.target, resendCount)
+    return Effect.uninterruptibleMask((restore) =>
+      withClientSpan(name, parent, attributes, (span, clock) => {
+        const hop = new HopSpan(span, clock)
         const sent = Effect.suspend(() => next(withTraceparent(request, checked.target, span)))
-        return Effect.matchCauseEffect(restore(Effect.withParentSpan(sent, span)), {
+        // Making it the current span is slow, and matters only if other code runs beneath it.
+        const inside = runsNoOtherCode(transport, request) ? sent : Effect.withParentSpan(sent, span)
+        return Effect.matchCauseEffect(restore(inside), {
           onFailure: (cause) => Effect.andThen(hop.end(Exit.failCause(cause)), Effect.failCause(cause)),
           onSuccess: (response) => hop.onResponse(response)
         })
-      }
+      })
     )
-  )
-}
-
-/** `resendCount` is how many requests the call has sent before this one, for whatever reason. */
-export const traceHop = (request: Request, next: Next, resendCount: number): Effect.Effect<Response, HttpError> =>
-  withTracing((parent, isTimed) =>
-    parent === undefined || request.settings.tracing?.enabled === false || !isTraced(parent)
-      ? next(request)
-      : inSpan(request, next, resendCount, isTimed)
-  )
+  })

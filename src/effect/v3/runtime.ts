@@ -34,8 +34,9 @@ export const withContext = <A, E, R>(
 
 export const servicesOf = (context: Context.Context<never>): ReadonlyMap<string, unknown> => context.unsafeMap
 
-/** A value that a fiber holds for a while, and hands down to those that it forks. */
-export const makeLocal = <A>(_name: string, initial: A): FiberRef.FiberRef<A> => FiberRef.unsafeMake(initial)
+/** A value that a fiber holds for a while, and hands down to those that it forks. It never comes back from them. */
+export const makeLocal = <A>(_name: string, initial: A): FiberRef.FiberRef<A> =>
+  FiberRef.unsafeMake(initial, { join: (own) => own })
 
 export const getLocal: <A>(local: FiberRef.FiberRef<A>) => Effect.Effect<A> = FiberRef.get
 

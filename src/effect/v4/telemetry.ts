@@ -1,4 +1,4 @@
-import type * as Clock from "effect/Clock"
+import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { Severity } from "effect/LogLevel"
@@ -16,21 +16,24 @@ export const loggerAt = (name: unknown): ((message: string) => Effect.Effect<voi
 }
 
 export const withTracing = <A, E, R>(
-  use: (parent: Tracer.AnySpan | undefined, isTimed: boolean) => Effect.Effect<A, E, R>
-): Effect.Effect<A, E, R> =>
-  Effect.withFiber((fiber) =>
-    fiber.cache.span !== undefined && fiber.cache.tracerEnabled
-      ? use(fiber.cache.span, fiber.getRef(References.TracerTimingEnabled))
-      : use(undefined, false)
-  )
+  use: (parent: Tracer.AnySpan | undefined) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> => Effect.withFiber(({ cache }) => use(cache.tracerEnabled ? cache.span : undefined))
 
 export const isStandIn = (span: Tracer.AnySpan): boolean => Context.get(span.annotations, Tracer.DisablePropagation)
 
 export const externalCopyOf = ({ spanId, traceId, sampled, annotations }: Tracer.AnySpan): Tracer.AnySpan =>
   Tracer.externalSpan({ spanId, traceId, sampled, annotations })
 
-export const startClientSpan = (name: string, attributes: Record<string, unknown>): Effect.Effect<Tracer.Span> =>
-  Effect.makeSpan(name, { kind: "client", attributes })
+export const withClientSpan = <A, E, R>(
+  name: string,
+  parent: Tracer.AnySpan,
+  attributes: Record<string, unknown>,
+  use: (span: Tracer.Span, clock: Clock.Clock | undefined) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> =>
+  Effect.withFiber((fiber) => {
+    const clock = fiber.getRef(References.TracerTimingEnabled) ? fiber.getRef(Clock.Clock) : undefined
+    return Effect.flatMap(Effect.makeSpan(name, { kind: "client", parent, attributes }), (span) => use(span, clock))
+  })
 
 export const spanTime = (clock: Clock.Clock): bigint => clock.currentTimeNanosUnsafe()
 

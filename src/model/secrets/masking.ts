@@ -30,8 +30,14 @@ const maskCutEnd = (text: string, secret: string): string => {
 const maskWhole = (text: string, secret: string): string =>
   text.includes(secret) ? text.replaceAll(secret, MASK) : text
 
+/** Every spelling of a secret starts with these characters of it. */
+const UNESCAPED_START = new RegExp(String.raw`^[\w.-]{0,${SHORTEST_SEARCHED}}`)
+
 export const maskSecrets = (text: string, secrets: ReadonlyArray<string>): string => {
-  const sought = spellings(secrets)
+  // Each traced request asks this of its URL, and spelling out a secret is slow.
+  const possible = secrets.filter((secret) => text.includes(UNESCAPED_START.exec(secret)?.[0] ?? ""))
+  if (possible.length === 0) return text
+  const sought = spellings(possible)
   return sought
     .reduce(maskWhole, text)
     .split(CUT)
@@ -49,13 +55,17 @@ export const maskStart = (request: RequestLike, headers: HeadersLike, text: stri
 }
 
 const maskInUrl = (request: RequestLike, url: string, isMasked: FieldTest, values: ReadonlyArray<string>): string => {
-  const marked = markedValues(request)
-  const masked = url
-    // Credentials stay in a URL only when it is malformed, as with no scheme or an unescaped slash in the password.
-    .replace(/^([a-z][a-z\d+.-]*:\/\/)?[^:/?#@[]*:(?!\/\/|\d+(?:[/?#]|$))[^@]*@/i, `$1${MASK}@`)
-    .replace(PARAMETER, (whole, name: string, value: string) =>
+  // Credentials stay in a URL only when it is malformed, as with no scheme or an unescaped slash in the password.
+  let masked = url.includes("@")
+    ? url.replace(/^([a-z][a-z\d+.-]*:\/\/)?[^:/?#@[]*:(?!\/\/|\d+(?:[/?#]|$))[^@]*@/i, `$1${MASK}@`)
+    : url
+  if (masked.includes("=")) {
+    const marked = markedValues(request)
+    masked = masked.replace(PARAMETER, (whole, name: string, value: string) =>
       isMasked(name, value) || marked.includes(percentDecode(value)) ? `${name}=${MASK}` : whole
     )
+  }
+  if (values.length === 0) return masked
   const pathStart = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i.exec(masked)?.[0].length ?? 0
   return masked.slice(0, pathStart) + maskSecrets(masked.slice(pathStart), values)
 }

@@ -54,8 +54,11 @@ const secretsInHeader = (name: string, value: string): Array<string> => {
 }
 
 /** The secret values among some headers. */
-export const headerSecrets = (headers: HeadersLike): Array<string> =>
-  Array.from(headers).flatMap(([name, value]) => (headers.isSecret(name) ? secretsInHeader(name, value) : []))
+export const headerSecrets = (headers: HeadersLike): Array<string> => {
+  const secrets: Array<string> = []
+  for (const [name, value] of headers) if (headers.isSecret(name)) secrets.push(...secretsInHeader(name, value))
+  return secrets
+}
 
 const proxySecrets = (proxy: Secret): Array<string> => {
   try {
@@ -76,32 +79,41 @@ export const proxyHeaderSecrets = (headers: RequestLike["settings"]["proxyHeader
 /** The values that were given as Redacted for its URL, and the secrets of an origin that it has left. */
 export const markedValues = (request: RequestLike): Array<string> => (request as Internals).extras.secrets.map(reveal)
 
+/** Each traced request comes here, so what it does not have costs nothing. */
 const ownSecrets = (request: RequestLike): Array<string> => {
-  const { auth, cookies, proxy, proxyHeaders } = request.settings
-  const held = [...((request as Internals).body?.parts?.secrets ?? []), ...Object.values(cookies ?? {})]
-  const secrets = markedValues(request).concat(held.map(reveal), headerSecrets(request.headers))
-  for (const [, name = "", value = ""] of request.url.matchAll(PARAMETER)) {
+  const { url, headers, settings } = request
+  const { auth, cookies, proxy, proxyHeaders } = settings
+  const secrets = markedValues(request)
+  for (const secret of (request as Internals).body?.parts?.secrets ?? []) secrets.push(reveal(secret))
+  if (cookies) for (const secret of Object.values(cookies)) secrets.push(reveal(secret))
+  for (const secret of headerSecrets(headers)) secrets.push(secret)
+  for (const [, name = "", value = ""] of url.includes("=") ? url.matchAll(PARAMETER) : []) {
     if (isSecretParameter(name)) secrets.push(value, percentDecode(value))
   }
-  return secrets.concat(authSecrets(auth), proxy ? proxySecrets(proxy) : [], proxyHeaderSecrets(proxyHeaders))
+  secrets.push(...authSecrets(auth))
+  if (proxy) secrets.push(...proxySecrets(proxy))
+  if (proxyHeaders) secrets.push(...proxyHeaderSecrets(proxyHeaders))
+  return secrets
 }
 
 /** A redirect may drop a body or a URL, whose values the next server could still repeat. */
 const withFirstRequest = (request: RequestLike, find: (request: RequestLike) => Array<string>): Array<string> => {
   const { redirectedFrom } = (request as Internals).extras
-  return [...new Set(redirectedFrom ? [...find(request), ...find(redirectedFrom)] : find(request))]
+  const values = redirectedFrom ? find(request).concat(find(redirectedFrom)) : find(request)
+  return values.length < 2 ? values : [...new Set(values)]
 }
 
 /** Every secret value that a request holds, or held before a redirect. */
 export const secretsOf = (request: RequestLike): Array<string> => withFirstRequest(request, ownSecrets)
 
 /** The values of the headers that only look like credentials, also without a scheme such as `Token`. */
-export const guessedHeaderValues = (headers: HeadersLike): Array<string> =>
-  Array.from(headers)
-    .flatMap(([name, value]) =>
-      isMaskedHeader(name) && !headers.isSecret(name) ? [value, value.slice(value.indexOf(" ") + 1)] : []
-    )
-    .filter(isDistinctive)
+export const guessedHeaderValues = (headers: HeadersLike): Array<string> => {
+  const values: Array<string> = []
+  for (const [name, value] of headers) {
+    if (!headers.isSecret(name) && isMaskedHeader(name)) values.push(value, value.slice(value.indexOf(" ") + 1))
+  }
+  return values.filter(isDistinctive)
+}
 
 export const guessedFieldValues = (fields: ReadonlyArray<Field>): Array<string> =>
   fields.flatMap(({ value }) => decodings(value)).filter(isDistinctive)
@@ -116,7 +128,8 @@ const ownGuesses = (request: RequestLike): Array<string> => {
   const bytes = body?.bytes instanceof Uint8Array ? body.bytes : undefined
   const isSearched = bytes !== undefined && bytes.length > 0 && bytes.length <= LONGEST_SEARCHED_BODY
   const fields = findParameters(url).concat(isSearched ? findFields(bytesToByteText(bytes)) : [])
-  return guessedHeaderValues(headers).concat(guessedFieldValues(fields))
+  const inHeaders = guessedHeaderValues(headers)
+  return fields.length === 0 ? inHeaders : inHeaders.concat(guessedFieldValues(fields))
 }
 
 /** The values among some headers that are masked wherever they are repeated. */

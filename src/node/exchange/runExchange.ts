@@ -5,7 +5,7 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { callback, captureRunFork, interruptLater, type RunningFiber } from "../../effect/runtime.js"
 import { fromPull } from "../../effect/stream.js"
-import { type DirectExchange, withDirect } from "../../model/directExchange.js"
+import { type DirectExchange, needsRuntime, withDirect } from "../../model/directExchange.js"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import { bodyConsumed } from "../../model/errors/failures.js"
 import { outgoingBody, prepare, type Prepared } from "../../model/request/prepare.js"
@@ -45,9 +45,6 @@ const streamedBody = (bufferSize: number): NonNullable<ExchangeExtras["streamed"
   const queue = new BodyQueue(bufferSize)
   return { queue, stream: Stream.suspend(() => streamOf(queue)) }
 }
-
-/** Whether it needs the caller's runtime: to run the Stream of its body, or to log. */
-const needsRuntime = ({ body, settings }: Request): boolean => body.bytes === undefined || Boolean(settings.verbosity)
 
 const runDirect = (driver: Driver, request: Request): DirectExchange | undefined => {
   const prepared = prepare(request)
