@@ -23,10 +23,36 @@ export type { RuntimeFiber as RunningFiber } from "effect/Fiber"
 export { unwrapEffect as unwrapLayer } from "effect/Layer"
 export { type CloseableScope as Closeable, extend as provideScope } from "effect/Scope"
 
+type Register<A, E, R> = (resume: (effect: Effect.Effect<A, E, R>) => void) => void | Effect.Effect<void, never, R>
+
+/**
+ * One wait, which lets go of all that it holds when it ends. `Effect.async` makes a closure that V8 puts straight in the old
+ * heap. Whatever that can reach outlives the young heap, V8 then takes every request's objects for long-lived, and
+ * collecting them costs half as much again as the request.
+ */
+class Wait<A, E, R> {
+  private cancel: void | Effect.Effect<void, never, R> = undefined
+
+  constructor(private register: Register<A, E, R> | undefined) {}
+
+  start(resume: (effect: Effect.Effect<A, E, R>) => void): void | Effect.Effect<void, never, R> {
+    const { register } = this
+    this.register = undefined
+    this.cancel = register?.((effect) => {
+      this.cancel = undefined
+      resume(effect)
+    })
+    return this.cancel && Effect.suspend(() => this.cancel ?? Effect.void)
+  }
+
+  static run<A, E, R>(wait: Wait<A, E, R>): Effect.Effect<A, E, R> {
+    return Effect.async((resume) => wait.start(resume))
+  }
+}
+
 /** The fiber goes on after the code that calls `resume` has returned, so that code may finish its own work first. */
-export const callback: <A, E = never, R = never>(
-  register: (resume: (effect: Effect.Effect<A, E, R>) => void) => void | Effect.Effect<void, never, R>
-) => Effect.Effect<A, E, R> = Effect.async
+export const callback = <A, E = never, R = never>(register: Register<A, E, R>): Effect.Effect<A, E, R> =>
+  Effect.suspend(() => Wait.run(new Wait(register)))
 
 export const withContext = <A, E, R>(
   use: (context: Context.Context<never>) => Effect.Effect<A, E, R>
