@@ -1,7 +1,8 @@
 import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
 
-export type Codec<A, I> = Schema.Schema<A, I>
+// No alias: a user's declaration file would have to import it from here, and cannot.
+export type { Schema as Codec } from "effect/Schema"
 
 /** One side of a codec. `message` stands in for the default, which would quote the input. */
 export interface Side<A> {
@@ -18,7 +19,7 @@ export const versionedCodec = <A extends object, I extends { readonly version: n
   [encoded, decoded]: readonly [Side<I>, Side<A>],
   decode: (encoded: I) => A | string,
   encode: (value: A) => I | string
-): Codec<A, I> => {
+): Schema.Schema<A, I> => {
   const jsonSchema = { type: "object", required: ["version"], properties: { version: { type: "integer" } } }
   return Schema.transformOrFail(declare(encoded, jsonSchema), declare(decoded), {
     strict: true,

@@ -17,7 +17,8 @@ export const currentMillis = (clock: Clock.Clock): number => clock.unsafeCurrent
 /** For measuring: it does not jump when the date is set. */
 export const monotonicNanos = (clock: Clock.Clock): bigint => clock.unsafeCurrentTimeNanos()
 
-export type Delays<In, R> = Schedule.Schedule<unknown, In, R>
+/** `[T][0]` sheds this alias, which a user's declaration file cannot import. */
+export type Delays<In, R> = [Schedule.Schedule<unknown, In, R>][0]
 
 /** Gives the milliseconds to wait after an input, or undefined once the Schedule has ended. */
 export type NextDelay<In, R> = (now: number, input: In) => Effect.Effect<number | undefined, never, R>
