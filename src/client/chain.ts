@@ -11,9 +11,12 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
+import { isRealClock } from "../effect/caller.js"
 import { catchError, getService, withContext } from "../effect/runtime.js"
 import { ambientInterceptors } from "../model/ambientInterceptors.js"
 import { callInterceptor } from "../model/callInterceptor.js"
+import { cooperativeStepOf, type Guard, UNGUARDED } from "../model/cooperative.js"
+import { limitedExchangeOf } from "../model/directExchange.js"
 import { type HttpError, RequestError } from "../model/errors/errors.js"
 import { failedWith, wasNeverSent } from "../model/errors/failures.js"
 import { unpackError } from "../model/errors/foreignErrors.js"
@@ -28,6 +31,7 @@ import { bufferResponse } from "../model/response/responseValue.js"
 import { Transport } from "../model/Transport.js"
 import { authenticate } from "./auth/authenticate.js"
 import { exchangeCookies } from "./cookies/sendAndReceive.js"
+import { cooperativeMillis, withinCooperativeDeadline } from "./steps/cooperativeDeadline.js"
 import { withinDeadline } from "./steps/deadline.js"
 import { decodeBody } from "./steps/decoding.js"
 import type { LazyScope } from "./lazyScope.js"
@@ -43,13 +47,21 @@ export interface Chain {
   readonly eachCall: Interceptors
   readonly eachHop: Interceptors
   readonly redirects: RedirectMemories
+  /** Whether all its interceptors are. */
+  readonly isCooperative: boolean
 }
 
 export const makeChain = (
   applyDefaults: Chain["applyDefaults"],
   eachCall: Interceptors,
   eachHop: Interceptors
-): Chain => ({ applyDefaults, eachCall, eachHop, redirects: new RedirectMemories() })
+): Chain => ({
+  applyDefaults,
+  eachCall,
+  eachHop,
+  redirects: new RedirectMemories(),
+  isCooperative: [...eachCall, ...eachHop].every(cooperativeStepOf)
+})
 
 export interface HasChain {
   readonly chain: Chain
@@ -59,12 +71,19 @@ export interface HasChain {
 export const withDefaultsOf = (client: object, request: Request): Request =>
   (client as Partial<HasChain>).chain?.applyDefaults?.(request) ?? request
 
+const around = (interceptor: Interceptors[number], next: Next, guard: Guard): Next => {
+  const step = cooperativeStepOf(interceptor)
+  return step === undefined
+    ? (request) => callInterceptor(interceptor, request, next)
+    : (request) => Effect.suspend(() => step(request, next, guard))
+}
+
 /** Suspended, so that running one `next(request)` twice runs the interceptors twice. */
-const through = (interceptors: Interceptors, last: Next): Next =>
+const through = (interceptors: Interceptors, last: Next, guard: Guard): Next =>
   interceptors.length === 0
     ? last
     : interceptors.reduceRight<Next>(
-        (next, interceptor) => (request) => callInterceptor(interceptor, request, next),
+        (next, interceptor) => around(interceptor, next, guard),
         (request) => Effect.suspend(() => last(request))
       )
 
@@ -74,46 +93,69 @@ const reportingSend: Interceptor = (request, exchange) =>
     return isUnsent ? Effect.void : Effect.sync(() => extrasOf(request).onSent?.())
   })
 
-const hopThrough = (chain: Chain, lastSteps: Interceptor, send: Next): Next => {
-  const interceptors = (last: Next): Next => through(chain.eachHop, (request) => lastSteps(request, last))
+const hopThrough = (chain: Chain, lastSteps: Interceptor, send: Next, guard: Guard): Next => {
+  const interceptors = (last: Next): Next => through(chain.eachHop, (request) => lastSteps(request, last), guard)
   const withCookies: Next = (request) => exchangeCookies(request, interceptors, send)
   return (request) => authenticate(request, withCookies)
 }
 
-const run = (
-  chain: Chain,
-  given: Request,
-  context: Context.Context<never>,
-  exchange: Next
-): Effect.Effect<Response, HttpError> => {
+/** A call as its interceptors will see it. */
+interface Call {
+  readonly chain: Chain
+  readonly first: Request
+  readonly ambient: Interceptors
+  readonly transport: Transport
+}
+
+const callOf = (chain: Chain, given: Request, context: Context.Context<never>, transport: Transport): Call => {
   const fresh = withoutHeadListeners(given)
   const first = chain.applyDefaults === undefined ? fresh : chain.applyDefaults(fresh)
-  const { deadline } = first.settings
+  return { chain, first, ambient: ambientInterceptors(context), transport }
+}
 
+/** All of the chain that is inside the call's deadline. */
+const stepsOf = ({ chain, first, ambient, transport }: Call, exchange: Next, guard: Guard): Next => {
+  const { deadline } = first.settings
   const sendChecked: Next = (request) => {
     // A transport of the caller's own may check nothing. Ours find the work done.
     const prepared = prepare(request)
     if (prepared instanceof RequestError) return Effect.fail(prepared)
     return extrasOf(request).onSent ? reportingSend(request, exchange) : exchange(request)
   }
-  const decoded: Next = (request) => decodeBody(request, sendChecked)
-  const transport = getService(context, Transport)
+  const decoded: Next = (request) => decodeBody(request, sendChecked, guard)
   let sendCount = 0
   const traced: Next = (request) => traceHop(request, decoded, sendCount++, transport)
   const hops: Next = (request) => {
     const memory = chain.redirects.get(transport, request)
-    if (memory === undefined) return followRedirects(request, hopThrough(chain, runFinalSteps, traced))
+    if (memory === undefined) return followRedirects(request, hopThrough(chain, runFinalSteps, traced, guard))
     return memory.call(request, (recall) => {
       const lastSteps: Interceptor = (sent, send) => recall(sent, (passed) => runFinalSteps(passed, send))
-      return followRedirects(request, hopThrough(chain, lastSteps, traced))
+      return followRedirects(request, hopThrough(chain, lastSteps, traced, guard))
     })
   }
   // An interceptor may set a deadline of its own.
   const inner: Next = (request) =>
     request.settings.deadline === deadline ? hops(request) : withinDeadline(request, hops)
-  const own: Next = (request) => through(extrasOf(request).interceptors, inner)(request)
-  const all = through(ambientInterceptors(context), through(chain.eachCall, own))
-  return deadline === undefined ? all(first) : withinDeadline(first, all)
+  const own: Next = (request) => through(extrasOf(request).interceptors, inner, guard)(request)
+  return through(ambient, through(chain.eachCall, own, guard), guard)
+}
+
+const run = (call: Call, exchange: Next): Effect.Effect<Response, HttpError> => {
+  const steps = stepsOf(call, exchange, UNGUARDED)
+  return call.first.settings.deadline === undefined ? steps(call.first) : withinDeadline(call.first, steps)
+}
+
+const runBuffered = (call: Call): Effect.Effect<Response, HttpError> => {
+  const { chain, first, ambient, transport } = call
+  const exchange: Next = (hop) => transport.exchange(hop)
+  if (first.settings.deadline === undefined || !chain.isCooperative || ambient.length > 0) return run(call, exchange)
+  const [limited, millis] = [limitedExchangeOf(transport), cooperativeMillis(transport, first)]
+  if (limited === undefined || millis === undefined) return run(call, exchange)
+  return Effect.clockWith((clock) =>
+    isRealClock(clock)
+      ? withinCooperativeDeadline(first, millis, limited, (send, guard) => stepsOf(call, send, guard)(first))
+      : run(call, exchange)
+  )
 }
 
 const failUnpacked = (error: HttpError): Effect.Effect<never, unknown> => Effect.fail(unpackError(error))
@@ -123,13 +165,9 @@ const AS_BUFFERED = { onFailure: failUnpacked, onSuccess: bufferResponse }
 
 /** Fails with an HttpError, or with an error of one of the chain's interceptors. */
 export const sendThrough = (chain: Chain, request: Request): Effect.Effect<Response, unknown, Transport> =>
-  withContext((context) => {
-    const transport = getService(context, Transport)
-    return Effect.matchEffect(
-      run(chain, request, context, (hop) => transport.exchange(hop)),
-      AS_BUFFERED
-    )
-  })
+  withContext((context) =>
+    Effect.matchEffect(runBuffered(callOf(chain, request, context, getService(context, Transport))), AS_BUFFERED)
+  )
 
 /** `openThrough`, on a given Transport and for a given lifetime. */
 export const openWithin = (
@@ -140,7 +178,7 @@ export const openWithin = (
 ): Effect.Effect<Response, unknown, Transport> =>
   withContext((context) => {
     const bodies = new OpenBodies(transport, lifetime)
-    const call = catchError(run(chain, request, context, bodies.exchange), failUnpacked)
+    const call = catchError(run(callOf(chain, request, context, transport), bodies.exchange), failUnpacked)
     return Effect.flatMap(
       Effect.onError(call, () => bodies.closeUnread()),
       (response) => bodies.handOver(response)

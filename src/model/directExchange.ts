@@ -1,5 +1,5 @@
-// A second way into a Transport of ours, for a streamed response. It needs no Scope, which a small body that comes with
-// its head never has a use for.
+// Quicker ways into a Transport of ours: for a streamed response with no Scope, which a small body that comes with its head
+// never has a use for, and for a time limit with no fiber.
 import type * as Effect from "effect/Effect"
 import { isBody } from "./body/bodyValue.js"
 import type { HttpError } from "./errors/errors.js"
@@ -16,19 +16,35 @@ export interface DirectExchange {
   readonly takeBody: () => Array<Uint8Array> | undefined
 }
 
-/** Undefined for a request that needs a Scope in any case. */
-type Direct = (request: Request) => DirectExchange | undefined
+export interface TimeLimit {
+  /** In milliseconds. */
+  readonly left: number
+  /** Gives what the exchange ends with when no time is left. */
+  expire(): Effect.Effect<never>
+}
+
+/** `Transport.exchange` for a whole body, and for a request that does not need the caller's runtime. */
+export type LimitedExchange = (request: Request, limit: TimeLimit) => Effect.Effect<Response, HttpError>
+
+interface Shortcuts {
+  /** Undefined for a request that needs a Scope in any case. */
+  readonly direct: (request: Request) => DirectExchange | undefined
+  readonly limited?: LimitedExchange
+}
 
 /** By function and not by Transport, so that a copy with an `exchange` of its own is never bypassed. */
-const directs = new WeakMap<Transport["exchange"], Direct>()
+const shortcuts = new WeakMap<Transport["exchange"], Shortcuts>()
 
-export const withDirect = (exchange: Transport["exchange"], direct: Direct): Transport["exchange"] => {
-  directs.set(exchange, direct)
+export const withShortcuts = (exchange: Transport["exchange"], offered: Shortcuts): Transport["exchange"] => {
+  shortcuts.set(exchange, offered)
   return exchange
 }
 
 export const directExchange = (transport: Transport, request: Request): DirectExchange | undefined =>
-  directs.get(transport.exchange)?.(request)
+  shortcuts.get(transport.exchange)?.direct(request)
+
+export const limitedExchangeOf = (transport: Transport): LimitedExchange | undefined =>
+  shortcuts.get(transport.exchange)?.limited
 
 /** Whether sending it needs the caller's runtime: to run the Stream of its body, or to log. */
 export const needsRuntime = ({ body, settings }: Request): boolean =>
@@ -36,4 +52,4 @@ export const needsRuntime = ({ body, settings }: Request): boolean =>
 
 /** Whether the exchange runs no Effect of the caller's, and logs nothing. */
 export const runsNoOtherCode = (transport: Transport, request: Request): boolean =>
-  directs.has(transport.exchange) && isBody(request.body) && !needsRuntime(request)
+  shortcuts.has(transport.exchange) && isBody(request.body) && !needsRuntime(request)

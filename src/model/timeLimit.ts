@@ -7,6 +7,7 @@ import type * as Stream from "effect/Stream"
 import { type Caller, isRealClock, withCaller } from "../effect/caller.js"
 import { callback, getLocal, interruptLater, locally, makeLocal } from "../effect/runtime.js"
 import { fromPull, fromScoped, toPull } from "../effect/stream.js"
+import { LONGEST_TIMER } from "../protocol/limits.js"
 import { monotonicMillis } from "./monotonicTime.js"
 
 /** When the nearest of the limits around a fiber runs out, in monotonic milliseconds. */
@@ -22,9 +23,6 @@ export const timeLeft: Effect.Effect<number> = Effect.flatMap(getLocal(currentEx
 /** For a detached fiber, which the limits around the one that forked it do not hold. */
 export const outsideTimeLimits = <A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   locally(work, currentExpiry, Infinity)
-
-/** A longer timer would run at once. */
-const LONGEST_TIMER = 2 ** 31 - 1
 
 /** Calls back after `millis` on the caller's Clock, and gives a way to cancel that. A plain timer is far cheaper than a fiber. */
 const setAlarm = (caller: Caller, millis: number, ring: () => void): (() => void) => {

@@ -1,7 +1,5 @@
 import { performance } from "node:perf_hooks"
-
-/** Node runs a longer timer at once. */
-export const LONGEST_TIMER = 2 ** 31 - 1
+import { LONGEST_TIMER } from "../protocol/limits.js"
 
 /**
  * A timer that is cheap to move. Pushing it later only notes the new time; the Node timer beneath looks at that when it

@@ -19,3 +19,6 @@ export const truncated = (received: number, expected: number | undefined): Fault
 /** How much of a body may be read off the wire. The limit is on its decoded size, which a coding can exceed a little. */
 export const wireLimit = (fields: Fields, limit: number): number =>
   fieldValue(fields, "content-encoding") === undefined ? limit : limit + limit / 100 + 1024
+
+/** In milliseconds. A longer timer runs at once. */
+export const LONGEST_TIMER = 2 ** 31 - 1

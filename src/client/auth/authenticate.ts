@@ -1,9 +1,11 @@
 import * as Effect from "effect/Effect"
 import { callInterceptor } from "../../model/callInterceptor.js"
 import { toRequestError } from "../../model/errors/failures.js"
+import { appendHeader } from "../../model/headers/headersValue.js"
 import type { Interceptor } from "../../model/Interceptor.js"
-import { leavesHeader, withHeaders } from "../../model/request/requestValue.js"
+import { copyRequest, leavesHeader } from "../../model/request/requestValue.js"
 import { authorizationOf } from "../../model/settings/auth.js"
+import { trimBlanks } from "../../protocol/http/fields.js"
 import { isFtpUrl } from "../../protocol/url/url.js"
 import { digestAuth } from "./digest.js"
 import { withNetrcLogin } from "./netrc.js"
@@ -30,7 +32,9 @@ const applyAuth: Interceptor = (request, next) => {
       } catch (fault) {
         return Effect.fail(toRequestError(request, fault))
       }
-      return next(withHeaders(request, { Authorization: authorization }))
+      return next(
+        copyRequest(request, { headers: appendHeader(request.headers, "Authorization", trimBlanks(authorization)) })
+      )
     }
   }
 }

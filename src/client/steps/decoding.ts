@@ -1,8 +1,9 @@
 import * as Effect from "effect/Effect"
+import { type Guard, UNGUARDED } from "../../model/cooperative.js"
 import type { HttpError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
 import { appendHeader, fieldsOf } from "../../model/headers/headersValue.js"
-import type { Interceptor } from "../../model/Interceptor.js"
+import type { Next } from "../../model/Interceptor.js"
 import type { Request } from "../../model/request/Request.js"
 import { copyRequest, leavesHeader } from "../../model/request/requestValue.js"
 import { DecompressedHeaders, withHeadersAsSent } from "../../model/response/decompressedHeaders.js"
@@ -62,7 +63,11 @@ const decodeSync = (body: Uint8Array, codings: ReadonlyArray<Coding>): Uint8Arra
   }
 }
 
-const decodeWith = (response: Response, codings: ReadonlyArray<Coding>): Effect.Effect<Response, HttpError> => {
+const decodeWith = (
+  response: Response,
+  codings: ReadonlyArray<Coding>,
+  guard: Guard
+): Effect.Effect<Response, HttpError> => {
   const { request, stream } = response
   const { maxBufferedLength, maxStreamedLength, bufferSize } = settingsOf(response)
   if (stream === undefined) {
@@ -85,12 +90,12 @@ const decodeWith = (response: Response, codings: ReadonlyArray<Coding>): Effect.
     codings.length === 0
       ? withStream(response, bounded(request, decoded, limit, bufferSize), response.contentLength)
       : withStream(response, decoded, undefined)
-  return stream === undefined ? bufferResponse(result) : Effect.succeed(result)
+  return stream === undefined ? guard(bufferResponse(result)) : Effect.succeed(result)
 }
 
 const NO_CODINGS: ReadonlyArray<Coding> = []
 
-const decode = (request: Request, response: Response): Effect.Effect<Response, HttpError> => {
+const decode = (request: Request, response: Response, guard: Guard): Effect.Effect<Response, HttpError> => {
   const fields = fieldsOf(response.headers)
   const content = response.request.settings.decompress === false ? undefined : fieldValue(fields, "content-encoding")
   const transfer = fieldValue(fields, "transfer-encoding")
@@ -100,16 +105,24 @@ const decode = (request: Request, response: Response): Effect.Effect<Response, H
     return Effect.succeed(isPlain ? response : withBytes(response, NO_BYTES))
   }
   try {
-    return decodeWith(response, isPlain || response.contentLength === 0 ? NO_CODINGS : codingsToUndo(content, transfer))
+    return decodeWith(
+      response,
+      isPlain || response.contentLength === 0 ? NO_CODINGS : codingsToUndo(content, transfer),
+      guard
+    )
   } catch (fault) {
     return Effect.fail(toRequestError(response.request, fault))
   }
 }
 
 /** Asks for compression, undoes it, and holds the decoded body to `maxContentLength`. */
-export const decodeBody: Interceptor = (request, next) =>
+export const decodeBody = (
+  request: Request,
+  next: Next,
+  guard: Guard = UNGUARDED
+): Effect.Effect<Response, HttpError> =>
   Effect.flatMap(next(withAcceptEncoding(request)), (response) =>
     response.headers instanceof DecompressedHeaders
-      ? Effect.map(decode(request, response), withHeadersAsSent)
-      : decode(request, response)
+      ? Effect.map(decode(request, response, guard), withHeadersAsSent)
+      : decode(request, response, guard)
   )

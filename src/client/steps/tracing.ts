@@ -76,8 +76,8 @@ const withTraceparent = (request: Request, target: Target, { traceId, spanId, sa
     return request
   }
   // Zipkin's trace ids may be half as long. Any other form has no traceparent.
-  const traceparent = `00-${traceId.padStart(32, "0")}-${spanId}-${sampled ? "01" : "00"}`.toLowerCase()
-  if (!/^00-[\da-f]{32}-[\da-f]{16}-0[01]$/.test(traceparent)) return request
+  if (!/^[\da-f]{0,32}$/i.test(traceId) || !/^[\da-f]{16}$/i.test(spanId)) return request
+  const traceparent = `00-${traceId.padStart(32, "0").toLowerCase()}-${spanId.toLowerCase()}-${sampled ? "01" : "00"}`
   return copyRequest(request, {
     headers: appendHeader(request.headers, "traceparent", traceparent),
     extras: { ...extrasOf(request), addedTraceparent: traceparent }
@@ -156,9 +156,9 @@ export const traceHop = (
     return Effect.uninterruptibleMask((restore) =>
       withClientSpan(name, parent, attributes, (span, clock) => {
         const hop = new HopSpan(span, clock)
-        const sent = Effect.suspend(() => next(withTraceparent(request, checked.target, span)))
+        const send = () => next(withTraceparent(request, checked.target, span))
         // Making it the current span is slow, and matters only if other code runs beneath it.
-        const inside = runsNoOtherCode(transport, request) ? sent : Effect.withParentSpan(sent, span)
+        const inside = runsNoOtherCode(transport, request) ? send() : Effect.withParentSpan(Effect.suspend(send), span)
         return Effect.matchCauseEffect(restore(inside), {
           onFailure: (cause) => Effect.andThen(hop.end(Exit.failCause(cause)), Effect.failCause(cause)),
           onSuccess: (response) => hop.onResponse(response)

@@ -38,11 +38,14 @@ class Wait<A, E, R> {
   start(resume: (effect: Effect.Effect<A, E, R>) => void): void | Effect.Effect<void, never, R> {
     const { register } = this
     this.register = undefined
-    this.cancel = register?.((effect) => {
-      this.cancel = undefined
-      resume(effect)
-    })
+    // An interruption that overtakes `resume` must still cancel.
+    this.cancel = register?.((effect) => resume(Effect.suspend(() => this.end(effect))))
     return this.cancel && Effect.suspend(() => this.cancel ?? Effect.void)
+  }
+
+  private end(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
+    this.cancel = undefined
+    return effect
   }
 
   static run<A, E, R>(wait: Wait<A, E, R>): Effect.Effect<A, E, R> {

@@ -7,7 +7,7 @@ import * as Option from "effect/Option"
 import * as Http from "../../effect/httpClient.js"
 import { getService, withContext } from "../../effect/runtime.js"
 import { externalCopyOf } from "../../effect/telemetry.js"
-import { directExchange, withDirect } from "../../model/directExchange.js"
+import { directExchange, withShortcuts } from "../../model/directExchange.js"
 import { RequestError } from "../../model/errors/errors.js"
 import { isHttpError } from "../../model/errors/failures.js"
 import type { Interceptor } from "../../model/Interceptor.js"
@@ -86,13 +86,13 @@ const lifetimeOf = (signal: AbortSignal): LazyScope => {
  * such an exchange runs under a copy that has only the ids, or an unread response could never be collected.
  */
 const apartFromSpan = (transport: Transport): Transport => ({
-  exchange: withDirect(
+  exchange: withShortcuts(
     (request, scope) =>
       Effect.flatMap(Effect.option(Effect.currentParentSpan), (span) => {
         const exchange = transport.exchange(request, scope)
         return Option.isSome(span) ? Effect.withParentSpan(exchange, externalCopyOf(span.value)) : exchange
       }),
-    (request) => directExchange(transport, request)
+    { direct: (request) => directExchange(transport, request) }
   )
 })
 

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type { Delays, NextDelay, TimeSpan } from "../../effect/time.js"
 import { discardBody } from "../../model/response/bodyScope.js"
+import { cooperative } from "../../model/cooperative.js"
 import { carriedResponse } from "../../model/errors/carriedResponse.js"
 import { DecodeError, type HttpError, StatusError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
@@ -96,7 +97,7 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
     const isFinal = (response: Response): boolean =>
       response.status < 400 || (shouldRetry === isTransientFailure && !hasTransientStatus(response))
 
-    return (given, next) => {
+    return cooperative<R>((given, next, guard) => {
       let head: Init | undefined
       let nextDelay: NextDelay<Failure, R> | undefined
       const listened = withHeadListener(given, (status, headers) => {
@@ -125,7 +126,7 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
         if (Effect.isEffect(verdict) || Predicate.isPromiseLike(verdict)) {
           return Effect.fail(toRequestError(given, wrongOption("Retry's while", "a function that gives a boolean")))
         }
-        return Effect.flatMap(Effect.zip(Clock.currentTimeMillis, timeLeft), ([now, left]) => {
+        const again = Effect.flatMap(Effect.zip(Clock.currentTimeMillis, timeLeft), ([now, left]) => {
           const retryAfter = retryAfterOf(failure, now)
           if (retryAfter > maxRetryAfter) return outcome
           return Effect.flatMap((nextDelay ??= startBackoff())(now, failure), (delay) => {
@@ -139,8 +140,9 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
             )
           })
         })
+        return guard(again)
       }
 
       return attempt()
-    }
+    })
   })

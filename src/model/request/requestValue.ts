@@ -55,9 +55,9 @@ export interface Extras {
   /** NodeTransport hands it the connection after a 101, in place of closing it. */
   readonly onUpgrade?: (connection: UpgradedConnection) => void
   /** The traceparent header, if it is tracing that added it. A browser leaves it out where it would force a preflight. */
-  readonly addedTraceparent?: string
+  readonly addedTraceparent?: string | undefined
   /** Its `maxRedirects(0)` is only a default, which a browser may pass over since it cannot return a redirect. */
-  readonly browserMayRedirect?: boolean
+  readonly browserMayRedirect?: boolean | undefined
   /** Its `decompress(false)` is a download's, so `fetch` may send it, and fail only if it does decompress the answer. */
   readonly expectsNoCoding?: boolean
   /** Why it cannot be sent. Building never throws, so this waits for the send. */
@@ -83,7 +83,17 @@ export interface Prepared {
   readonly length: number | undefined
 }
 
-const NO_EXTRAS: Extras = { interceptors: [], suppressed: [], secrets: [], anonymous: false, problem: undefined }
+/** It has the fields that each request is given on its way, since a copy that adds a field is slow. */
+const NO_EXTRAS: Extras = {
+  interceptors: [],
+  suppressed: [],
+  secrets: [],
+  anonymous: false,
+  problem: undefined,
+  onHead: undefined,
+  addedTraceparent: undefined,
+  browserMayRedirect: undefined
+}
 
 /** Registered, so that two copies of the package know each other's requests. */
 const TypeId: unique symbol = Symbol.for("effect-requests/Request")

@@ -1,7 +1,7 @@
 // Lets a step decide from a response's head that its body is not needed, so that a body that is endless, broken or too
 // large cannot fail the call. The transport then hands over the body only if all of it came at once.
 import type { Headers } from "../headers/Headers.js"
-import { extrasOf, type Request, withExtras } from "../request/requestValue.js"
+import { copyRequest, extrasOf, type Request, withExtras } from "../request/requestValue.js"
 
 type HeadTest = (status: number, headers: Headers) => boolean
 
@@ -10,7 +10,7 @@ export const withHeadListener = (request: Request, isBodyWanted: HeadTest): Requ
   const outer = extrasOf(request).onHead
   const onHead: HeadTest =
     outer === undefined ? isBodyWanted : (status, headers) => isBodyWanted(status, headers) && outer(status, headers)
-  return withExtras(request, { onHead })
+  return copyRequest(request, { extras: { ...extrasOf(request), onHead } })
 }
 
 /** A request that is taken from a response or an error still has the listeners of that call. */

@@ -48,9 +48,10 @@ const cookieValues = (header: string): Array<string> =>
   header.split(";").map((pair) => pair.slice(pair.indexOf("=") + 1).trim())
 
 const secretsInHeader = (name: string, value: string): Array<string> => {
-  if (/^cookie$/i.test(name)) return cookieValues(value)
-  if (/^set-cookie$/i.test(name)) return cookieValues(value).slice(0, 1)
-  return /authorization$/i.test(name) ? [value, value.slice(value.indexOf(" ") + 1)] : [value]
+  const lowerName = name.toLowerCase()
+  if (lowerName === "cookie") return cookieValues(value)
+  if (lowerName === "set-cookie") return cookieValues(value).slice(0, 1)
+  return lowerName.endsWith("authorization") ? [value, value.slice(value.indexOf(" ") + 1)] : [value]
 }
 
 /** The secret values among some headers. */

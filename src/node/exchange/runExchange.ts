@@ -5,7 +5,7 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { callback, captureRunFork, interruptLater, type RunningFiber } from "../../effect/runtime.js"
 import { fromPull } from "../../effect/stream.js"
-import { type DirectExchange, needsRuntime, withDirect } from "../../model/directExchange.js"
+import { type DirectExchange, needsRuntime, type TimeLimit, withShortcuts } from "../../model/directExchange.js"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import { bodyConsumed } from "../../model/errors/failures.js"
 import { outgoingBody, prepare, type Prepared } from "../../model/request/prepare.js"
@@ -27,6 +27,25 @@ const runBuffered = (driver: Driver, request: Request): Effect.Effect<Response, 
     const prepared = prepare(request)
     if (prepared instanceof RequestError) return resume(Effect.fail(prepared))
     const exchange = new Exchange(prepared, (outcome) => resume(toEffect(outcome)))
+    driver.start(exchange)
+    return Effect.sync(() => exchange.cancel())
+  })
+
+const runLimited = (driver: Driver, request: Request, limit: TimeLimit): Effect.Effect<Response, HttpError> =>
+  callback((resume) => {
+    const prepared = prepare(request)
+    if (prepared instanceof RequestError) return resume(Effect.fail(prepared))
+    const { left } = limit
+    if (left <= 0) return resume(limit.expire())
+    const timer = setTimeout(() => {
+      // Only the first call of `resume` counts.
+      resume(limit.expire())
+      exchange.cancel()
+    }, left)
+    const exchange = new Exchange(prepared, (outcome) => {
+      clearTimeout(timer)
+      resume(toEffect(outcome))
+    })
     driver.start(exchange)
     return Effect.sync(() => exchange.cancel())
   })
@@ -133,8 +152,8 @@ const runExchange = (driver: Driver, request: Request, scope?: Scope.Scope): Eff
 }
 
 export const transportOn = (driver: Driver): Transport => ({
-  exchange: withDirect(
-    (request, scope) => runExchange(driver, request, scope),
-    (request) => runDirect(driver, request)
-  )
+  exchange: withShortcuts((request, scope) => runExchange(driver, request, scope), {
+    direct: (request) => runDirect(driver, request),
+    limited: (request, limit) => runLimited(driver, request, limit)
+  })
 })

@@ -1,6 +1,7 @@
 import { performance } from "node:perf_hooks"
 import { Queue, type QueueEntry } from "../../protocol/queue.js"
-import { Alarm, LONGEST_TIMER } from "../alarm.js"
+import { LONGEST_TIMER } from "../../protocol/limits.js"
+import { Alarm } from "../alarm.js"
 import type { Exchange, Worker } from "../exchange/exchange.js"
 import type { Claimant, ConnectionLimit } from "./connectionLimit.js"
 import type { PoolCounts } from "./counts.js"
