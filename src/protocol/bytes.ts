@@ -25,6 +25,10 @@ export const utf8Length = (text: string): number => node?.Buffer.byteLength(text
 
 export const isUtf8 = (bytes: Uint8Array): boolean => (node ?? Portable).isUtf8(bytes)
 
+/** Undefined unless it is all ASCII and there is a Buffer, which reads that many times quicker than UTF-8. */
+export const asciiText = (bytes: Uint8Array): string | undefined =>
+  node?.isAscii?.(bytes) ? viaBuffer(bytes, "latin1") : undefined
+
 /** Keeps a byte order mark. */
 export const utf8Text = (bytes: Uint8Array): string =>
   viaBuffer(bytes, "utf8") ?? new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes)

@@ -1,3 +1,5 @@
+import { asciiText } from "../bytes.js"
+
 const KEEPING_BOM = { ignoreBOM: true }
 const STREAM = { stream: true }
 
@@ -17,7 +19,7 @@ export class Utf8Stream {
     const isWhole = last < 0x80 && !this.mayBeInCharacter
     this.mayBeInCharacter = last >= 0x80
     const text = isWhole
-      ? this.whole.decode(chunk)
+      ? (asciiText(chunk) ?? this.whole.decode(chunk))
       : (this.streaming ??= new TextDecoder("utf-8", KEEPING_BOM)).decode(chunk, STREAM)
     if (this.hasText || text === "") return text
     this.hasText = true
