@@ -12,7 +12,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import { isRealClock } from "../effect/caller.js"
-import { catchError, getService, withContext } from "../effect/runtime.js"
+import { getService, withContext } from "../effect/runtime.js"
 import { ambientInterceptors } from "../model/ambientInterceptors.js"
 import { callInterceptor } from "../model/callInterceptor.js"
 import { cooperativeStepOf, type Guard, UNGUARDED } from "../model/cooperative.js"
@@ -34,7 +34,7 @@ import { exchangeCookies } from "./cookies/sendAndReceive.js"
 import { cooperativeMillis, withinCooperativeDeadline } from "./steps/cooperativeDeadline.js"
 import { withinDeadline } from "./steps/deadline.js"
 import { decodeBody } from "./steps/decoding.js"
-import type { LazyScope } from "./lazyScope.js"
+import { LazyScope } from "./lazyScope.js"
 import { OpenBodies } from "./openBodies.js"
 import { RedirectMemories } from "./steps/redirectMemory.js"
 import { followRedirects } from "./steps/redirects.js"
@@ -107,10 +107,10 @@ interface Call {
   readonly transport: Transport
 }
 
-const callOf = (chain: Chain, given: Request, context: Context.Context<never>, transport: Transport): Call => {
+const callOf = (chain: Chain, given: Request, context: Context.Context<never>): Call => {
   const fresh = withoutHeadListeners(given)
   const first = chain.applyDefaults === undefined ? fresh : chain.applyDefaults(fresh)
-  return { chain, first, ambient: ambientInterceptors(context), transport }
+  return { chain, first, ambient: ambientInterceptors(context), transport: getService(context, Transport) }
 }
 
 /** All of the chain that is inside the call's deadline. */
@@ -165,24 +165,22 @@ const AS_BUFFERED = { onFailure: failUnpacked, onSuccess: bufferResponse }
 
 /** Fails with an HttpError, or with an error of one of the chain's interceptors. */
 export const sendThrough = (chain: Chain, request: Request): Effect.Effect<Response, unknown, Transport> =>
-  withContext((context) =>
-    Effect.matchEffect(runBuffered(callOf(chain, request, context, getService(context, Transport))), AS_BUFFERED)
-  )
+  withContext((context) => Effect.matchEffect(runBuffered(callOf(chain, request, context)), AS_BUFFERED))
 
-/** `openThrough`, on a given Transport and for a given lifetime. */
+/** `openThrough`, on a given Transport and for a given lifetime. With `takesWhole`, a small body may come buffered. */
 export const openWithin = (
   chain: Chain,
   request: Request,
   transport: Transport,
-  lifetime: Scope.Scope | LazyScope
+  lifetime: Scope.Scope | LazyScope,
+  takesWhole = false
 ): Effect.Effect<Response, unknown, Transport> =>
   withContext((context) => {
-    const bodies = new OpenBodies(transport, lifetime)
-    const call = catchError(run(callOf(chain, request, context, transport), bodies.exchange), failUnpacked)
-    return Effect.flatMap(
-      Effect.onError(call, () => bodies.closeUnread()),
-      (response) => bodies.handOver(response)
-    )
+    const bodies = new OpenBodies(transport, lifetime, takesWhole)
+    const call = run(callOf(chain, request, context), (hop) => bodies.exchange(hop))
+    // A LazyScope ends with a call that fails. The caller's own scope may live on.
+    const closing = lifetime instanceof LazyScope ? call : Effect.onError(call, () => bodies.closeUnread())
+    return Effect.matchEffect(closing, { onFailure: failUnpacked, onSuccess: (response) => bodies.handOver(response) })
   })
 
 export const openThrough = (

@@ -5,7 +5,7 @@ import type { Closeable } from "../effect/runtime.js"
 
 /** The lifetime of one streamed call, which makes its Scope only if something needs one. */
 export class LazyScope {
-  private readonly cancels: Array<() => void> = []
+  private cancels: Array<() => void> = []
   private made: Closeable | undefined
   private isClosed = false
 
@@ -19,6 +19,10 @@ export class LazyScope {
   onClose(cancel: () => void): void {
     if (this.isClosed) cancel()
     else this.cancels.push(cancel)
+  }
+
+  offClose(cancel: () => void): void {
+    this.cancels = this.cancels.filter((other) => other !== cancel)
   }
 
   /** Gives what is left to do, if anything is. */

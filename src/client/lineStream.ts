@@ -4,6 +4,7 @@ import { toRequestError } from "../model/errors/failures.js"
 import type { ResponseHead } from "../model/response/Response.js"
 import { type BodyStream, settingsOf } from "../model/response/responseValue.js"
 import { transduce } from "../model/streams.js"
+import { DECODED_AT_ONCE, slices } from "../protocol/bytes.js"
 import { StreamDecoder } from "../protocol/text/charset.js"
 import { LineSplitter } from "../protocol/text/lines.js"
 
@@ -30,7 +31,7 @@ export const linesOf = (
     const decoder = new StreamDecoder(response.headers.get("content-type"), options.charset)
     const splitter = new LineSplitter(settingsOf(response).maxLineLength, options)
     return {
-      push: (chunk) => splitter.push(decoder.push(chunk)),
+      push: (chunk) => slices(chunk, DECODED_AT_ONCE).flatMap((piece) => splitter.push(decoder.push(piece))),
       end: () => [...splitter.push(decoder.end()), ...splitter.end()],
       failure: () => splitter.fault && toRequestError(response.request, splitter.fault)
     }

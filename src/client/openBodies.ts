@@ -3,28 +3,26 @@ import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { type Closeable, forkScope } from "../effect/runtime.js"
-import { type DirectExchange, directExchange } from "../model/directExchange.js"
+import { directExchange } from "../model/directExchange.js"
 import type { HttpError } from "../model/errors/errors.js"
 import { bodyConsumed } from "../model/errors/failures.js"
-import type { Next } from "../model/Interceptor.js"
 import { isBackground } from "../model/request/background.js"
 import type { Request } from "../model/request/Request.js"
 import { arrivedStream, hasArrived } from "../model/response/arrivedBody.js"
 import { withBodyScope } from "../model/response/bodyScope.js"
-import { type Response, withStream, wrapStream } from "../model/response/responseValue.js"
+import { type Response, settingsOf, withStream, wrapStream } from "../model/response/responseValue.js"
 import type { Transport } from "../model/Transport.js"
 import { LazyScope } from "./lazyScope.js"
 
 type Sent = Effect.Effect<Response, HttpError>
 
-/** Undefined if there is more to come. Decoding may yet fail, which a hop's span hears of only if it has a scope. */
-const ifArrived = (response: Response, direct: DirectExchange): Response | undefined => {
-  const { request, headers, stream, contentLength } = response
-  if (stream === undefined) return response
-  if (headers.has("content-encoding") || (headers.get("transfer-encoding") ?? "chunked") !== "chunked") return undefined
-  const chunks = direct.takeBody()
-  return chunks && withStream(response, arrivedStream(request, chunks), contentLength)
-}
+/** A body that has come whole, as the stream that the caller asked for. */
+const asArrived = (response: Response): Response =>
+  withStream(
+    response,
+    arrivedStream(response.request, response.body, settingsOf(response).bufferSize),
+    response.contentLength
+  )
 
 /**
  * The streamed exchanges of one call. Each has a scope of its own, so that a response that an interceptor drops gives
@@ -36,16 +34,19 @@ export class OpenBodies {
 
   constructor(
     private readonly transport: Transport,
-    private readonly lifetime: Scope.Scope | LazyScope
+    private readonly lifetime: Scope.Scope | LazyScope,
+    /** Whether the caller takes a response with a whole body in place of one with a stream. */
+    private readonly takesWhole = false
   ) {}
 
-  readonly exchange: Next = (request) =>
-    Effect.suspend(() => {
+  exchange(request: Request): Sent {
+    return Effect.suspend(() => {
       if (isBackground(request)) return this.transport.exchange(request)
       return this.unread.size === 0
         ? this.start(request)
         : Effect.flatMap(this.closeUnread(), () => this.start(request))
     })
+  }
 
   closeUnread(): Effect.Effect<void> {
     return Effect.suspend(() => {
@@ -57,7 +58,8 @@ export class OpenBodies {
 
   /** For the response that the caller gets. Its stream may be an interceptor's own, in place of one that it dropped. */
   handOver(response: Response): Effect.Effect<Response> {
-    if (hasArrived(response) && this.unread.size === 0) return Effect.succeed(response)
+    if ((response.stream === undefined || hasArrived(response)) && this.unread.size === 0)
+      return Effect.succeed(response)
     if (response.stream === undefined) return Effect.as(this.closeUnread(), response)
     return Effect.succeed(wrapStream(response, (body) => Stream.ensuring(body, this.closeUnread())))
   }
@@ -74,16 +76,17 @@ export class OpenBodies {
     if (lifetime instanceof LazyScope) {
       lifetime.onClose(direct.cancel)
       return Effect.flatMap(direct.response, (response) => {
-        const arrived = ifArrived(response, direct)
-        if (arrived !== undefined) return Effect.succeed(arrived)
+        if (response.stream === undefined) {
+          lifetime.offClose(direct.cancel)
+          return Effect.succeed(this.takesWhole ? response : asArrived(response))
+        }
         return this.inScope((scope) => Effect.map(cancelWith(scope), () => this.hold(request, response, scope)))
       })
     }
     return this.inScope((scope) =>
       Effect.flatMap(Effect.andThen(cancelWith(scope), direct.response), (response) => {
-        const arrived = ifArrived(response, direct)
-        if (arrived === undefined) return Effect.succeed(this.hold(request, response, scope))
-        return Effect.as(Scope.close(scope, Exit.void), arrived)
+        if (response.stream !== undefined) return Effect.succeed(this.hold(request, response, scope))
+        return Effect.as(Scope.close(scope, Exit.void), asArrived(response))
       })
     )
   }

@@ -8,12 +8,13 @@ import type { Response } from "./response/responseValue.js"
 import type { Transport } from "./Transport.js"
 
 export interface DirectExchange {
-  /** Sends the request, and gives the response once its head has come. Run it once. */
+  /**
+   * Sends the request, and gives the response once its head has come. Run it once. If all of the body has come by then
+   * and needs no decoding, the response has it as its `body`, and the connection is free.
+   */
   readonly response: Effect.Effect<Response, HttpError>
   /** Does what closing the scope of `Transport.exchange` would. */
   readonly cancel: () => void
-  /** The body, in place of the response's stream, if all of it has come. The connection is then free. */
-  readonly takeBody: () => Array<Uint8Array> | undefined
 }
 
 export interface TimeLimit {

@@ -101,3 +101,6 @@ export const slices = (bytes: Uint8Array, size: number): Array<Uint8Array> => {
   for (let at = 0; at < bytes.length; at += size) views.push(bytes.subarray(at, at + size))
   return views
 }
+
+/** V8 maps fresh memory for each string that is much longer, which takes longer than decoding it. */
+export const DECODED_AT_ONCE = 32 * 1024

@@ -11,7 +11,7 @@ import * as Inspectable from "effect/Inspectable"
 import type { AnySpan } from "effect/Tracer"
 
 export { type Cookies, fromSetCookie } from "@effect/platform/Cookies"
-export { fromInput as headersFromInput, type Headers, redact as redactHeaders } from "@effect/platform/Headers"
+export { empty as NO_HEADERS, type Headers, redact as redactHeaders } from "@effect/platform/Headers"
 export type { HttpBody } from "@effect/platform/HttpBody"
 export { type HttpClient, layerMergedContext, make as makeHttpClient } from "@effect/platform/HttpClient"
 export type { HttpClientResponse } from "@effect/platform/HttpClientResponse"

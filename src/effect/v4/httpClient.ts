@@ -19,7 +19,7 @@ import * as Tracer from "effect/Tracer"
 import { type Connection, toSocket } from "./socket.js"
 
 export { type Cookies, fromSetCookie } from "effect/http/Cookies"
-export { fromInput as headersFromInput, type Headers, redact as redactHeaders } from "effect/http/Headers"
+export { empty as NO_HEADERS, type Headers, redact as redactHeaders } from "effect/http/Headers"
 export type { HttpBody } from "effect/http/HttpBody"
 export { type HttpClient, layerMergedContext, make as makeHttpClient } from "effect/http/HttpClient"
 export type { HttpClientError, HttpClientError as BodyError } from "effect/http/HttpClientError"

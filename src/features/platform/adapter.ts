@@ -7,6 +7,7 @@ import * as Option from "effect/Option"
 import * as Http from "../../effect/httpClient.js"
 import { getService, withContext } from "../../effect/runtime.js"
 import { externalCopyOf } from "../../effect/telemetry.js"
+import { cooperative } from "../../model/cooperative.js"
 import { directExchange, withShortcuts } from "../../model/directExchange.js"
 import { RequestError } from "../../model/errors/errors.js"
 import { isHttpError } from "../../model/errors/failures.js"
@@ -43,13 +44,14 @@ const overDefaults = (given: Settings): Settings => {
 }
 
 /** An interceptor, so that it comes after the client's defaults and gives way to them. */
-const withPlatformDefaults: Interceptor = (request, next) =>
+const withPlatformDefaults: Interceptor = cooperative((request, next) =>
   next(
     copyRequest(request, {
       settings: overDefaults(request.settings),
       extras: { ...extrasOf(request), browserMayRedirect: request.settings.maxRedirects === undefined }
     })
   )
+)
 
 const REASONS: Partial<Record<RequestError["reason"], "InvalidUrl" | "Encode">> = {
   InvalidUrl: "InvalidUrl",
@@ -111,9 +113,11 @@ interface ClientParts extends HasChain {
 const httpClientOf = ({ chain, around: { attachment } }: ClientParts, transport: Transport): Http.HttpClient => {
   const exchanges = apartFromSpan(transport)
   const open = (request: Request, lifetime: LazyScope): Effect.Effect<Response, unknown, Transport> => {
-    if (attachment === undefined) return openWithin(chain, request, exchanges, lifetime)
+    if (attachment === undefined) return openWithin(chain, request, exchanges, lifetime, true)
     // An attached client has a Transport of its own.
-    return attachment(Effect.flatMap(Transport, (own) => openWithin(chain, request, apartFromSpan(own), lifetime)))
+    return attachment(
+      Effect.flatMap(Transport, (own) => openWithin(chain, request, apartFromSpan(own), lifetime, true))
+    )
   }
   const send: Parameters<typeof Http.makeHttpClient>[0] = (request, url, signal, fiber) => {
     const ours = fromPlatformRequest(request, url, fiber)

@@ -7,9 +7,8 @@ import { chunksOf } from "../../client/openResponse.js"
 import { isHttpError } from "../../model/errors/failures.js"
 import { fieldsOf } from "../../model/headers/headersValue.js"
 import type { Request } from "../../model/request/Request.js"
-import { takeArrived } from "../../model/response/arrivedBody.js"
 import type { Response } from "../../model/response/Response.js"
-import { bufferResponse, settingsOf } from "../../model/response/responseValue.js"
+import { bufferResponse } from "../../model/response/responseValue.js"
 import type { UpgradedConnection } from "../../model/response/upgradedConnection.js"
 import { maskedHeaders, maskUrl } from "../../model/secrets/masking.js"
 import { fromBytes } from "../../model/streams.js"
@@ -21,15 +20,15 @@ const decoder = new TextDecoder()
 
 const parseJson: (text: string) => Http.Json = JSON.parse
 
-/** By lower-cased name, with repeats joined. */
-const joined = (fields: Fields): Map<string, string> => {
-  const values = new Map<string, string>()
+/** By lower-cased name, with repeats joined. Built in place, since each of its constructors copies what it is given. */
+const headersOf = (fields: Fields): Http.Headers => {
+  const headers = Object.create(Object.getPrototypeOf(Http.NO_HEADERS) as object) as Record<string, string>
   for (let at = 0; at < fields.length; at += 2) {
     const name = (fields[at] as string).toLowerCase()
-    const earlier = values.get(name)
-    values.set(name, earlier === undefined ? (fields[at + 1] as string) : `${earlier}, ${fields[at + 1]}`)
+    const earlier = headers[name]
+    headers[name] = typeof earlier === "string" ? `${earlier}, ${fields[at + 1]}` : (fields[at + 1] as string)
   }
-  return values
+  return headers as Http.Headers
 }
 
 export class PlatformResponse extends Http.ResponseBase implements Http.HttpClientResponse {
@@ -66,7 +65,7 @@ export class PlatformResponse extends Http.ResponseBase implements Http.HttpClie
   }
 
   get headers(): Http.Headers {
-    return (this.#headers ??= Http.headersFromInput(joined(fieldsOf(this.#source.headers))))
+    return (this.#headers ??= headersOf(fieldsOf(this.#source.headers)))
   }
 
   get cookies(): Http.Cookies {
@@ -131,12 +130,13 @@ export class PlatformResponse extends Http.ResponseBase implements Http.HttpClie
         return Effect.fail(this.failure(cause))
       }
     }
-    return Effect.suspend(() => Effect.flatMap((this.#wholeBody ??= this.readOnce()), converted))
+    const { stream, body } = this.#source
+    return Effect.suspend(() =>
+      stream === undefined ? converted(body) : Effect.flatMap((this.#wholeBody ??= this.readOnce()), converted)
+    )
   }
 
   private readOnce(): Effect.Effect<Uint8Array, Http.BodyError> {
-    const arrived = takeArrived(this.#source, settingsOf(this.#source).maxBufferedLength)
-    if (arrived !== undefined) return Effect.succeed(arrived)
     return bufferResponse(this.#source).pipe(
       Effect.mapBoth({ onSuccess: ({ body }) => body, onFailure: (cause) => this.failure(cause) }),
       Effect.cached,

@@ -10,6 +10,7 @@ import { findFields } from "../../model/secrets/fields.js"
 import { maskSecrets } from "../../model/secrets/masking.js"
 import { guessedFieldValues, headerValuesToMask, valuesToMask } from "../../model/secrets/values.js"
 import { uncountedBody } from "../../client/openResponse.js"
+import { DECODED_AT_ONCE, slices } from "../../protocol/bytes.js"
 import { quote } from "../../protocol/fault.js"
 import type { EventStreamParser, ParsedEvent } from "../../protocol/http/eventStream.js"
 import { parseMediaType } from "../../protocol/http/mediaType.js"
@@ -56,7 +57,9 @@ const parse = (
 
   const parseBatch = (chunks: ReadonlyArray<Uint8Array> | undefined): Array<ParsedEvent> => {
     const events: Array<ParsedEvent> = []
-    for (const chunk of chunks ?? []) parser.push(decoder.push(chunk), events)
+    for (const chunk of chunks ?? []) {
+      for (const piece of slices(chunk, DECODED_AT_ONCE)) parser.push(decoder.push(piece), events)
+    }
     if (chunks === undefined) state = "bodyEnded"
     // After a reconnection the server sends an unfinished event again, whole.
     if (chunks === undefined && !reconnects) events.push(...parser.push(decoder.end()), ...parser.end())

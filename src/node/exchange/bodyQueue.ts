@@ -1,5 +1,5 @@
 import type { HttpError } from "../../model/errors/errors.js"
-import { slices } from "../../protocol/bytes.js"
+import { ByteCollector, slices } from "../../protocol/bytes.js"
 import { atEndOfTurn } from "../endOfTurn.js"
 
 /** Enough read-ahead that a small body arrives whole, and frees its connection, even if nobody reads it. */
@@ -14,8 +14,8 @@ export type Taken = Array<Uint8Array> | HttpError | undefined
 
 /** The chunks of a streamed body that have arrived and have not been taken. An error waits behind them. */
 export class BodyQueue {
-  /** Called when a full queue has been emptied. */
-  onDrain: (() => void) | undefined
+  /** Resumed when a full queue has been emptied. */
+  source: { resume(): unknown } | undefined
   private chunks: Array<Uint8Array> = []
   private size = 0
   private pushes = 0
@@ -48,12 +48,15 @@ export class BodyQueue {
     this.deliver()
   }
 
-  /** Takes every chunk, if the body has come to its proper end. */
-  takeWhole(): Array<Uint8Array> | undefined {
-    const { chunks, ending } = this
+  /** Takes all of the body, if it has come to its proper end. */
+  takeWhole(): Uint8Array | undefined {
+    const { chunks, ending, size } = this
     if (ending === undefined || ending.error !== undefined) return undefined
     this.chunks = []
-    return chunks
+    if (chunks.length === 1) return chunks[0]
+    const whole = new ByteCollector(size)
+    for (const chunk of chunks) whole.add(chunk)
+    return whole.finish()
   }
 
   /** Calls back once, now or later. Undefined withdraws the last call. */
@@ -69,7 +72,7 @@ export class BodyQueue {
     if (chunks.length === 0) return taker(this.ending?.error?.())
     this.chunks = []
     this.size = this.pushes = 0
-    if (isFull) this.onDrain?.()
+    if (isFull) this.source?.resume()
     taker(chunks)
   }
 }

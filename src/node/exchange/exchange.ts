@@ -11,7 +11,7 @@ import type { Response, Timings } from "../../model/response/Response.js"
 import { type BodyStream, ResponseValue } from "../../model/response/responseValue.js"
 import { PendingTrailers } from "../../model/response/trailers.js"
 import { allocate, ByteCollector, NO_BYTES } from "../../protocol/bytes.js"
-import type { Fields } from "../../protocol/http/fields.js"
+import { type Fields, fieldValue } from "../../protocol/http/fields.js"
 import { bodyTooLarge, wireLimit } from "../../protocol/limits.js"
 import type { Target } from "../../protocol/url/url.js"
 import { Alarm } from "../alarm.js"
@@ -26,6 +26,14 @@ const DRAIN_WAIT = 100
 /** A streamed response is long-lived once it has been open this many milliseconds, or has waited this many for its head. */
 const LONG_LIVED_BODY = 100
 const LONG_LIVED_HEAD = 1000
+
+/** Its `then` is a cheaper microtask than that of `queueMicrotask`, which also makes an AsyncResource. */
+const resolved = Promise.resolve()
+
+/** Decoding may yet fail, which a hop's span hears of only from a stream. */
+const isCoded = (fields: Fields): boolean =>
+  fieldValue(fields, "content-encoding") !== undefined ||
+  (fieldValue(fields, "transfer-encoding") ?? "chunked") !== "chunked"
 
 /** Speaks one protocol. It starts exchanges, and keeps its own connections. */
 export interface Driver {
@@ -48,10 +56,17 @@ export interface Head {
   readonly fields: Fields
 }
 
+export interface StreamedBody {
+  readonly queue: BodyQueue
+  readonly streamOf: (queue: BodyQueue) => BodyStream
+  /** Whether a body that has come with its head is handed over whole. */
+  readonly mayComeWhole: boolean
+}
+
 /** What only some exchanges need. */
 export interface ExchangeExtras {
-  /** Set if the response is streamed. `stream` reads from `queue`. */
-  readonly streamed?: { readonly queue: BodyQueue; readonly stream: BodyStream } | undefined
+  /** Set if the response is streamed. */
+  readonly streamed?: StreamedBody | undefined
   /** Feeds an upload from the body's Stream. */
   readonly pump?: ((upload: Upload) => void) | undefined
   readonly log?: WireLog | undefined
@@ -102,7 +117,7 @@ export class Exchange {
     this.target = prepared.target
     this.settings = prepared.settings
     this.log = extras?.log
-    if (extras?.streamed) extras.streamed.queue.onDrain = () => this.worker?.resume?.()
+    if (extras?.streamed) extras.streamed.queue.source = this
   }
 
   get isStreamed(): boolean {
@@ -112,6 +127,11 @@ export class Exchange {
   /** Whether it is a stream that may hold its connection indefinitely, so that no request should wait for its end. */
   get isLongLived(): boolean {
     return this.longLivedAt !== Infinity && performance.now() >= this.longLivedAt
+  }
+
+  /** The reader has emptied a full queue. */
+  resume(): void {
+    this.worker?.resume?.()
   }
 
   /** The driver has a connection for it. */
@@ -140,14 +160,12 @@ export class Exchange {
       this.head = undefined
       return this.failWith(bodyTooLarge(this.limit))
     }
-    const stream = this.extras?.streamed?.stream
-    if (stream === undefined) this.collector = new ByteCollector(contentLength)
+    const streamed = this.extras?.streamed
+    if (streamed === undefined) this.collector = new ByteCollector(contentLength)
     else {
       this.longLivedAt = Math.min(this.longLivedAt, performance.now() + LONG_LIVED_BODY)
-      this.trailers = new PendingTrailers()
-      const response = this.response(head, NO_BYTES, stream, contentLength)
       // The driver first finishes the read that brought the head, which may also end the body and free the connection.
-      queueMicrotask(() => this.settle(response))
+      void resolved.then(() => this.settle(this.streamedResponse(head, streamed, contentLength)))
     }
   }
 
@@ -248,6 +266,13 @@ export class Exchange {
   private reported(error: HttpError): HttpError {
     const { request, firstFailure } = this
     return firstFailure !== undefined && wasNeverSent(error) ? toRequestError(request, firstFailure) : error
+  }
+
+  private streamedResponse(head: Head, streamed: StreamedBody, length: number | undefined): Response {
+    const whole = streamed.mayComeWhole && !isCoded(head.fields) ? streamed.queue.takeWhole() : undefined
+    if (whole !== undefined) return this.response(head, whole, undefined, length)
+    this.trailers ??= new PendingTrailers()
+    return this.response(head, NO_BYTES, streamed.streamOf(streamed.queue), length)
   }
 
   private response(head: Head, body: Uint8Array, stream: BodyStream | undefined, length: number | undefined): Response {

@@ -14,7 +14,7 @@ import type { Response } from "../../model/response/Response.js"
 import type { BodyStream } from "../../model/response/responseValue.js"
 import type { Transport } from "../../model/Transport.js"
 import { BodyQueue } from "./bodyQueue.js"
-import { type Driver, Exchange, type ExchangeExtras } from "./exchange.js"
+import { type Driver, Exchange, type StreamedBody } from "./exchange.js"
 import type { Upload } from "./upload.js"
 import { WireLog } from "../wireLog/wireLog.js"
 
@@ -60,21 +60,21 @@ const streamOf = (queue: BodyQueue): BodyStream => {
   )
 }
 
-const streamedBody = (bufferSize: number): NonNullable<ExchangeExtras["streamed"]> => {
-  const queue = new BodyQueue(bufferSize)
-  return { queue, stream: Stream.suspend(() => streamOf(queue)) }
-}
+const streamedBody = (bufferSize: number, mayComeWhole: boolean): StreamedBody => ({
+  queue: new BodyQueue(bufferSize),
+  streamOf,
+  mayComeWhole
+})
 
 const runDirect = (driver: Driver, request: Request): DirectExchange | undefined => {
   const prepared = prepare(request)
   if (prepared instanceof RequestError || needsRuntime(request)) return undefined
-  const streamed = streamedBody(prepared.settings.bufferSize)
+  const streamed = streamedBody(prepared.settings.bufferSize, true)
   let settle: ((outcome: Response | HttpError) => void) | undefined
   const exchange = new Exchange(prepared, (outcome) => settle?.(outcome), { streamed })
   const cancel = (): void => exchange.cancel()
   return {
     cancel,
-    takeBody: () => streamed.queue.takeWhole(),
     response: callback((resume) => {
       if (exchange.isOver) return resume(Effect.fail(bodyConsumed(request)))
       settle = (outcome) => {
@@ -123,7 +123,7 @@ const runInScope = (
     let settle: ((outcome: Response | HttpError) => void) | undefined
     const exchange = new Exchange(prepared, (outcome) => settle?.(outcome), {
       pump,
-      streamed: isStreamed ? streamedBody(bufferSize) : undefined,
+      streamed: isStreamed ? streamedBody(bufferSize, false) : undefined,
       log: verbosity > 0 ? new WireLog(request, verbosity, (message) => runFork(Effect.logInfo(message))) : undefined
     })
 

@@ -23,7 +23,7 @@ export class UpgradedSocket implements UpgradedConnection {
     private readonly prepared: Prepared
   ) {
     this.queue = new BodyQueue(prepared.settings.bufferSize)
-    this.queue.onDrain = () => socket.resume()
+    this.queue.source = socket
     socket.once("close", () => this.writers.forEach((settle) => settle(closedError())))
   }
 

@@ -9,7 +9,7 @@ it("is filled by many tiny chunks, and has room once they are taken", () => {
 
   let taken: Taken
   let hasDrained = false
-  queue.onDrain = () => (hasDrained = true)
+  queue.source = { resume: () => (hasDrained = true) }
   queue.take((chunks) => (taken = chunks))
   expect(taken).toHaveLength(pushed)
   expect([hasDrained, queue.isFull]).toEqual([true, false])

@@ -14,7 +14,7 @@ import { OK, rawServer } from "../../support/servers/http.js"
 
 type Caller = (prepared: Prepared, done: () => void) => Exchange
 
-const streamed = (queue: BodyQueue) => ({ streamed: { queue, stream: Stream.empty } })
+const streamed = (queue: BodyQueue) => ({ streamed: { queue, streamOf: () => Stream.empty, mayComeWhole: false } })
 
 const callers: Record<string, Caller> = {
   "takes the whole response": (prepared, done) => new Exchange(prepared, done),
