@@ -6,8 +6,8 @@ import { dirname, join, sep } from "node:path"
 import process from "node:process"
 import { fileURLToPath } from "node:url"
 
-const FOLDERS = ["src", "test", "examples", "docs"]
-const FILES = ["README.md", "LICENSE", "eslint.config.js", "mark-pure.js", "tsconfig.build.json", "vitest.config.ts"]
+const FOLDERS = ["src", "test", "examples", "docs", "scripts"]
+const FILES = ["README.md", "LICENSE", "eslint.config.js", "tsconfig.build.json", "vitest.config.ts"]
 const IMPORT_PATH = /(?<=\b(?:from |import ?\(?|import\.meta\.resolve\()")[^"\n]+(?=")/g
 
 const root = dirname(fileURLToPath(import.meta.url))

@@ -18,7 +18,7 @@ const fromDist: Plugin = {
   name: "dist",
   setup: (bundler) =>
     bundler.onResolve({ filter: /^effect-requests/ }, ({ path }) => ({
-      path: resolve(manifest.exports[path.replace(manifest.name, ".")] ?? ""),
+      path: resolve("dist/joined", `${path.slice(manifest.name.length + 1) || "index"}.js`),
       external: true
     }))
 }

@@ -1,9 +1,17 @@
 import { readFileSync } from "node:fs"
 import { resolve } from "node:path"
 
-export const manifest = JSON.parse(readFileSync("package.json", "utf8")) as {
+const { name, exports } = JSON.parse(readFileSync("package.json", "utf8")) as {
   readonly name: string
-  readonly exports: Readonly<Record<string, string>>
+  readonly exports: Readonly<Record<string, string | { readonly default: string }>>
+}
+
+/** The package's name, and the built module of each subpath. */
+export const manifest: { readonly name: string; readonly exports: Readonly<Record<string, string>> } = {
+  name,
+  exports: Object.fromEntries(
+    Object.entries(exports).map(([subpath, entry]) => [subpath, typeof entry === "string" ? entry : entry.default])
+  )
 }
 
 /** The major version of Effect that this run is on. */
