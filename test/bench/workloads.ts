@@ -16,6 +16,7 @@ export const OURS = "effect-requests"
 export const BARE_SOCKET = "bare socket"
 const REQUEST = "undici.request"
 const DISPATCH = "undici.dispatch"
+const IN_FIBERS = "undici.request in fibers"
 const STREAM = "undici.stream"
 const EFFECTS_OWN = "Effect's client"
 const PARSER = "eventsource-parser"
@@ -23,6 +24,7 @@ const PARSER = "eventsource-parser"
 const FILES: Readonly<Record<string, string>> = {
   [REQUEST]: "undici-request",
   [DISPATCH]: "undici-dispatch",
+  [IN_FIBERS]: "undici-fibers",
   [STREAM]: "undici-stream",
   [PARSER]: "undici-stream",
   [EFFECTS_OWN]: "platform",
@@ -81,7 +83,7 @@ const requests = ({ http, https, ca }: Servers): Array<Workload> => {
     workload("gzip", "8 KiB of gzipped JSON", gzip, undici),
     workload("tls", "Over TLS", secure, undici, one),
     workload("http2", "Over HTTP/2", { ...secure, http2: true }, undici, one),
-    workload("waiting", "10,000 waiting for the pool", queued, [REQUEST], { rounds: 7 })
+    workload("waiting", "10,000 waiting for the pool", queued, [REQUEST, IN_FIBERS], { ...one, rounds: 5 })
   ]
 }
 
@@ -92,7 +94,10 @@ const transfers = ({ http, https, ca, sink, http2Sink, farHttps, farSink, ftp }:
   const far = { ...http2, length: DELAYED_LENGTH }
   const few = { rounds: 5 }
   return [
-    workload("down", "1 GiB down", down, [STREAM, "node:http", EFFECTS_OWN, "curl", BARE_SOCKET]),
+    workload("down", "1 GiB down", down, [STREAM, DISPATCH, "node:http", "curl"], {
+      shown: [STREAM, "node:http"],
+      rounds: 5
+    }),
     workload("down10", "10 GiB down", { ...down, url: `${http}/10g`, length: 10 * GIB }, [STREAM], { rounds: 3 }),
     workload("up", "1 GiB up", up, [REQUEST, "node:http"]),
     workload("down2", "1 GiB down over HTTP/2", { ...down, ...http2, url: `${https}/1g` }, [STREAM], few),

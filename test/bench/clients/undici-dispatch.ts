@@ -5,26 +5,33 @@ import { dispatcherFor, optionsFor } from "./undiciPool.js"
 
 export default (job: Job): Contender => {
   const dispatcher = dispatcherFor(job)
-  const { origin, pathname: path } = new URL(job.url)
-  const exchange = (): Promise<[status: number, body: Buffer]> =>
+  const { origin, pathname } = new URL(job.url)
+  /** Gives the status. */
+  const exchange = (path: string, take: (chunk: Buffer) => unknown): Promise<number> =>
     new Promise((resolve, reject) => {
       let status = 0
-      const chunks: Array<Buffer> = []
       dispatcher.dispatch(
         { origin, path, ...optionsFor(job) },
         {
           onRequestStart: () => {},
           onResponseStart: (_controller, statusCode) => void (status = statusCode),
-          onResponseData: (_controller, chunk) => void chunks.push(chunk),
-          onResponseEnd: () => resolve([status, Buffer.concat(chunks)]),
+          onResponseData: (_controller, chunk) => void take(chunk),
+          onResponseEnd: () => resolve(status),
           onResponseError: (_controller, error) => reject(error)
         }
       )
     })
   return {
     requests: inLoops(job, async () => {
-      const [status, bytes] = await exchange()
+      const chunks: Array<Buffer> = []
+      const status = await exchange(pathname, (chunk) => chunks.push(chunk))
+      const bytes = Buffer.concat(chunks)
       check(job, status, parsedLength(job, job.gzip ? gunzipSync(bytes) : bytes))
-    })
+    }),
+    download: async (url) => {
+      let length = 0
+      await exchange(new URL(url).pathname, (chunk) => (length += chunk.length))
+      return length
+    }
   }
 }
