@@ -3,7 +3,7 @@ import { getHeapStatistics, setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 import { Effect, Stream } from "effect"
 import { NodeTransport, Request, RequestPool } from "effect-requests"
-import { getOrThrow } from "../support/effect.js"
+import { getOrThrow } from "../support/effect/runtime.js"
 import { MIB } from "./job.js"
 
 setFlagsFromString("--expose-gc")

@@ -2,7 +2,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Client, HttpCache, Interceptor, Request, Response, Transport } from "effect-requests"
-import { repeatN } from "../support/effect.js"
+import { repeatN } from "../support/effect/runtime.js"
 
 type Change = (request: Request.Request) => Request.Request
 

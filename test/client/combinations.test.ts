@@ -6,14 +6,14 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Layer, Schedule, Stream } from "effect"
 import { CircuitBreaker, Client, CookieJar, download, FakeTransport, HttpCache, Interceptor } from "effect-requests"
 import { type DownloadOptions, PlatformHttpClient, Request, RequestPool, Response, Retry } from "effect-requests"
-import { getOrThrow } from "../support/effect.js"
+import { getOrThrow } from "../support/effect/runtime.js"
 import { isRightDigest, readDigest } from "../support/servers/digest.js"
 import { tempDirectory } from "../support/files.js"
 import { fileServer, seededBytes, sha256 } from "../support/servers/files.js"
 import { type FtpHandler, ftpServer } from "../support/servers/ftp.js"
 import { eventually, httpServer } from "../support/servers/http.js"
 import { test } from "../support/transportTest.js"
-import { HttpClient } from "../support/httpClient.js"
+import { HttpClient } from "../support/effect/httpClient.js"
 
 const FRESH = { "Cache-Control": "max-age=600" }
 const retrying = Client.use(Retry.transient({ schedule: Schedule.recurs(3) }))

@@ -2,9 +2,9 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, Interceptor, NodeTransport, Request, Response } from "effect-requests"
-import { bytesOf, collectText } from "../support/data.js"
-import { catchDefect, repeatN } from "../support/effect.js"
-import { it } from "../support/it.js"
+import { bytesOf, collectText } from "../support/samples/data.js"
+import { catchDefect, repeatN } from "../support/effect/runtime.js"
+import { it } from "../support/effect/it.js"
 import { httpServer } from "../support/servers/http.js"
 
 const server = httpServer((request, response) => (request.url === "/ok" ? response.end("ok") : response.write("part")))

@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, Request } from "effect-requests"
-import { textOf } from "../support/data.js"
+import { textOf } from "../support/samples/data.js"
 import { rawServer, thenClose } from "../support/servers/http.js"
 import { test } from "../support/transportTest.js"
 

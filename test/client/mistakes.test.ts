@@ -27,7 +27,7 @@ import {
   type Transport,
   upload
 } from "../../src/index.js"
-import { fromResult } from "../support/effect.js"
+import { fromResult } from "../support/effect/runtime.js"
 
 const url = "http://api.test/a"
 const loose = (value: unknown): never => value as never

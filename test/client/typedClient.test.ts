@@ -21,8 +21,8 @@ import {
   type Transport
 } from "effect-requests"
 import type { FileSystem } from "../../src/effect/fileSystem.js"
-import { makeService } from "../support/effect.js"
-import { it } from "../support/it.js"
+import { makeService } from "../support/effect/runtime.js"
+import { it } from "../support/effect/it.js"
 import { seen } from "../support/seen.js"
 import { fastForward } from "../support/timeline.js"
 

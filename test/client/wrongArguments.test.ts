@@ -12,7 +12,7 @@ import {
   Retry,
   type Transport
 } from "effect-requests"
-import { HttpClient } from "../support/httpClient.js"
+import { HttpClient } from "../support/effect/httpClient.js"
 
 const loose = (value: unknown): never => value as never
 const get = Request.get("http://api.test/a")

@@ -2,8 +2,8 @@
 import { Effect, Schedule, Stream } from "effect"
 import { CircuitBreaker, Client, HttpCache, Interceptor, RateLimit, Request, Response, Retry } from "effect-requests"
 import type { Transport } from "effect-requests"
-import { collectText } from "../support/data.js"
-import { onEachStep } from "../support/effect.js"
+import { collectText } from "../support/samples/data.js"
+import { onEachStep } from "../support/effect/runtime.js"
 import { innerLogin } from "./credentials.js"
 import type { Call, Plan } from "./plan.js"
 

@@ -2,7 +2,7 @@
 import { Effect, Option } from "effect"
 import { Auth, Client, CookieJar, type FakeTransport, type Interceptor, Request } from "effect-requests"
 import { Response, type Transport } from "effect-requests"
-import { ServiceClass } from "../support/effect.js"
+import { ServiceClass } from "../support/effect/runtime.js"
 import { isRightDigest, readDigest } from "../support/servers/digest.js"
 import { type Login, type User, USERS } from "./plan.js"
 

@@ -1,6 +1,6 @@
 // What must hold in every run. Each check gives the breaches that it finds.
 import { Cause, Exit } from "effect"
-import { isTypedFailure } from "../support/effect.js"
+import { isTypedFailure } from "../support/effect/runtime.js"
 import type { Answer } from "./client.js"
 import { HOME } from "./credentials.js"
 import { isAnonymous } from "./plan.js"

@@ -2,8 +2,8 @@
 import { expect, it } from "@effect/vitest"
 import { Cause, Effect, Exit, Logger, Redacted, Schema } from "effect"
 import { CircuitBreaker, Client, FakeTransport, Request, Response, type Transport } from "effect-requests"
-import { prettyWithCauses, withOnlyLogger } from "../support/effect.js"
-import { jsonLogger, logfmtLogger } from "../support/telemetry.js"
+import { prettyWithCauses, withOnlyLogger } from "../support/effect/runtime.js"
+import { jsonLogger, logfmtLogger } from "../support/effect/telemetry.js"
 
 const SECRET = "hush-hush-value"
 const marked = Redacted.make(SECRET)

@@ -2,12 +2,12 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
 import { Body, Client, Request, Response } from "effect-requests"
-import { bytesOf, collect, collectText } from "../support/data.js"
-import { callback, fork, forkDetach, forkIn, fromScoped } from "../support/effect.js"
-import { it } from "../support/it.js"
+import { bytesOf, collect, collectText } from "../support/samples/data.js"
+import { callback, fork, forkDetach, forkIn, fromScoped } from "../support/effect/runtime.js"
+import { it } from "../support/effect/it.js"
 import { eventually, httpServer } from "../support/servers/http.js"
 import { h2cServer } from "../support/servers/http2.js"
-import { onEachSpan } from "../support/telemetry.js"
+import { onEachSpan } from "../support/effect/telemetry.js"
 import { test } from "../support/transportTest.js"
 
 const buffered = (request: Request.Request) => Effect.map(Client.send(request), Response.text)

@@ -5,9 +5,9 @@ import { Effect, Schema, Stream } from "effect"
 import type { Transport } from "effect-requests"
 import { Client, download, FakeTransport, Ndjson, Pagination, Request, RequestPool, Sse, upload } from "effect-requests"
 import { tempPath } from "../support/downloads.js"
-import { fromResult, tapSync } from "../support/effect.js"
-import { it } from "../support/it.js"
-import type { FileSystem } from "../support/platform.js"
+import { fromResult, tapSync } from "../support/effect/runtime.js"
+import { it } from "../support/effect/it.js"
+import type { FileSystem } from "../support/effect/platform.js"
 
 type Call = (path: string) => Effect.Effect<unknown, unknown, Transport | FileSystem.FileSystem>
 

@@ -16,9 +16,9 @@ import {
   Request,
   Response
 } from "effect-requests"
-import { bytesOf, collect, textOf } from "../support/data.js"
+import { bytesOf, collect, textOf } from "../support/samples/data.js"
 import { tempDirectory } from "../support/files.js"
-import { layer } from "../support/it.js"
+import { layer } from "../support/effect/it.js"
 import { Httpbin } from "./support/httpbin.js"
 
 const parsed = (bytes: Uint8Array): unknown => JSON.parse(textOf(bytes))

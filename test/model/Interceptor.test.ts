@@ -2,8 +2,8 @@ import { describe, expect, expectTypeOf, it } from "@effect/vitest"
 import { Data, Effect, Fiber, Layer, ManagedRuntime, type Scope, Stream } from "effect"
 import type { HttpError, StatusError, Transport } from "effect-requests"
 import { Body, Client, FakeTransport, getContent, Interceptor, Request, Response } from "effect-requests"
-import { bytesOf, collectText, textOf } from "../support/data.js"
-import { fork, repeatN, ServiceClass, tapSync, unwrapLayer, yieldNow } from "../support/effect.js"
+import { bytesOf, collectText, textOf } from "../support/samples/data.js"
+import { fork, repeatN, ServiceClass, tapSync, unwrapLayer, yieldNow } from "../support/effect/runtime.js"
 
 const URL = "http://a.test/x"
 const GET = Request.get(URL)

@@ -6,8 +6,8 @@ import { Effect } from "effect"
 import { download, FakeTransport } from "effect-requests"
 import { replaceFile } from "../../src/model/replaceFile.js"
 import { tempDirectory } from "../support/files.js"
-import { it } from "../support/it.js"
-import { SYSTEM_ERROR } from "../support/platform.js"
+import { it } from "../support/effect/it.js"
+import { SYSTEM_ERROR } from "../support/effect/platform.js"
 
 const layers = [FakeTransport.make(() => ({ body: "new" })).layer, NodeFileSystem.layer] as const
 

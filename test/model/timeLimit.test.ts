@@ -1,7 +1,7 @@
 import { assert, describe, it } from "@effect/vitest"
 import { Effect, Exit, Stream } from "effect"
 import { timeLeft, withStreamTimeLimit, withTimeLimit } from "../../src/model/timeLimit.js"
-import { fork, forkDetach, interruptFork, poll, TestClock } from "../support/effect.js"
+import { fork, forkDetach, interruptFork, poll, TestClock } from "../support/effect/runtime.js"
 
 const late = () => "late"
 const after = <A>(millis: number, value: A) => Effect.delay(Effect.succeed(value), millis)

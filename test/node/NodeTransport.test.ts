@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { getContent, NodeTransport } from "effect-requests"
-import { it } from "../support/it.js"
+import { it } from "../support/effect/it.js"
 import { OK, rawServer } from "../support/servers/http.js"
 
 it.scopedLive.each<[unknown, string]>([

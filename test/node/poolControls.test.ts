@@ -2,8 +2,8 @@ import type { TLSSocket } from "node:tls"
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, type Scope } from "effect"
 import { Client, NodeTransport, Request } from "effect-requests"
-import { fork } from "../support/effect.js"
-import { it } from "../support/it.js"
+import { fork } from "../support/effect/runtime.js"
+import { it } from "../support/effect/it.js"
 import { certificates } from "../support/servers/certificates.js"
 import { ftpServer } from "../support/servers/ftp.js"
 import {
@@ -15,7 +15,7 @@ import {
   type TestServer
 } from "../support/servers/http.js"
 import { h2cServer } from "../support/servers/http2.js"
-import { allSeries } from "../support/telemetry.js"
+import { allSeries } from "../support/effect/telemetry.js"
 import { test } from "../support/transportTest.js"
 
 const PROTOCOLS = ["HTTP/1.1", "HTTP/2", "FTP"] as const

@@ -1,7 +1,7 @@
 import { Effect, Schedule, Stream } from "effect"
 import { Body, Client, type HttpError, Request, Retry, type StatusError, type Transport } from "effect-requests"
-import { collect } from "../support/data.js"
-import { catchError, yieldNow } from "../support/effect.js"
+import { collect } from "../support/samples/data.js"
+import { catchError, yieldNow } from "../support/effect/runtime.js"
 import { bodyFor, type Ports, roll } from "./plan.js"
 
 export type Protocol = keyof Ports

@@ -8,9 +8,9 @@ import { describe, expect } from "@effect/vitest"
 import { Deferred, Effect, Fiber, type Layer, type Scope, Stream } from "effect"
 import { Body, Client, type FakeTransport, Headers, Request, Response, type Transport } from "effect-requests"
 import { withExtras } from "../../src/model/request/requestValue.js"
-import { bytesOf, collect, collectText, sameBytes, seededBytes, textOf } from "./data.js"
-import { callback, catchError, fork, repeatValue } from "./effect.js"
-import { it } from "./it.js"
+import { bytesOf, collect, collectText, sameBytes, seededBytes, textOf } from "./samples/data.js"
+import { callback, catchError, fork, repeatValue } from "./effect/runtime.js"
+import { it } from "./effect/it.js"
 
 type Seen = Pick<FakeTransport.Received, "method" | "path" | "headers" | "body">
 type Reply = Pick<FakeTransport.Reply, "status" | "delay" | "body"> & {

@@ -1,6 +1,6 @@
 import { Clock, Effect, Fiber } from "effect"
 import { FakeTransport } from "effect-requests"
-import { fork, TestClock, type TimeSpan } from "./effect.js"
+import { fork, TestClock, type TimeSpan } from "./effect/runtime.js"
 
 /** Runs an effect to its end while the TestClock moves on. */
 export const fastForward = <A, E, R>(effect: Effect.Effect<A, E, R>, by: TimeSpan = "1 hour"): Effect.Effect<A, E, R> =>

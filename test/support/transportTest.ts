@@ -1,6 +1,6 @@
 import { Effect, type Scope } from "effect"
 import { NodeTransport, type Transport } from "effect-requests"
-import { it } from "./it.js"
+import { it } from "./effect/it.js"
 
 /** A test on real time, with a NodeTransport of its own. */
 export const test = <E>(

@@ -13,7 +13,7 @@ import {
   Request
 } from "effect-requests"
 import { cassetteOver, replayFrom } from "../support/cassettes.js"
-import { it } from "../support/it.js"
+import { it } from "../support/effect/it.js"
 
 const wrong = (value: unknown): never => value as never
 const url = "http://h.test/"

@@ -13,7 +13,7 @@ import { periodOf, wrongOption } from "../options.js"
 import { Revalidations } from "./background.js"
 import { Coalescer } from "./coalescing.js"
 import { loadCache } from "./load.js"
-import { makeMemoryStore } from "./memoryStore.js"
+import { makeMemoryStore } from "./store/memoryStore.js"
 
 const MIB = 1024 * 1024
 

@@ -7,7 +7,7 @@ import type { Next } from "../../model/Interceptor.js"
 import type { Prepared } from "../../model/request/prepare.js"
 import type { Response } from "../../model/response/Response.js"
 import { parseTarget, resolveReference, type Target } from "../../protocol/url/url.js"
-import type { Storage } from "./storage.js"
+import type { Storage } from "./store/storage.js"
 
 const SAFE = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "QUERY", "PROPFIND", "REPORT", "SEARCH"])
 

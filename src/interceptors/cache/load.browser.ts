@@ -3,6 +3,7 @@ import Policy from "http-cache-semantics"
 import * as interceptor from "./interceptor.js"
 import type { CacheModules } from "./load.js"
 import * as rules from "./rules.js"
-import * as storage from "./storage.js"
+import * as storage from "./store/storage.js"
 
-export const loadCache = (): Promise<CacheModules> => Promise.resolve([{ default: Policy }, interceptor, rules, storage])
+export const loadCache = (): Promise<CacheModules> =>
+  Promise.resolve([{ default: Policy }, interceptor, rules, storage])

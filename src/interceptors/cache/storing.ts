@@ -15,7 +15,7 @@ import type { Coalescer } from "./coalescing.js"
 import type { Entry } from "./entry.js"
 import type { Rules } from "./rules.js"
 import { holdsSecret } from "./secrets.js"
-import type { Slot, Storage } from "./storage.js"
+import type { Slot, Storage } from "./store/storage.js"
 import { startsSession } from "./users.js"
 
 export interface Cache {

@@ -18,8 +18,8 @@ import { checkField, type Fields, fieldValue, withoutFields } from "../../protoc
 import { toByteText } from "../../protocol/text/byteText.js"
 import { parseProxyUrl, type ProxyAddress } from "../../protocol/url/proxyUrl.js"
 import type { WireLog } from "../wireLog/wireLog.js"
-import type { Destination, ProxyChooser } from "./proxyEnvironment.js"
-import { ProxyLogin, type Signed } from "./proxyLogin.js"
+import type { Destination, ProxyChooser } from "./proxy/environment.js"
+import { ProxyLogin, type Signed } from "./proxy/login.js"
 import { digestOf } from "./secureContexts.js"
 import type { LocalEnd } from "./tcp.js"
 

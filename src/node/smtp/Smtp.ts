@@ -9,7 +9,7 @@ import type { ConnectionSettings, PhaseTimeouts } from "../../model/settings/set
 import { withTimeLimit } from "../../model/timeLimit.js"
 import { Fault } from "../../protocol/fault.js"
 import { Connector } from "../connector/connector.js"
-import { proxiesFromEnvironment } from "../connector/proxyEnvironment.js"
+import { proxiesFromEnvironment } from "../connector/proxy/environment.js"
 import { compose } from "./compose.js"
 import { loadNodemailer } from "./library.js"
 import type { AuthMechanism } from "./mechanisms.js"

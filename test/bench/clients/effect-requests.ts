@@ -3,7 +3,7 @@ import * as ManagedRuntime from "effect/ManagedRuntime"
 import * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
 import { Body, Client, CookieJar, NodeTransport, Request, Response, Retry, Sse, type Transport } from "effect-requests"
-import { fold } from "../../support/effect.js"
+import { fold } from "../../support/effect/runtime.js"
 import { blocks, check, type Contender, type Job } from "../job.js"
 import { inFibers, lengthOf } from "./effectLoops.js"
 

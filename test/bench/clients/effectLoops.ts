@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
-import { fold } from "../../support/effect.js"
+import { fold } from "../../support/effect/runtime.js"
 import type { Job, Meter } from "../job.js"
 
 /** Runs `one` in as many fibers as the job asks for. */

@@ -2,7 +2,7 @@ import { inspect } from "node:util"
 import { expect, it } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
 import { Auth, Body, Client, FakeTransport, Interceptor, Request, Response } from "effect-requests"
-import { fork, isInterrupted, TestClock } from "../../support/effect.js"
+import { fork, isInterrupted, TestClock } from "../../support/effect/runtime.js"
 
 /** Tokens are `token-1`, `token-2`, …, each takes a second to fetch, and only `state.valid` is accepted. */
 const setUp = (options?: Auth.RefreshOptions) =>

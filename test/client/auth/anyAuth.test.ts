@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Client, FakeTransport, Request } from "effect-requests"
-import { bytesOf } from "../../support/data.js"
+import { bytesOf } from "../../support/samples/data.js"
 import { isRightDigest, readDigest } from "../../support/servers/digest.js"
 
 const BASIC = 'Basic realm="r"'

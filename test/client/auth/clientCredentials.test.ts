@@ -2,7 +2,7 @@ import { inspect } from "node:util"
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { Auth, Client, FakeTransport, Request, Response, Retry } from "effect-requests"
-import { TestClock } from "../../support/effect.js"
+import { TestClock } from "../../support/effect/runtime.js"
 import { fastForward } from "../../support/timeline.js"
 
 const LOGIN = { tokenUrl: "https://login.test/token", clientId: "my:app", clientSecret: "s3cret +value" }

@@ -5,8 +5,8 @@ import { expect, vi } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { Client, FakeTransport, HttpCache, NodeTransport, Request, RequestSchema } from "effect-requests"
 import { tempDirectory } from "../../support/files.js"
-import { it } from "../../support/it.js"
-import { NETRC_FILES } from "../../support/netrcFiles.js"
+import { it } from "../../support/effect/it.js"
+import { NETRC_FILES } from "../../support/samples/netrcFiles.js"
 import { ftpServer } from "../../support/servers/ftp.js"
 
 const fileWith = (content: string | Uint8Array, name = "netrc") =>

@@ -3,7 +3,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Option, Redacted } from "effect"
 import { CookieJar } from "effect-requests"
 import { MAX_COOKIES, MAX_COOKIES_PER_SITE } from "../../../src/protocol/cookies/store.js"
-import { TestClock } from "../../support/effect.js"
+import { TestClock } from "../../support/effect/runtime.js"
 
 const names = (jar: CookieJar.CookieJar) => Effect.map(CookieJar.all(jar), (all) => all.map(({ name }) => name))
 

@@ -4,9 +4,9 @@ import { NodeFileSystem } from "@effect/platform-node"
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { CookieJar } from "effect-requests"
-import { layer } from "../../support/it.js"
+import { layer } from "../../support/effect/it.js"
 import { withLogs } from "../../support/logs.js"
-import { withReason } from "../../support/platform.js"
+import { withReason } from "../../support/effect/platform.js"
 import { fileWith, linesOf, loaded, manyCookies, quietly, TEXT } from "./support.js"
 
 layer(NodeFileSystem.layer)("cookie files", (it) => {

@@ -4,9 +4,9 @@ import { NodeFileSystem } from "@effect/platform-node"
 import { expect } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { CookieJar } from "effect-requests"
-import { layer } from "../../support/it.js"
+import { layer } from "../../support/effect/it.js"
 import { withLogs } from "../../support/logs.js"
-import { failedCall, FileSystem } from "../../support/platform.js"
+import { failedCall, FileSystem } from "../../support/effect/platform.js"
 import { fileWith, FIXTURE, linesOf, loaded, manyCookies, quietly, TEXT } from "./support.js"
 
 const LATER = new Date("2100-01-01T00:00:00Z")

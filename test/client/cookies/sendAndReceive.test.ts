@@ -2,8 +2,8 @@ import { inspect } from "node:util"
 import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted, Stream } from "effect"
 import { Client, CookieJar, FakeTransport, NodeTransport, Request } from "effect-requests"
-import { TestClock } from "../../support/effect.js"
-import { it } from "../../support/it.js"
+import { TestClock } from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 import { rawServer } from "../../support/servers/http.js"
 
 const redirect = (location: string, ...cookies: Array<string>): FakeTransport.Reply => ({

@@ -3,10 +3,10 @@ import { join } from "node:path"
 import { fileURLToPath } from "node:url"
 import { Effect, type Scope } from "effect"
 import { CookieJar } from "effect-requests"
-import { tapSync } from "../../support/effect.js"
+import { tapSync } from "../../support/effect/runtime.js"
 import { tempDirectory } from "../../support/files.js"
 import { withLogs } from "../../support/logs.js"
-import type { FileSystem } from "../../support/platform.js"
+import type { FileSystem } from "../../support/effect/platform.js"
 
 export const FIXTURE = fileURLToPath(new URL("../../fixtures/cookies-v1.txt", import.meta.url))
 export const TEXT = Fs.readFileSync(FIXTURE, "utf8")

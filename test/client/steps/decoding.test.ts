@@ -3,7 +3,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, FakeTransport, Request } from "effect-requests"
 import { ACCEPT_ENCODING } from "../../../src/protocol/http/codings.js"
-import { bytesOf, collect, sameBytes, seededBytes } from "../../support/data.js"
+import { bytesOf, collect, sameBytes, seededBytes } from "../../support/samples/data.js"
 
 const get = Request.get("http://h.test")
 const TEXT = bytesOf("some text, ".repeat(20))

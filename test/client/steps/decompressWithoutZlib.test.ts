@@ -5,7 +5,7 @@ import { Request, RequestError } from "effect-requests"
 import { decompressWithoutZlib } from "../../../src/client/steps/decompressWithoutZlib.js"
 import type { BodyStream } from "../../../src/model/response/responseValue.js"
 import { slices } from "../../../src/protocol/bytes.js"
-import { collect, sameBytes, seededBytes } from "../../support/data.js"
+import { collect, sameBytes, seededBytes } from "../../support/samples/data.js"
 
 const request = Request.get("http://h.test")
 const CONTENT = seededBytes(20_000)

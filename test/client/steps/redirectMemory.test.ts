@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Layer, Stream } from "effect"
 import { Body, Client, CookieJar, FakeTransport, type Interceptor, Request, Response, Transport } from "effect-requests"
-import { fork, repeatN, TestClock, toResult } from "../../support/effect.js"
+import { fork, repeatN, TestClock, toResult } from "../../support/effect/runtime.js"
 
 type Reply = FakeTransport.Reply
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Redacted, Stream } from "effect"
 import { Body, Client, FakeTransport, getContent, Request, Response } from "effect-requests"
-import { bytesOf } from "../../support/data.js"
+import { bytesOf } from "../../support/samples/data.js"
 
 const to = (location: string | Array<string>, status = 302, headers = {}): FakeTransport.Reply => ({
   status,

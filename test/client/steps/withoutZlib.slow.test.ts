@@ -4,7 +4,7 @@ import { Effect } from "effect"
 import { Client, FakeTransport, Request, Response } from "effect-requests"
 import { vi } from "vitest"
 import { cassetteOver } from "../../support/cassettes.js"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 
 vi.mock("../../../src/protocol/http/zlibCodings.js", () => import("../../../src/protocol/http/zlibCodings.browser.js"))
 

@@ -3,7 +3,7 @@ import { inspect } from "node:util"
 import { expect, it } from "@effect/vitest"
 import { Deferred, Effect, Redacted, Result, Schema } from "effect"
 import { Body, Client, FakeTransport, Request, RequestPool, RequestSchema } from "effect-requests"
-import { collect } from "../../support/data.js"
+import { collect } from "../../support/samples/data.js"
 import { seen } from "../../support/seen.js"
 
 const SECRET = "hush-hush-value"

@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Data, Effect } from "effect"
 import { Client, FakeTransport, Ftp, Request, Retry, type Transport } from "effect-requests"
 import { sent, test, textFrom } from "../../node/ftp/support.js"
-import { collect } from "../../support/data.js"
+import { collect } from "../../support/samples/data.js"
 import { FILE_TIME, type FtpHandler, ftpServer } from "../../support/servers/ftp.js"
 
 const files = { "pub/a b.txt": "twelve bytes", "pub/docs/readme": "read me" }

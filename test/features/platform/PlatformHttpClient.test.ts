@@ -6,7 +6,7 @@ import { gzipSync } from "node:zlib"
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Layer, Ref, Stream } from "effect"
 import { Client, FakeTransport, Interceptor, NodeTransport, PlatformHttpClient, Request } from "effect-requests"
-import { fork, ServiceClass, TestClock } from "../../support/effect.js"
+import { fork, ServiceClass, TestClock } from "../../support/effect/runtime.js"
 import {
   Cookies,
   fileBody,
@@ -22,8 +22,8 @@ import {
   withRedactedHeaders,
   withTracerDisabledWhen,
   withTracerPropagation
-} from "../../support/httpClient.js"
-import { it } from "../../support/it.js"
+} from "../../support/effect/httpClient.js"
+import { it } from "../../support/effect/it.js"
 import { eventually, freePort, httpServer } from "../../support/servers/http.js"
 import { drain } from "../../support/streams.js"
 

@@ -14,8 +14,8 @@ import {
   success,
   TestClock,
   withMaxOpsBeforeYield
-} from "../../support/effect.js"
-import { it } from "../../support/it.js"
+} from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 import { eventually, httpServer } from "../../support/servers/http.js"
 import { fastForward } from "../../support/timeline.js"
 

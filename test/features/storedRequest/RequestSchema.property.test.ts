@@ -2,9 +2,9 @@ import { expect, it } from "@effect/vitest"
 import { Redacted, Schema } from "effect"
 import { Request, RequestSchema } from "effect-requests"
 import * as fc from "fast-check"
-import { isSuccess, matchResult } from "../../support/effect.js"
+import { isSuccess, matchResult } from "../../support/effect/runtime.js"
 import { mutated, runs } from "../../support/property.js"
-import { decodeResult, encodeResult, fromJsonString, SCHEMA_ERROR } from "../../support/schema.js"
+import { decodeResult, encodeResult, fromJsonString, SCHEMA_ERROR } from "../../support/effect/schema.js"
 
 const Json = fromJsonString(RequestSchema.withSecrets)
 const text = fc.string({ unit: "binary" })

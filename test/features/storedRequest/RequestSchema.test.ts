@@ -4,7 +4,7 @@ import { gunzipSync } from "node:zlib"
 import { describe, expect, it } from "@effect/vitest"
 import { Duration, Effect, Redacted, Schema, Stream } from "effect"
 import { Body, Client, CookieJar, FakeTransport, Request, RequestSchema } from "effect-requests"
-import { flipResult, getOrThrow, type Result } from "../../support/effect.js"
+import { flipResult, getOrThrow, type Result } from "../../support/effect/runtime.js"
 import {
   decodeEffect,
   decodeResult,
@@ -13,7 +13,7 @@ import {
   encodeResult,
   fromJsonString,
   jsonSchemaOf
-} from "../../support/schema.js"
+} from "../../support/effect/schema.js"
 
 const { plain, withSecrets } = RequestSchema
 const base = Request.post("https://shop.test/orders")

@@ -1,8 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Client, FakeTransport, Ndjson, Request } from "effect-requests"
-import { repeatValue } from "../../support/effect.js"
-import { UNEXPECTED } from "../../support/schema.js"
+import { repeatValue } from "../../support/effect/runtime.js"
+import { UNEXPECTED } from "../../support/effect/schema.js"
 import { drain } from "../../support/streams.js"
 
 const Row = Schema.Struct({ n: Schema.NumberFromString })

@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Client, FakeTransport, Ndjson, Request, Retry, Sse } from "effect-requests"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import { drain } from "../../support/streams.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 

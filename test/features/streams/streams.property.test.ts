@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Ndjson, Request, Response, Sse, Transport } from "effect-requests"
 import * as FastCheck from "fast-check"
-import { getOrThrow, success, toResults } from "../../support/effect.js"
+import { getOrThrow, success, toResults } from "../../support/effect/runtime.js"
 import { cutAt, cutPlaces, mutated, runs } from "../../support/property.js"
 
 const request = Request.get("http://api.test/")

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { FakeTransport, type Headers, Request, Response } from "effect-requests"
-import { fork, merge, TestClock } from "../../support/effect.js"
+import { fork, merge, TestClock } from "../../support/effect/runtime.js"
 import { cached, FRESH, page, textsOf } from "./harness.js"
 
 const START = Date.UTC(2030, 0, 10)

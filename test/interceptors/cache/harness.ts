@@ -1,7 +1,7 @@
 import { Effect } from "effect"
 import { Client, FakeTransport, HttpCache, type HttpError, Request, Response } from "effect-requests"
 import { storeOver } from "../../../src/effect/keyValueStore.js"
-import { KeyValueStore } from "../../support/platform.js"
+import { KeyValueStore } from "../../support/effect/platform.js"
 
 export const page: Request.Request = Request.get("https://shop.test/page")
 export const FRESH = { "Cache-Control": "max-age=100" }

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { FakeTransport, Request } from "effect-requests"
-import { fork, TestClock } from "../../support/effect.js"
+import { fork, TestClock } from "../../support/effect/runtime.js"
 import { cached, FRESH, page, textsOf } from "./harness.js"
 
 const post = Request.setMethod(page, "POST")

@@ -1,6 +1,6 @@
 import { expect, it } from "@effect/vitest"
 import * as fc from "fast-check"
-import { entryFormat } from "../../../src/interceptors/cache/format.js"
+import { entryFormat } from "../../../src/interceptors/cache/store/format.js"
 import { parseDirectives, parseRange } from "../../../src/interceptors/cache/syntax.js"
 import { parseDate } from "../../../src/protocol/http/httpDate.js"
 import { mutated, runs } from "../../support/property.js"

@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { Auth, Client, CookieJar, type FakeTransport, HttpCache, Request, Response } from "effect-requests"
 import type { Transport } from "effect-requests"
 import { cassetteOver } from "../../support/cassettes.js"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import { FRESH, page } from "./harness.js"
 
 const logIn = (user: string) => Request.post(`https://shop.test/login/${user}`)

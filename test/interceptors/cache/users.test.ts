@@ -3,8 +3,8 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Option } from "effect"
 import { Auth, Client, CookieJar, FakeTransport, HttpCache, Interceptor, Request, Response } from "effect-requests"
 import { Transport } from "effect-requests"
-import { ServiceClass } from "../../support/effect.js"
-import { KeyValueStore } from "../../support/platform.js"
+import { ServiceClass } from "../../support/effect/runtime.js"
+import { KeyValueStore } from "../../support/effect/platform.js"
 import { cached, FRESH, page, storeOn, textsOf } from "./harness.js"
 
 type Place = (cache: Interceptor.Interceptor, inner: Interceptor.Interceptor) => Client.Client["send"]

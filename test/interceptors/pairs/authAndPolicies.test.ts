@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schedule, Stream } from "effect"
 import { Auth, CircuitBreaker, Client, FakeTransport, getContent, type Interceptor } from "effect-requests"
 import { Request, Response, Retry } from "effect-requests"
-import { collectText } from "../../support/data.js"
+import { collectText } from "../../support/samples/data.js"
 import { fastForward } from "../../support/timeline.js"
 import { filterStatusOk } from "./rig.js"
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Clock, Effect, Fiber, Schedule } from "effect"
 import { Client, HttpCache, Logging, RateLimit, Request, Response, Retry } from "effect-requests"
-import { fork, TestClock } from "../../support/effect.js"
+import { fork, TestClock } from "../../support/effect/runtime.js"
 import { withLogs } from "../../support/logs.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 import { cached, FRESH, page, storeOn } from "../cache/harness.js"

@@ -3,8 +3,8 @@
 import { Clock, Duration, Effect, Schedule } from "effect"
 import { Auth, CircuitBreaker, Client, FakeTransport, HttpCache, type Interceptor } from "effect-requests"
 import { RateLimit, Request, Response, Retry, StatusError, type Transport } from "effect-requests"
-import { collectText } from "../../support/data.js"
-import { catchError } from "../../support/effect.js"
+import { collectText } from "../../support/samples/data.js"
+import { catchError } from "../../support/effect/runtime.js"
 import { isRightDigest, readDigest } from "../../support/servers/digest.js"
 
 export const DEADLINE = 60_000

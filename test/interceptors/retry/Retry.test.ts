@@ -1,8 +1,8 @@
 import { describe, expect, expectTypeOf, it } from "@effect/vitest"
 import { Effect, Fiber, Schedule, Stream } from "effect"
 import { Body, Client, ConnectError, FakeTransport, type Interceptor, Request, Response, Retry } from "effect-requests"
-import { bytesOf, collectText } from "../../support/data.js"
-import { fork, linearSchedule, ServiceClass, tapInput, TestClock } from "../../support/effect.js"
+import { bytesOf, collectText } from "../../support/samples/data.js"
+import { fork, linearSchedule, ServiceClass, tapInput, TestClock } from "../../support/effect/runtime.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const { connectError, requestError, timeoutError } = FakeTransport

@@ -1,10 +1,10 @@
 import { expect } from "@effect/vitest"
 import { Effect, Fiber, Schedule, Stream } from "effect"
 import { Body, Client, NodeTransport, Request, Response, Retry } from "effect-requests"
-import { fork, TestClock } from "../../support/effect.js"
-import { it } from "../../support/it.js"
+import { fork, TestClock } from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 import { certificates } from "../../support/servers/certificates.js"
-import { bytesOf, collectText } from "../../support/data.js"
+import { bytesOf, collectText } from "../../support/samples/data.js"
 import { eventually, freePort, httpServer, httpsServer, OK, rawServer, thenClose } from "../../support/servers/http.js"
 
 const client = Client.use(Client.make(), Retry.transient({ schedule: Schedule.recurs(3) }))

@@ -1,8 +1,8 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Logger, Redacted, Stream } from "effect"
 import { Client, FakeTransport, Logging, Request, RequestError, type Transport } from "effect-requests"
-import { repeatN, withOnlyLogger } from "../../support/effect.js"
-import { entryLogger } from "../../support/telemetry.js"
+import { repeatN, withOnlyLogger } from "../../support/effect/runtime.js"
+import { entryLogger } from "../../support/effect/telemetry.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const GET = Request.get("http://a.test/x")

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Redacted, Stream } from "effect"
 import { Client, FakeTransport, Metrics, Request, Response, type Transport } from "effect-requests"
-import { allSeries, labelMetrics } from "../../support/telemetry.js"
+import { allSeries, labelMetrics } from "../../support/effect/telemetry.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const GET = Request.get("https://a.test/x")

@@ -3,7 +3,7 @@ import { expect, expectTypeOf, it } from "@effect/vitest"
 import { Duration, Effect, Fiber, Redacted } from "effect"
 import { CircuitBreaker, CircuitOpenError, Client, FakeTransport, Request, Retry } from "effect-requests"
 import { MAX_ORIGINS } from "../../../src/interceptors/perOrigin.js"
-import { fork, TestClock } from "../../support/effect.js"
+import { fork, TestClock } from "../../support/effect/runtime.js"
 import { visitOrigins } from "../../support/servers/origins.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 

@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { Duration, Effect, Fiber, Schedule } from "effect"
 import { Client, RateLimit, Request, Retry } from "effect-requests"
 import { MAX_ORIGINS } from "../../../src/interceptors/perOrigin.js"
-import { fork, TestClock } from "../../support/effect.js"
+import { fork, TestClock } from "../../support/effect/runtime.js"
 import { visitOrigins } from "../../support/servers/origins.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Clock, Effect } from "effect"
 import { Client, type FakeTransport, HttpCache, RateLimit, Request, Response } from "effect-requests"
-import { TestClock } from "../../support/effect.js"
+import { TestClock } from "../../support/effect/runtime.js"
 import { fastForward, timedFake } from "../../support/timeline.js"
 
 const page = Request.get("http://a.test/")

@@ -2,7 +2,7 @@ import { execFile } from "node:child_process"
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { Effect } from "effect"
-import { callback } from "../../support/effect.js"
+import { callback } from "../../support/effect/runtime.js"
 
 export interface ShellResult {
   readonly failed: boolean

@@ -4,9 +4,9 @@ import { NodeFileSystem } from "@effect/platform-node"
 import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Request } from "effect-requests"
-import { bytesOf } from "../../support/data.js"
+import { bytesOf } from "../../support/samples/data.js"
 import { tempDirectory } from "../../support/files.js"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import { seen } from "../../support/seen.js"
 
 const post = Request.post("http://h.test")

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { exactLength } from "../../../src/model/body/exactLength.js"
-import { bytesOf } from "../../support/data.js"
+import { bytesOf } from "../../support/samples/data.js"
 import { drain } from "../../support/streams.js"
 
 const through = (length: number, ...chunks: Array<string>) =>

@@ -3,7 +3,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Cause, Chunk, Data, DateTime, Duration, Effect, Exit, HashMap, Option, Redacted, Schema, Stream } from "effect"
 import { Body, Request, RequestError, Response } from "effect-requests"
 import { EFFECT } from "../../support/edition.js"
-import { DATA_VALUES, success } from "../../support/effect.js"
+import { DATA_VALUES, success } from "../../support/effect/runtime.js"
 import { seen } from "../../support/seen.js"
 
 const sent = (value: unknown) => seen(Request.bodyJson(Request.post("http://h.test"), value))

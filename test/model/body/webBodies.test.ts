@@ -15,7 +15,7 @@ import {
   Retry
 } from "effect-requests"
 import { cassetteOver } from "../../support/cassettes.js"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import { seen } from "../../support/seen.js"
 import { eventually, httpServer } from "../../support/servers/http.js"
 

@@ -2,7 +2,7 @@ import { type IncomingMessage, request as httpRequest } from "node:http"
 import { Effect, Layer, Stream } from "effect"
 import { Client, Transport } from "effect-requests"
 import { listenerFor, transportContract } from "../../support/contract.js"
-import { callback } from "../../support/effect.js"
+import { callback } from "../../support/effect/runtime.js"
 import { httpServer } from "../../support/servers/http.js"
 
 const onNodeHttp = Transport.make(({ method, url, headers, body }) =>

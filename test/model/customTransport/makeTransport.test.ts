@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Layer, Redacted, type Scope, Stream } from "effect"
 import { Body, Client, ConnectError, Request, Response, Transport } from "effect-requests"
-import { bytesOf, collect, collectText } from "../../support/data.js"
-import { it } from "../../support/it.js"
+import { bytesOf, collect, collectText } from "../../support/samples/data.js"
+import { it } from "../../support/effect/it.js"
 
 type Make = Parameters<typeof Transport.make>
 

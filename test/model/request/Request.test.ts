@@ -2,7 +2,7 @@ import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Duration, Effect, Redacted, Schema } from "effect"
 import { Client, FakeTransport, Headers, Request, Response } from "effect-requests"
-import { merge, prettyWithCauses } from "../../support/effect.js"
+import { merge, prettyWithCauses } from "../../support/effect/runtime.js"
 import { seen } from "../../support/seen.js"
 
 const get = Request.get("http://h.test")

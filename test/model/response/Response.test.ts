@@ -1,9 +1,9 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Schema, Stream } from "effect"
 import { Client, FakeTransport, Request, Response } from "effect-requests"
-import { collect } from "../../support/data.js"
-import { fork, repeatValue, TestClock } from "../../support/effect.js"
-import { MISSING_AGE } from "../../support/schema.js"
+import { collect } from "../../support/samples/data.js"
+import { fork, repeatValue, TestClock } from "../../support/effect/runtime.js"
+import { MISSING_AGE } from "../../support/effect/schema.js"
 
 const get = Request.get("http://h.test")
 const latin1 = (text: string) => Buffer.from(text, "latin1")

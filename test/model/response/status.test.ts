@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
 import { Request, Response } from "effect-requests"
-import { fork, TestClock } from "../../support/effect.js"
+import { fork, TestClock } from "../../support/effect/runtime.js"
 
 it.effect("a StatusError waits only a second for a stalled body, even where nothing can be interrupted", () =>
   Effect.gen(function* () {

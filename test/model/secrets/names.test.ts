@@ -2,7 +2,7 @@ import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { Client, FakeTransport, Headers, Request, RequestSchema, Response } from "effect-requests"
-import { encodeEffect } from "../../support/schema.js"
+import { encodeEffect } from "../../support/effect/schema.js"
 
 const VALUE = "HUSH-0123456789"
 const base = Request.get("http://a.test/")

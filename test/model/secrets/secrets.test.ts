@@ -21,8 +21,15 @@ import { NodeTransport, PlatformHttpClient, Request, Response, type Transport } 
 import * as Library from "effect-requests"
 import * as Smtp from "effect-requests/Smtp"
 import { cassetteOver, replayFrom } from "../../support/cassettes.js"
-import { matchResult, prettyWithCauses, rejectionOf, tapSync, toResult, withOnlyLogger } from "../../support/effect.js"
-import { it } from "../../support/it.js"
+import {
+  matchResult,
+  prettyWithCauses,
+  rejectionOf,
+  tapSync,
+  toResult,
+  withOnlyLogger
+} from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { tempDirectory } from "../../support/files.js"
 import { ftpServer } from "../../support/servers/ftp.js"
@@ -31,9 +38,9 @@ import { withCredentials } from "../../support/servers/proxies.js"
 import { freePort, httpServer, rawServer, tcpServer } from "../../support/servers/http.js"
 import { smtpServer } from "../../support/servers/smtp.js"
 import { test } from "../../support/transportTest.js"
-import { HttpClient, RESPONSE_ERROR, SEND_ERROR } from "../../support/httpClient.js"
-import { fileStoreLayer } from "../../support/platform.js"
-import { allSeries, jsonLogger, onEachSpan } from "../../support/telemetry.js"
+import { HttpClient, RESPONSE_ERROR, SEND_ERROR } from "../../support/effect/httpClient.js"
+import { fileStoreLayer } from "../../support/effect/platform.js"
+import { allSeries, jsonLogger, onEachSpan } from "../../support/effect/telemetry.js"
 
 const MARK = "HUSH"
 /** As long as a real token, so that a quotation that is cut short ends inside it. */

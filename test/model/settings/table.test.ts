@@ -7,8 +7,8 @@ import { prepare, type Prepared } from "../../../src/model/request/prepare.js"
 import { ROWS } from "../../../src/model/settings/table.js"
 import { NEWEST_VERSION } from "../../../src/features/storedRequest/format.js"
 import { Routes } from "../../../src/node/connector/route.js"
-import { isFailure } from "../../support/effect.js"
-import { encodeResult } from "../../support/schema.js"
+import { isFailure } from "../../support/effect/runtime.js"
+import { encodeResult } from "../../support/effect/schema.js"
 
 const url = "https://shop.test/a"
 const get = Request.get(url)

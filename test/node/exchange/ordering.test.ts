@@ -8,8 +8,8 @@ import { Drivers } from "../../../src/node/drivers.js"
 import { PoolCounts } from "../../../src/node/pool/counts.js"
 import { BodyQueue } from "../../../src/node/exchange/bodyQueue.js"
 import { Exchange } from "../../../src/node/exchange/exchange.js"
-import { callback } from "../../support/effect.js"
-import { it } from "../../support/it.js"
+import { callback } from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 import { OK, rawServer } from "../../support/servers/http.js"
 
 type Caller = (prepared: Prepared, done: () => void) => Exchange

@@ -2,7 +2,7 @@
 import { Readable } from "node:stream"
 import { Effect, Layer, Scope } from "effect"
 import { Client, NodeTransport, Request } from "effect-requests"
-import { provideScope } from "../../support/effect.js"
+import { provideScope } from "../../support/effect/runtime.js"
 import { ftpServer } from "../../support/servers/ftp.js"
 
 const floods = [

@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { Client, Request, Response } from "effect-requests"
-import { collect, collectText, sameBytes, seededBytes, seededRandom } from "../../support/data.js"
+import { collect, collectText, sameBytes, seededBytes, seededRandom } from "../../support/samples/data.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { ftpServer } from "../../support/servers/ftp.js"
 import { eventually } from "../../support/servers/http.js"

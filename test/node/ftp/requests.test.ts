@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Client, getContent, postContent, putContent, Request } from "effect-requests"
-import { bytesOf, collect, collectText, sameBytes, seededBytes, textOf } from "../../support/data.js"
+import { bytesOf, collect, collectText, sameBytes, seededBytes, textOf } from "../../support/samples/data.js"
 import { ftpServer } from "../../support/servers/ftp.js"
 import { errorOf, sent, statusOf, test, textFrom } from "./support.js"
 

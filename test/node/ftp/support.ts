@@ -1,6 +1,6 @@
 import { Effect, type Scope } from "effect"
 import { Client, NodeTransport, type Request, Response, type Transport } from "effect-requests"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import type { FtpServer } from "../../support/servers/ftp.js"
 
 /** A test on real sockets and real time, with a transport of its own. */

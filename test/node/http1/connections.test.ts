@@ -2,9 +2,9 @@ import { connect, type Socket } from "node:net"
 import { describe, expect } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Layer, Scope, Stream } from "effect"
 import { Body, Client, getContent, NodeTransport, Request, Response, Transport } from "effect-requests"
-import { bytesOf, collect, collectText } from "../../support/data.js"
-import { fork, yieldNow } from "../../support/effect.js"
-import { it } from "../../support/it.js"
+import { bytesOf, collect, collectText } from "../../support/samples/data.js"
+import { fork, yieldNow } from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 import {
   beforeIdleDefault,
   blockFor,

@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, NodeTransport, Request, Response } from "effect-requests"
-import { collectText, textOf } from "../../support/data.js"
-import { it } from "../../support/it.js"
+import { collectText, textOf } from "../../support/samples/data.js"
+import { it } from "../../support/effect/it.js"
 import { OK, type RawReply, rawServer, thenClose, wire } from "../../support/servers/http.js"
 
 const send = (reply: RawReply, change = (request: Request.Request) => request) =>

@@ -2,7 +2,7 @@ import { Duplex } from "node:stream"
 import { describe, expect, vi } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Body, Client, Request } from "effect-requests"
-import { bytesOf, collectText } from "../../support/data.js"
+import { bytesOf, collectText } from "../../support/samples/data.js"
 import { OK, rawServer, wire } from "../../support/servers/http.js"
 import { test } from "../../support/transportTest.js"
 

@@ -6,10 +6,10 @@ import { NodeFileSystem } from "@effect/platform-node"
 import { describe, expect } from "@effect/vitest"
 import { Effect, Layer, Stream } from "effect"
 import { Body, Client, NodeTransport, postContent, Request, Response } from "effect-requests"
-import { bytesOf, seededBytes, textOf } from "../../support/data.js"
-import { repeatEffect } from "../../support/effect.js"
+import { bytesOf, seededBytes, textOf } from "../../support/samples/data.js"
+import { repeatEffect } from "../../support/effect/runtime.js"
 import { tempDirectory } from "../../support/files.js"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import { eventually, httpServer, OK, rawServer, tcpServer, wire } from "../../support/servers/http.js"
 
 const withNode = Effect.provide(Layer.merge(NodeTransport.layer, NodeFileSystem.layer))

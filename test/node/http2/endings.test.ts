@@ -2,7 +2,7 @@ import { constants } from "node:http2"
 import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Request, Response } from "effect-requests"
-import { collect, textOf } from "../../support/data.js"
+import { collect, textOf } from "../../support/samples/data.js"
 import {
   END_STREAM,
   frame,

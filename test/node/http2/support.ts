@@ -1,6 +1,6 @@
 import { Effect, Stream } from "effect"
 import { Body, Client, type HttpError, Request, Response, type Transport } from "effect-requests"
-import { bytesOf } from "../../support/data.js"
+import { bytesOf } from "../../support/samples/data.js"
 import type { StreamHandler } from "../../support/servers/http2.js"
 
 export const h2: Client.Client = Client.make({ httpVersion: "2-prior-knowledge" })

@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import * as Smtp from "effect-requests/Smtp"
 import { runScript } from "../../support/examples.js"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import { smtpServer } from "../../support/servers/smtp.js"
 import { throttle } from "../../support/servers/throttle.js"
 

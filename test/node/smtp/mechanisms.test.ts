@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import * as Smtp from "effect-requests/Smtp"
-import { isSuccess, outcomeOf, toResult } from "../../support/effect.js"
-import { it } from "../../support/it.js"
+import { isSuccess, outcomeOf, toResult } from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 import { smtpServer } from "../../support/servers/smtp.js"
 
 const mail = { from: "from@a.test", to: "to@b.test" }

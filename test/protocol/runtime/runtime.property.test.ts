@@ -8,7 +8,7 @@ import { toHex } from "../../../src/protocol/bytes.js"
 import { slashPaths } from "../../../src/protocol/runtime/paths.js"
 import * as Portable from "../../../src/protocol/runtime/portableBytes.js"
 import { PORTABLE_HASHES } from "../../../src/protocol/runtime/portableHashes.js"
-import { seededBytes } from "../../support/data.js"
+import { seededBytes } from "../../support/samples/data.js"
 import { runs } from "../../support/property.js"
 
 const anyBytes = FastCheck.oneof(

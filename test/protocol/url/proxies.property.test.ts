@@ -4,7 +4,7 @@ import * as FastCheck from "fast-check"
 import { Fault } from "../../../src/protocol/fault.js"
 import { parseNoProxy } from "../../../src/protocol/url/noProxy.js"
 import { parseProxyUrl } from "../../../src/protocol/url/proxyUrl.js"
-import { merge } from "../../support/effect.js"
+import { merge } from "../../support/effect/runtime.js"
 import { mutated, runs } from "../../support/property.js"
 
 const { assert, constantFrom, integer, property, stringMatching } = FastCheck

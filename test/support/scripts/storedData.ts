@@ -6,7 +6,7 @@ import { NodeFileSystem } from "@effect/platform-node"
 import { Deferred, Effect, Layer, Redacted, Schema } from "effect"
 import { Cassette, Client, CookieJar, download, HttpCache, NodeTransport, Request } from "effect-requests"
 import { RequestSchema, Response, type Transport, type TransferProgress } from "effect-requests"
-import { type FileSystem, fileStoreLayer } from "../platform.js"
+import { type FileSystem, fileStoreLayer } from "../effect/platform.js"
 
 const [action, format = "", folder = "", url = ""] = process.argv.slice(2)
 const path = join(folder, "file")

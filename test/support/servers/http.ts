@@ -3,7 +3,7 @@ import * as Https from "node:https"
 import * as Net from "node:net"
 import type * as Tls from "node:tls"
 import { Effect, type Scope } from "effect"
-import { callback } from "../effect.js"
+import { callback } from "../effect/runtime.js"
 
 export interface TestServer {
   readonly url: string

@@ -5,8 +5,8 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { Client, Request, Response } from "effect-requests"
 import { cassetteOver, replayFrom } from "../../support/cassettes.js"
-import { tapSync } from "../../support/effect.js"
-import { it } from "../../support/it.js"
+import { tapSync } from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 import { drain } from "../../support/streams.js"
 
 // Users keep such files. It must replay in every release, so it is never edited.

@@ -4,8 +4,8 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Client, Request } from "effect-requests"
 import { cassetteOver } from "../../support/cassettes.js"
-import { repeatValue } from "../../support/effect.js"
-import { it } from "../../support/it.js"
+import { repeatValue } from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 
 const get = (path: string) => Request.get(`http://api.test${path}`)
 

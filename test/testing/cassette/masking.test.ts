@@ -7,7 +7,7 @@ import { Client, type FakeTransport, Pagination, Request, Response } from "effec
 import * as FastCheck from "fast-check"
 import { SecretMask } from "../../../src/testing/cassette/secrets.js"
 import { cassetteOver } from "../../support/cassettes.js"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import { runs } from "../../support/property.js"
 import { drain } from "../../support/streams.js"
 

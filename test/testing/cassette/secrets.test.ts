@@ -3,7 +3,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted, Schema, Stream } from "effect"
 import { Body, Client, type FakeTransport, Pagination, Request, Response } from "effect-requests"
 import { cassetteOver, type TestCassette } from "../../support/cassettes.js"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import { drain } from "../../support/streams.js"
 
 const base = Request.post("http://api.test/")

@@ -5,11 +5,11 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Layer } from "effect"
 import { Cassette, Client, FakeTransport, Request, Response } from "effect-requests"
 import { cassetteOver, replayFrom } from "../../support/cassettes.js"
-import { tapSync } from "../../support/effect.js"
+import { tapSync } from "../../support/effect/runtime.js"
 import { tempDirectory } from "../../support/files.js"
-import { it } from "../../support/it.js"
+import { it } from "../../support/effect/it.js"
 import { withLogs } from "../../support/logs.js"
-import { fileError, FileSystem } from "../../support/platform.js"
+import { fileError, FileSystem } from "../../support/effect/platform.js"
 
 const call = Effect.map(Client.send(Request.get("http://api.test/")), (response) => Response.text(response))
 const server = FakeTransport.make({ "*": { body: "new" } }).layer

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Effect, Exit, Fiber, Stream } from "effect"
 import { Body, Client, FakeTransport, Request, Response } from "effect-requests"
-import { fork, TestClock } from "../../support/effect.js"
+import { fork, TestClock } from "../../support/effect/runtime.js"
 import { drain } from "../../support/streams.js"
 
 const get = (path = "/") => Request.get(`http://api.test${path}`)

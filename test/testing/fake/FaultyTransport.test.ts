@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Layer, Stream } from "effect"
 import { Client, FakeTransport, FaultyTransport, NodeTransport, Request } from "effect-requests"
-import { fork, repeatValue, TestClock } from "../../support/effect.js"
-import { it } from "../../support/it.js"
+import { fork, repeatValue, TestClock } from "../../support/effect/runtime.js"
+import { it } from "../../support/effect/it.js"
 import { eventually, httpServer } from "../../support/servers/http.js"
 import { drain } from "../../support/streams.js"
 

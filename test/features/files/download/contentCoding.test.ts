@@ -4,7 +4,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { download, Request } from "effect-requests"
 import { expectOnly, tempPath } from "../../../support/downloads.js"
-import { it } from "../../../support/it.js"
+import { it } from "../../../support/effect/it.js"
 import { fileServer, realWorld, seededBytes, sha256 } from "../../../support/servers/files.js"
 
 const tar = seededBytes(20_000)

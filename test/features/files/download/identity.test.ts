@@ -3,7 +3,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { Client, download, type DownloadOptions, Request, Response } from "effect-requests"
 import { expectOnly, tempPath } from "../../../support/downloads.js"
-import { it } from "../../../support/it.js"
+import { it } from "../../../support/effect/it.js"
 import { fileServer, type FileSite, realWorld, seededBytes, sha256 } from "../../../support/servers/files.js"
 import { ftpServer } from "../../../support/servers/ftp.js"
 

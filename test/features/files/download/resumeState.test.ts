@@ -6,8 +6,8 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Redacted, Stream } from "effect"
 import { download, FakeTransport, Request } from "effect-requests"
 import { expectOnly, namesBeside, tempPath } from "../../../support/downloads.js"
-import { merge, tapSync } from "../../../support/effect.js"
-import { it } from "../../../support/it.js"
+import { merge, tapSync } from "../../../support/effect/runtime.js"
+import { it } from "../../../support/effect/it.js"
 
 const URL_OF_FIXTURE = "https://files.test/greeting.txt"
 const whole = Buffer.from("hello there\n")

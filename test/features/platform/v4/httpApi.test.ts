@@ -8,7 +8,7 @@ import { HttpBody, HttpClient, HttpRouter, HttpServer, HttpServerResponse, Multi
 import { HttpApi, HttpApiBuilder, HttpApiClient, HttpApiEndpoint, HttpApiGroup, HttpApiSchema } from "effect/http-api"
 import { Rpc, RpcClient, RpcGroup, RpcSerialization, RpcServer } from "effect/rpc"
 import { Client, FakeTransport, NodeTransport, PlatformHttpClient } from "effect-requests"
-import { spansOf } from "../../../support/httpClient.js"
+import { spansOf } from "../../../support/effect/httpClient.js"
 
 class NoUser extends Schema.TaggedError<NoUser>()("NoUser", { id: Schema.Number }) {}
 const User = Schema.Struct({ name: Schema.String, born: Schema.Date })

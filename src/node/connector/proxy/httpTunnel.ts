@@ -1,12 +1,12 @@
 // Asks a connected proxy for a byte stream to somewhere else, with CONNECT (RFC 9110 section 9.3.6).
 import type { Duplex } from "node:stream"
-import { NO_BYTES } from "../../protocol/bytes.js"
-import { encodeHead, type ResponseHead } from "../../protocol/http1/head.js"
-import { ResponseParser } from "../../protocol/http1/responseParser.js"
-import type { WireLog } from "../wireLog/wireLog.js"
-import { ConnectFault } from "./connectFault.js"
-import { type Route, withProxyFields } from "./route.js"
-import { readChunk } from "./sockets.js"
+import { NO_BYTES } from "../../../protocol/bytes.js"
+import { encodeHead, type ResponseHead } from "../../../protocol/http1/head.js"
+import { ResponseParser } from "../../../protocol/http1/responseParser.js"
+import type { WireLog } from "../../wireLog/wireLog.js"
+import { ConnectFault } from "../connectFault.js"
+import { type Route, withProxyFields } from "../route.js"
+import { readChunk } from "../sockets.js"
 
 const MAX_REPLY_HEAD = 32 * 1024
 

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
-import { configString } from "../../effect/runtime.js"
-import { Fault, messageOf } from "../../protocol/fault.js"
-import { parseNoProxy } from "../../protocol/url/noProxy.js"
-import { parseProxyUrl, type ProxyAddress } from "../../protocol/url/proxyUrl.js"
+import { configString } from "../../../effect/runtime.js"
+import { Fault, messageOf } from "../../../protocol/fault.js"
+import { parseNoProxy } from "../../../protocol/url/noProxy.js"
+import { parseProxyUrl, type ProxyAddress } from "../../../protocol/url/proxyUrl.js"
 
 /** Where a connection is to go, in any protocol. */
 export interface Destination {

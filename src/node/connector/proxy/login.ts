@@ -4,11 +4,11 @@ import {
   digestAuthorization,
   type DigestChallenge,
   newClientNonce
-} from "../../protocol/auth/digest.js"
-import { base64, NO_BYTES } from "../../protocol/bytes.js"
-import { fieldPairs, isNamed } from "../../protocol/http/fields.js"
-import type { ResponseHead } from "../../protocol/http1/head.js"
-import type { ProxyCredentials } from "../../protocol/url/proxyUrl.js"
+} from "../../../protocol/auth/digest.js"
+import { base64, NO_BYTES } from "../../../protocol/bytes.js"
+import { fieldPairs, isNamed } from "../../../protocol/http/fields.js"
+import type { ResponseHead } from "../../../protocol/http1/head.js"
+import type { ProxyCredentials } from "../../../protocol/url/proxyUrl.js"
 
 /** The first answer, and two more for nonces that went stale on the way. */
 const MAX_ANSWERS = 3

@@ -2,12 +2,12 @@
 import { Buffer } from "node:buffer"
 import { isIP } from "node:net"
 import type { Duplex } from "node:stream"
-import { Fault } from "../../protocol/fault.js"
-import { addressBytes, bigEndian } from "../../protocol/url/ipAddress.js"
-import type { ProxyAddress } from "../../protocol/url/proxyUrl.js"
-import { hostAndPort } from "../../protocol/url/url.js"
-import { ConnectFault } from "./connectFault.js"
-import { readChunk } from "./sockets.js"
+import { Fault } from "../../../protocol/fault.js"
+import { addressBytes, bigEndian } from "../../../protocol/url/ipAddress.js"
+import type { ProxyAddress } from "../../../protocol/url/proxyUrl.js"
+import { hostAndPort } from "../../../protocol/url/url.js"
+import { ConnectFault } from "../connectFault.js"
+import { readChunk } from "../sockets.js"
 
 const VERSION = 5
 const CONNECT = 1

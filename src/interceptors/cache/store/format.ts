@@ -1,9 +1,9 @@
 // The two kinds of value in a store. Each is text: `effect-requests-cache VERSION CHECKSUM`, a line break, and JSON.
 // The checksum covers the key too, so a torn write and a misplaced value are both seen as damage.
 // Text, because KeyValueStore.prefix leaves `getUint8Array` without its prefix.
-import * as Codec from "../../model/settings/codecs.js"
-import type { Entry } from "./entry.js"
-import { digestOf } from "./keys.js"
+import * as Codec from "../../../model/settings/codecs.js"
+import type { Entry } from "../entry.js"
+import { digestOf } from "../keys.js"
 
 const VERSION = 1
 

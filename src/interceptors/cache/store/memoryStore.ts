@@ -1,5 +1,5 @@
-import { type KeyValueStore, storeOver } from "../../effect/keyValueStore.js"
-import { utf8Length } from "../../protocol/bytes.js"
+import { type KeyValueStore, storeOver } from "../../../effect/keyValueStore.js"
+import { utf8Length } from "../../../protocol/bytes.js"
 
 /** Roughly what a Map spends on an item, so that a flood of tiny ones is bounded too. */
 const ITEM_OVERHEAD = 100
