@@ -167,16 +167,15 @@ const AS_BUFFERED = { onFailure: failUnpacked, onSuccess: bufferResponse }
 export const sendThrough = (chain: Chain, request: Request): Effect.Effect<Response, unknown, Transport> =>
   withContext((context) => Effect.matchEffect(runBuffered(callOf(chain, request, context)), AS_BUFFERED))
 
-/** `openThrough`, on a given Transport and for a given lifetime. With `takesWhole`, a small body may come buffered. */
+/** `openThrough`, on a given Transport and for a given lifetime. */
 export const openWithin = (
   chain: Chain,
   request: Request,
   transport: Transport,
-  lifetime: Scope.Scope | LazyScope,
-  takesWhole = false
+  lifetime: Scope.Scope | LazyScope
 ): Effect.Effect<Response, unknown, Transport> =>
   withContext((context) => {
-    const bodies = new OpenBodies(transport, lifetime, takesWhole)
+    const bodies = new OpenBodies(transport, lifetime)
     const call = run(callOf(chain, request, context), (hop) => bodies.exchange(hop))
     // A LazyScope ends with a call that fails. The caller's own scope may live on.
     const closing = lifetime instanceof LazyScope ? call : Effect.onError(call, () => bodies.closeUnread())

@@ -34,9 +34,7 @@ export class OpenBodies {
 
   constructor(
     private readonly transport: Transport,
-    private readonly lifetime: Scope.Scope | LazyScope,
-    /** Whether the caller takes a response with a whole body in place of one with a stream. */
-    private readonly takesWhole = false
+    private readonly lifetime: Scope.Scope | LazyScope
   ) {}
 
   exchange(request: Request): Sent {
@@ -78,7 +76,7 @@ export class OpenBodies {
       return Effect.flatMap(direct.response, (response) => {
         if (response.stream === undefined) {
           lifetime.offClose(direct.cancel)
-          return Effect.succeed(this.takesWhole ? response : asArrived(response))
+          return Effect.succeed(asArrived(response))
         }
         return this.inScope((scope) => Effect.map(cancelWith(scope), () => this.hold(request, response, scope)))
       })

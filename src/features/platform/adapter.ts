@@ -113,11 +113,9 @@ interface ClientParts extends HasChain {
 const httpClientOf = ({ chain, around: { attachment } }: ClientParts, transport: Transport): Http.HttpClient => {
   const exchanges = apartFromSpan(transport)
   const open = (request: Request, lifetime: LazyScope): Effect.Effect<Response, unknown, Transport> => {
-    if (attachment === undefined) return openWithin(chain, request, exchanges, lifetime, true)
+    if (attachment === undefined) return openWithin(chain, request, exchanges, lifetime)
     // An attached client has a Transport of its own.
-    return attachment(
-      Effect.flatMap(Transport, (own) => openWithin(chain, request, apartFromSpan(own), lifetime, true))
-    )
+    return attachment(Effect.flatMap(Transport, (own) => openWithin(chain, request, apartFromSpan(own), lifetime)))
   }
   const send: Parameters<typeof Http.makeHttpClient>[0] = (request, url, signal, fiber) => {
     const ours = fromPlatformRequest(request, url, fiber)

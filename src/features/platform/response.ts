@@ -7,8 +7,9 @@ import { chunksOf } from "../../client/openResponse.js"
 import { isHttpError } from "../../model/errors/failures.js"
 import { fieldsOf } from "../../model/headers/headersValue.js"
 import type { Request } from "../../model/request/Request.js"
+import { takeArrived } from "../../model/response/arrivedBody.js"
 import type { Response } from "../../model/response/Response.js"
-import { bufferResponse } from "../../model/response/responseValue.js"
+import { bufferResponse, settingsOf } from "../../model/response/responseValue.js"
 import type { UpgradedConnection } from "../../model/response/upgradedConnection.js"
 import { maskedHeaders, maskUrl } from "../../model/secrets/masking.js"
 import { fromBytes } from "../../model/streams.js"
@@ -130,13 +131,12 @@ export class PlatformResponse extends Http.ResponseBase implements Http.HttpClie
         return Effect.fail(this.failure(cause))
       }
     }
-    const { stream, body } = this.#source
-    return Effect.suspend(() =>
-      stream === undefined ? converted(body) : Effect.flatMap((this.#wholeBody ??= this.readOnce()), converted)
-    )
+    return Effect.suspend(() => Effect.flatMap((this.#wholeBody ??= this.readOnce()), converted))
   }
 
   private readOnce(): Effect.Effect<Uint8Array, Http.BodyError> {
+    const arrived = takeArrived(this.#source, settingsOf(this.#source).maxBufferedLength)
+    if (arrived !== undefined) return Effect.succeed(arrived)
     return bufferResponse(this.#source).pipe(
       Effect.mapBoth({ onSuccess: ({ body }) => body, onFailure: (cause) => this.failure(cause) }),
       Effect.cached,
