@@ -309,17 +309,19 @@ describe.each([
   ["falsely called gzip", { headers: { "Content-Encoding": "gzip" }, body: "abc" }, "ContentEncoding"]
 ] as const)("a body that is %s", (_, reply, reason) => {
   const limited = Request.maxContentLength(GET, 100)
+  // zlib takes real time, so a wait after it could begin only once the TestClock has moved.
+  const atOnce = retrying({ schedule: Schedule.recurs(3) })
 
   it.effect("does not hide the 503 that it came with", () =>
     Effect.gen(function* () {
-      expect((yield* send(timedFake({ ...reply, status: 503 }, {}), limited)).status).toBe(200)
-      expect(yield* Effect.flip(send(timedFake({ ...reply, status: 503 }), limited))).toMatchObject({ reason })
+      expect((yield* send(timedFake({ ...reply, status: 503 }, {}), limited, atOnce)).status).toBe(200)
+      expect(yield* Effect.flip(send(timedFake({ ...reply, status: 503 }), limited, atOnce))).toMatchObject({ reason })
     })
   )
 
   it.effect("is not retried after a 200", () =>
     Effect.gen(function* () {
-      expect(yield* Effect.flip(send(timedFake({ status: 503 }, reply, {}), limited))).toMatchObject({ reason })
+      expect(yield* Effect.flip(send(timedFake({ status: 503 }, reply, {}), limited, atOnce))).toMatchObject({ reason })
     })
   )
 })
