@@ -21,7 +21,10 @@ const mayImport = {
 
 /** The codecs that only Node's drivers import. Like src/node, they may use Node. */
 const nodeCodecs = ["http1/", "http2/", "tls/", "url/noProxy"]
-const nodeOnly = ["src/node/**", ...nodeCodecs.map((path) => `src/protocol/${path}${path.endsWith("/") ? "**" : ".ts"}`)]
+const nodeOnly = [
+  "src/node/**",
+  ...nodeCodecs.map((path) => `src/protocol/${path}${path.endsWith("/") ? "**" : ".ts"}`)
+]
 
 const NOT_PORTABLE = "Only src/node may need Node. See protocol/bytes.ts and protocol/runtime."
 const NODE_GLOBALS = ["Buffer", "process", "setImmediate", "clearImmediate", "global", "require", "__dirname"]

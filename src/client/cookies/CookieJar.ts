@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
-import * as Option from "effect/Option"
+import type * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
 import type { FileSystem, PlatformError } from "../../effect/fileSystem.js"
 import { optionOf } from "../../effect/runtime.js"

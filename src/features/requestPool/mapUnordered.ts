@@ -2,7 +2,7 @@
 // than a request on a warm connection does.
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Scope from "effect/Scope"
+import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import { callback, catchCause, forkIn, forkScope, makeSemaphore } from "../../effect/runtime.js"
 import { fromPull, fromScoped, isStream as isAnyStream, toPull } from "../../effect/stream.js"

@@ -1,5 +1,4 @@
 // The kinds of value that settings have: how each is checked, merged, concealed and stored.
-import * as Duration from "effect/Duration"
 import * as Redacted from "effect/Redacted"
 import { type TimeSpan, toMillis } from "../../effect/time.js"
 import { toLatin1 } from "../../protocol/bytes.js"

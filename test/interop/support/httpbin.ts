@@ -1,4 +1,5 @@
-import { Effect, Layer } from "effect"
+import type { Layer } from "effect"
+import { Effect } from "effect"
 import { scopedLayer, ServiceClass } from "../../support/effect/runtime.js"
 import { freePort } from "../../support/servers/http.js"
 import { serverProcess } from "./processes.js"

@@ -65,7 +65,9 @@ export const forgedUnder = (issuer: string): Effect.Effect<Identity> =>
 
 /** Worked out from the private key, and not from the certificate as the library does. */
 export const pinOf = ({ key }: Identity): string =>
-  `sha256/${createHash("sha256").update(createPublicKey(key).export({ type: "spki", format: "der" })).digest("base64")}`
+  `sha256/${createHash("sha256")
+    .update(createPublicKey(key).export({ type: "spki", format: "der" }))
+    .digest("base64")}`
 
 let made: Promise<Certificates> | undefined
 

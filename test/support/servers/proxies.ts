@@ -157,7 +157,11 @@ export const socks4Proxy = (options: ProxyOptions = {}): Started =>
         const [port, address] = [message.readUInt16BE(2), message.subarray(4, 8).join(".")]
         const [user, name] = message.toString("utf8", 8).split("\0")
         const isName = address.startsWith("0.0.0.")
-        visits.push({ method: isName ? "name" : "address", target: `${isName ? name : address}:${port}`, headers: { user } })
+        visits.push({
+          method: isName ? "name" : "address",
+          target: `${isName ? name : address}:${port}`,
+          headers: { user }
+        })
         splice(client.pause(), port, socks4Reply(90), socks4Reply(91), options)
       })
     )

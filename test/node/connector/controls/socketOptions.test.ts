@@ -16,7 +16,10 @@ test("bind takes the first free port of a range, and fails if there is none", ()
     const { url } = yield* plainOrigin
     const { port } = yield* listen(createServer())
     const lastPort = Math.min(port + 50, 65535)
-    const seen = yield* Effect.all([1, 2, 3].map(() => visit(url, { bind: { address, port, lastPort } })), { concurrency: 3 })
+    const seen = yield* Effect.all(
+      [1, 2, 3].map(() => visit(url, { bind: { address, port, lastPort } })),
+      { concurrency: 3 }
+    )
     expect(new Set(seen.map((one) => one.port).filter((used) => used > port && used <= lastPort)).size).toBe(3)
     const error = yield* failure(url, { bind: { address, port, lastPort: port } })
     expect(error).toMatchObject({ _tag: "ConnectError", code: "EADDRINUSE" })
@@ -26,7 +29,13 @@ test("bind takes the first free port of a range, and fails if there is none", ()
 test("a wrong range is refused", () =>
   Effect.gen(function* () {
     const { url } = yield* plainOrigin
-    for (const [port, lastPort] of [[undefined, 9], [0, 9], [9, 8], [9, 65536], [9, 9.5]]) {
+    for (const [port, lastPort] of [
+      [undefined, 9],
+      [0, 9],
+      [9, 8],
+      [9, 65536],
+      [9, 9.5]
+    ]) {
       expect((yield* failure(url, { bind: { port, lastPort } })).message).toContain("bind needs a lastPort")
     }
   }))
