@@ -9,7 +9,7 @@ import { tempDirectory } from "../support/files.js"
 import { certificates, pinOf } from "../support/servers/certificates.js"
 import { ftpServer } from "../support/servers/ftp.js"
 import { freePort, httpServer, httpsServer } from "../support/servers/http.js"
-import { withCredentials } from "../support/servers/proxies.js"
+import { httpProxy, withCredentials } from "../support/servers/proxies.js"
 import { test } from "../support/transportTest.js"
 import { startDante, startSquid, startTwistedSocks } from "./support/proxies.js"
 import { runInShell } from "./support/shell.js"
@@ -123,4 +123,15 @@ test("curl is given the range of ports and Nagle's algorithm, and no request tha
     expect(Request.toCurl(request)).toContain("--no-tcp-nodelay")
     const used = (yield* seenOfCurl(request)).port
     expect(used > port && used <= port + 50).toBe(true)
+  }))
+
+test("the curl command trusts an https proxy as we do", () =>
+  Effect.gen(function* () {
+    const [proxy, { url }] = [yield* httpProxy({ tls: (yield* certificates).server }), yield* plainOrigin]
+    const request = Request.proxy(Request.get(url), proxy.url)
+    expect((yield* curl(request)).failed).toBe(true)
+    for (const tls of [{ ca: yield* caFile, defaultRoots: false }, { verifyPeer: false }]) {
+      yield* seenOfCurl(Request.tls(request, tls))
+    }
+    expect(proxy.visits).toHaveLength(2)
   }))

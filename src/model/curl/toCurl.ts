@@ -77,7 +77,7 @@ const httpCommand = ({ prepared, show, secrets }: Printing): Command => {
 const ftpCommand = ({ prepared, show, secrets }: Printing): Command => {
   const { method, settings, body: content } = prepared.request
   const { auth } = settings
-  const { explicitTls, passive, before, after } = fillFtpOptions(settings.ftp)
+  const { explicitTls, passive, trustPasvAddress, before, after } = fillFtpOptions(settings.ftp)
   const logsIn = (auth?.type === "basic" || auth?.type === "any") && netrcUserOf(prepared.request) === undefined
   const quoted = method === "HEAD" ? [] : [...before, ...after.map((command) => `-${command}`)]
   const isUpload = (method === "PUT" || method === "POST") && !namesDirectory(prepared)
@@ -90,6 +90,7 @@ const ftpCommand = ({ prepared, show, secrets }: Printing): Command => {
     ...(logsIn ? loginWords(auth.user, show(auth.password)) : []),
     ...(explicitTls ? ["--ssl-reqd"] : []),
     ...(passive === "pasv" ? ["--disable-epsv"] : []),
+    ...(trustPasvAddress ? ["--no-ftp-skip-pasv-ip"] : []),
     ...quoted.flatMap((command) => ["--quote", textWord(command)]),
     // Otherwise curl would send the later commands from the file's directory.
     ...(quoted.length === 0 ? [] : ["--ftp-method", "nocwd"]),

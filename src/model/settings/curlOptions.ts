@@ -12,10 +12,18 @@ import type { Pem, Settings, TlsOptions, TlsVersion } from "./settings.js"
 /** Gives a secret, or its mask. */
 export type Show = (secret: Secret) => string
 
-export const proxyWords = (proxy: Secret | false, show: Show): Array<string> => {
+/** curl does not apply --cacert, --capath or --insecure to a proxy. */
+const proxyTlsWords = ({ ca = [], defaultRoots, verifyPeer }: TlsOptions): Array<string> => [
+  ...(verifyPeer === false ? ["--proxy-insecure"] : []),
+  ...pemWords("--proxy-cacert", "ca", ca, reveal),
+  ...(defaultRoots === false ? ["--proxy-capath", "/dev/null"] : [])
+]
+
+export const proxyWords = (proxy: Secret | false, show: Show, tls?: TlsOptions): Array<string> => {
   if (!proxy || reveal(proxy) === "") return ["--noproxy", "'*'"]
   const { scheme, host, port, credentials } = parseProxyUrl(reveal(proxy))
   const words = ["--proxy", textWord(`${scheme}://${hostAndPort(host, port)}`), "--noproxy", "''"]
+  if (scheme === "https") words.push(...proxyTlsWords(tls ?? {}))
   if (credentials === undefined) return words
   // curl percent-decodes these. A user name that stands alone is a token.
   const [user, password] = [encodeQueryText(credentials.user), encodeQueryText(credentials.password)]

@@ -169,7 +169,7 @@ const ftp = group<FtpOptions>({
     stored: V1,
     curl: "in context"
   },
-  trustPasvAddress: { ...NEUTRAL, kind: Kind.flag, default: false, needs: "nothing", stored: V1, curl: "none" },
+  trustPasvAddress: { ...NEUTRAL, kind: Kind.flag, default: false, needs: "nothing", stored: V1, curl: "in context" },
   encoding: { ...NEUTRAL, kind: Kind.text, default: "utf-8", needs: "nothing", stored: V1, curl: "none" },
   before: ftpCommands,
   after: ftpCommands
@@ -263,7 +263,7 @@ export const SETTINGS = {
     originBound: false,
     keysPool: true,
     cacheKey: (proxy) => proxy && reveal(proxy),
-    curl: (proxy, show, { unixSocket }) => (unixSocket === undefined ? proxyWords(proxy, show) : [])
+    curl: (proxy, show, { unixSocket, tls }) => (unixSocket === undefined ? proxyWords(proxy, show, tls) : [])
   },
   proxyHeaders: {
     kind: Network.proxyHeaders,

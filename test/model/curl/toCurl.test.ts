@@ -122,3 +122,21 @@ it.each<[Request.TlsOptions, string]>([
   const command = Request.toCurl(Request.tls(Request.get("https://h.test/"), tls))
   expect(command.match(/--\w+-type \w+/g)?.join(" ") ?? "").toBe(expected)
 })
+
+it.each<[string, Request.TlsOptions, string]>([
+  ["https://p.test", { ca: "/ca.pem" }, "--proxy-cacert /ca.pem"],
+  ["https://p.test", { ca: "/ca.pem", defaultRoots: false }, "--proxy-cacert /ca.pem --proxy-capath /dev/null"],
+  ["HTTPS://p.test", { verifyPeer: false }, "--proxy-insecure"],
+  ["https://p.test", { verifyPeer: true, cert: "/me.pem", minVersion: "TLSv1.3" }, ""],
+  ["http://p.test", { ca: "/ca.pem", defaultRoots: false, verifyPeer: false }, ""]
+])("gives an https proxy the TLS settings that apply to it (%#)", (proxy, tls, expected) => {
+  const command = Request.toCurl(get.pipe(Request.proxy(proxy), Request.tls(tls)))
+  expect(command.match(/--proxy-\w+(?: \/\S+)?/g)?.join(" ") ?? "").toBe(expected)
+})
+
+it("lets curl use the address of a PASV reply only if it is trusted", () => {
+  const command = (trustPasvAddress: boolean) =>
+    Request.toCurl(Request.ftp(Request.get("ftp://a.test/f"), { trustPasvAddress }))
+  expect(command(true)).toBe("curl ftp://a.test/f --no-ftp-skip-pasv-ip")
+  expect(command(false)).toBe("curl ftp://a.test/f")
+})
