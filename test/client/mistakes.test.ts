@@ -37,6 +37,7 @@ const through = <E>(made: Effect.Effect<Interceptor.Interceptor<E>, unknown>) =>
   Effect.flatMap(made, (interceptor) => Client.use(Client.make(), interceptor).send(get))
 const formData = new FormData()
 formData.set("a", "1")
+formData.set("file", new Blob(["b"]))
 
 type Mistake = readonly [
   name: string,
@@ -72,6 +73,12 @@ const mistakes: ReadonlyArray<Mistake> = [
   ["params called JSON", () => postContent(url, { a: 1 }, "application/json"), "Body.json"],
   ["a web stream as a Stream", () => postContent(url, Body.stream(loose(new Blob([]).stream()))), "Body.from"],
   ["an object as a web body", () => postContent(url, Body.from(loose({ a: 1 }))), "Body.json"],
+  ["FormData as a Body", () => post(Request.setBody(loose(formData))), "Body.from"],
+  ["FormData as text", () => post(Request.bodyText(loose(formData))), "Body.from"],
+  ["FormData as bytes", () => post(Request.bodyBytes(loose(formData))), "FormData to Body.from"],
+  ["FormData as a Stream", () => postContent(url, Body.stream(loose(formData))), "FormData to Body.from"],
+  ["FormData with a file as a urlencoded form", () => postContent(url, Body.form(loose(formData))), "Body.from"],
+  ["FormData as a part", () => postContent(url, Body.multipart([{ name: "a", value: loose(formData) }])), "Body.from"],
   ["a type for FormData", () => postContent(url, Body.from(formData, { contentType: "a/b" })), "its own contentType"],
   ["a type in place of options", () => postContent(url, Body.from("a", loose("a/b"))), "options of Body.from"],
   ["a negative length", () => postContent(url, Body.from(new Blob([]), { length: -1 })), "count of bytes"],

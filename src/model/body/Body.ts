@@ -17,7 +17,7 @@ export type { Body, Part }
 
 const BINARY = "application/octet-stream"
 
-const NO_STREAM = "the body is no Effect Stream; give a ReadableStream or an async iterable to Body.from"
+const NO_STREAM = "the body is no Effect Stream; give a ReadableStream, an async iterable or FormData to Body.from"
 
 const bodyFrom = (parts: BodyParts): Body =>
   typeof parts.contentType === "string"
@@ -34,17 +34,20 @@ export const empty: Body = NO_BODY
 
 /** Text, encoded as UTF-8. */
 export const text = (value: string, contentType = "text/plain; charset=utf-8"): Body =>
-  typeof value === "string" ? bodyFrom({ content: utf8(value), contentType }) : invalidBody("the text is no string")
+  typeof value === "string"
+    ? bodyFrom({ content: utf8(value), contentType })
+    : invalidBody("the text is no string; give bytes, a Blob or FormData to Body.from")
 
 /** Bytes. They are not copied, so leave them unchanged while the body is in use. */
 export const bytes = (value: Uint8Array, contentType: string = BINARY): Body =>
   value instanceof Uint8Array
     ? bodyFrom({ content: value, contentType })
-    : invalidBody("the bytes are no Uint8Array; give an ArrayBuffer or a Blob to Body.from")
+    : invalidBody("the bytes are no Uint8Array; give an ArrayBuffer, a Blob or FormData to Body.from")
 
 /**
  * A value as JSON. A `Redacted` inside it is sent as its value and masked in print. What has no JSON form, such as an
- * Effect, a Promise, a Map or FormData, is refused at any depth.
+ * Effect, a Promise, a Map or FormData, is refused at any depth. A Uint8Array or an Error is refused only as the whole
+ * value.
  */
 export const json = (value: unknown, contentType = "application/json"): Body => {
   try {
@@ -59,6 +62,9 @@ export const json = (value: unknown, contentType = "application/json"): Body => 
 /** A urlencoded form. */
 export const form = (params: Params): Body => {
   const { text, secrets, problem } = encodeParams(params)
+  if (problem !== undefined && tagOf(params) === "FormData") {
+    return invalidBody("a urlencoded form cannot hold a file; give the FormData to Body.from")
+  }
   const content = utf8(text.replaceAll("%20", "+"))
   return new BodyValue({ content, contentType: "application/x-www-form-urlencoded", secrets, problem })
 }

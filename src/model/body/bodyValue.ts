@@ -73,3 +73,6 @@ export const partsOf = (body: Body): BodyParts => (body as BodyValue).parts
 
 export const invalidBody = (problem: string): Body =>
   new BodyValue({ content: NO_BYTES, contentType: undefined, problem })
+
+export const NOT_A_BODY =
+  "the body is not a Body; build it with the Body module, such as Body.from for FormData or a Blob"

@@ -10,7 +10,7 @@ const WAYS_OUT: ReadonlyArray<readonly [kinds: RegExp, advice: string]> = [
   [/^(?:Either|Result)$/, "take its value out first, as with its getOrThrow"],
   [/^Option$/, "take its value out first, as with Option.getOrNull"],
   [/^Promise$/, "await it first, or use Effect.promise"],
-  [/^FormData$/, "send it with Body.multipart"],
+  [/^FormData$/, "send it with Body.from"],
   [/^URLSearchParams$/, "send it with Body.form, or convert it with Object.fromEntries"],
   [/^(?:\w*Map|Headers)$/, "convert it with Object.fromEntries"],
   [/(?:Set|Chunk|List|Iterator|Generator)$/, "convert it with Array.from"],

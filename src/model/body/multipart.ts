@@ -7,7 +7,7 @@ import { exactLength } from "./exactLength.js"
 import { type Body, BodyValue, invalidBody, isBody, partsOf } from "./bodyValue.js"
 import { reveal, type Secret } from "../secrets/secret.js"
 import { fromItems } from "../streams.js"
-import { type Binary, binaryParts } from "./webBodies.js"
+import { type Binary, binaryParts, tagOf } from "./webBodies.js"
 
 /** One field of a multipart form. */
 export interface Part {
@@ -24,6 +24,7 @@ const contentOf = ({ name, value }: Part): Body => {
   if (isBody(value)) return value
   const binary = binaryParts(value)
   if (binary !== undefined) return new BodyValue(binary)
+  if (tagOf(value) === "FormData") return invalidBody(`the part ${name} is a whole form; give a FormData to Body.from`)
   const secrets = Redacted.isRedacted(value) ? [value] : []
   if (secrets.length === 0 && !["string", "number", "bigint", "boolean"].includes(typeof value)) {
     return invalidBody(`the part ${name} is not text, a number, bytes, a Blob, a stream or a Body`)

@@ -6,7 +6,7 @@ import { Fault, quote } from "../../protocol/fault.js"
 import { checkField, type Fields, fieldValue, isToken, withoutFields } from "../../protocol/http/fields.js"
 import { isHttp, parseTarget, type Target } from "../../protocol/url/url.js"
 import { exactLength } from "../body/exactLength.js"
-import { isBody, NO_BODY, partsOf } from "../body/bodyValue.js"
+import { isBody, NO_BODY, NOT_A_BODY, partsOf } from "../body/bodyValue.js"
 import type { RequestError } from "../errors/httpErrors.js"
 import { bodySourceFailed, toRequestError } from "../errors/failures.js"
 import { fieldsOf, mergeHeaders } from "../headers/headersValue.js"
@@ -102,7 +102,7 @@ const wireFields = (request: Request, { target, settings }: Checked, length: num
 const prepareAnew = (request: Request): Prepared => {
   const checked = checkedOf(request)
   const { target, settings } = checked
-  if (!isBody(request.body)) throw invalid("the body is not a Body; build it with the Body module")
+  if (!isBody(request.body)) throw invalid(NOT_A_BODY)
   const problem = extrasOf(request).problem ?? partsOf(request.body).problem
   if (problem !== undefined) throw invalid(problem)
   if (!isToken(request.method)) throw invalid(`the method ${quote(request.method)} is not one word`)

@@ -30,7 +30,7 @@ describe("Body.json", () => {
     ["an Option", Option.none(), "Option.getOrNull"],
     ["a Promise", Promise.resolve(1), "await it"],
     ["a Promise", { then: () => undefined }, "await it"],
-    ["a FormData", new FormData(), "Body.multipart"],
+    ["a FormData", new FormData(), "Body.from"],
     ["a URLSearchParams", new URLSearchParams("a=1"), "Body.form"],
     ["a Map", new Map([["a", 1]]), "Object.fromEntries"],
     ["a HashMap", HashMap.make(["a", 1]), "Object.fromEntries"],
