@@ -3,7 +3,14 @@ import { dropHeaders, headersFrom, mergeHeaders } from "../model/headers/headers
 import { concealSettings, mergeSettings, NO_SETTINGS, withoutOriginSettings } from "../model/settings/merge.js"
 import type { Request } from "../model/request/Request.js"
 import { mislabels } from "../model/request/contentType.js"
-import { copyRequest, extrasOf, makeRequest, urlText, withoutOriginHeaders } from "../model/request/requestValue.js"
+import {
+  copyRequest,
+  extrasOf,
+  makeRequest,
+  urlText,
+  withChallengeAuth,
+  withoutOriginHeaders
+} from "../model/request/requestValue.js"
 import { invalid, onlyOptions } from "../model/settings/checks.js"
 import type { Settings } from "../model/settings/settings.js"
 import { SETTING_NAMES } from "../model/settings/table.js"
@@ -51,7 +58,9 @@ export const defaultsApplier = (defaults: Defaults): ((request: Request) => Requ
     const offersType = defaultContentType !== undefined && !request.headers.has("content-type")
     if (offersType && mislabels(defaultContentType, request.body.contentType)) unwanted = [...unwanted, "content-type"]
     const offered = unwanted.length === 0 ? headers : dropHeaders(headers, (name) => unwanted.includes(name))
-    const typed = offersType ? { ...extras, defaultContentType } : extras
+    const losesAuth = isForeign || request.settings.auth !== undefined
+    const kept = losesAuth ? withChallengeAuth(extras, full.settings.auth) : extras
+    const typed = offersType ? { ...kept, defaultContentType } : kept
     const { urlTemplate } = extras
     return copyRequest(request, {
       url: isRelative ? joinBase(base.url, request.url) : request.url,

@@ -7,13 +7,14 @@ import type { Interceptor } from "../../model/Interceptor.js"
 import { check } from "../../model/request/prepare.js"
 import { extrasOf, withSettings } from "../../model/request/requestValue.js"
 import { lacksPassword } from "../../model/settings/auth.js"
+import { isHttp } from "../../protocol/url/url.js"
 import { readLogin } from "./netrcFile.js"
 
 export const withNetrcLogin: Interceptor = (request, next) => {
   const checked = check(request)
   if (checked instanceof RequestError) return Effect.fail(checked)
   const { auth, netrc } = request.settings
-  const { anonymous, redirectedFrom } = extrasOf(request)
+  const { anonymous, challengeAuth, redirectedFrom } = extrasOf(request)
   const { scheme, host } = checked.target
   const isDowngraded = scheme === "http" && /^https:/i.test(redirectedFrom?.url ?? "")
   if (!netrc || isDowngraded || (auth !== undefined && !lacksPassword(auth))) return next(request)
@@ -25,6 +26,9 @@ export const withNetrcLogin: Interceptor = (request, next) => {
   return Effect.flatMap(found, (entry) => {
     if (entry === undefined) return next(request)
     const login = { user: entry.login ?? auth?.user ?? "", password: Redacted.make(entry.password ?? "") }
-    return next(withSettings(request, { auth: { type: auth?.type ?? "basic", ...login } }))
+    // A server can name a user in the URL that it leads to, which must not turn Digest into Basic either.
+    const asked = auth?.type ?? "basic"
+    const type = asked === "basic" && isHttp(checked.target) ? (challengeAuth ?? asked) : asked
+    return next(withSettings(request, { auth: { type, ...login } }))
   })
 }

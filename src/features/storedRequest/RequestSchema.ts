@@ -30,8 +30,9 @@ const schemaOf = (withSecrets: boolean): Codec<Request, Encoded> =>
   )
 
 /**
- * A Request with an in-memory body and its settings, to store or queue. It refuses a request that holds a secret, and
- * one with a part that cannot leave this process, such as a stream, an interceptor or a cookie jar.
+ * A Request with an in-memory body and its settings, to store or queue. It refuses a request that holds a secret or
+ * sets `netrc` or `tls.keyLog`, and one with a part that cannot leave this process, such as a stream, an interceptor or
+ * a cookie jar.
  */
 export const plain: Codec<Request, Encoded> = schemaOf(false)
 

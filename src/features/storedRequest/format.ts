@@ -4,7 +4,7 @@ import { isUtf8, utf8, utf8Text } from "../../protocol/bytes.js"
 import { messageOf } from "../../protocol/fault.js"
 import { fieldPairs } from "../../protocol/http/fields.js"
 import type { Body } from "../../model/body/Body.js"
-import { BodyValue, type Compression, isBody, NO_BODY, partsOf } from "../../model/body/bodyValue.js"
+import { BodyValue, type Compression, isBody, NO_BODY, NOT_A_BODY, partsOf } from "../../model/body/bodyValue.js"
 import { headersFrom, HeadersValue } from "../../model/headers/headersValue.js"
 import { urlWithoutSecrets } from "../../model/secrets/masking.js"
 import { concealSettings } from "../../model/settings/merge.js"
@@ -15,7 +15,7 @@ import { resolveSettings } from "../../model/settings/resolve.js"
 import { isRecord } from "../../model/settings/checks.js"
 import * as Codec from "../../model/settings/codecs.js"
 import type { Settings } from "../../model/settings/settings.js"
-import { secretSettings, settingsCodec, settingVersions, unstorableSetting } from "./settings.js"
+import { secretFileSetting, secretSettings, settingsCodec, settingVersions, unstorableSetting } from "./settings.js"
 
 /**
  * The newest version that this release reads. Each version only adds to the one before, and a request is
@@ -107,7 +107,7 @@ const whyUnstorable = (request: Request): string | undefined => {
   const { body, settings } = request
   const { interceptors, problem } = extrasOf(request)
   const afterwards = "which cannot leave this process; set it after decoding, or on the client that sends the request"
-  if (!isBody(body)) return "the body is not a Body; build it with the Body module"
+  if (!isBody(body)) return NOT_A_BODY
   if (body.bytes === undefined)
     return "its body is a stream, a Blob or a file; read it into Body.bytes, or set it after decoding"
   if (interceptors.some((one) => one !== compressBody)) return `it has an interceptor, ${afterwards}`
@@ -127,9 +127,10 @@ const unwantedSecrets = (request: Request): string | undefined => {
     ...(partsOf(body).secrets?.length ? ["the body"] : []),
     ...secretSettings(settings).map((name) => `the setting ${name}`)
   ])
-  if (places.size === 0) return undefined
-  const wayOut = "set secrets on the client that sends it, or use RequestSchema.withSecrets"
-  return `it has a secret in ${[...places].join(", ")}; ${wayOut}`
+  const wayOut = "on the client that sends it, or use RequestSchema.withSecrets"
+  if (places.size > 0) return `it has a secret in ${[...places].join(", ")}; set secrets ${wayOut}`
+  const setting = secretFileSetting(settings)
+  return setting && `the setting ${setting} uses a file of secrets where the request is sent; set it ${wayOut}`
 }
 
 const storedBody = (body: Body): Stored["body"] => {

@@ -2,7 +2,7 @@
 import type { Stored } from "../../model/settings/auth.js"
 import * as Codec from "../../model/settings/codecs.js"
 import type { Settings } from "../../model/settings/settings.js"
-import { ENTRIES, ROWS, type Setting, valueIn } from "../../model/settings/table.js"
+import { ENTRIES, ROWS, type Setting, type SettingPath, valueIn } from "../../model/settings/table.js"
 
 export const settingsCodec: Codec.Codec<Settings> = Codec.struct(
   Object.fromEntries(Array.from(ENTRIES, ([name, { kind }]) => [name, kind.codec])) as Codec.Fields<Settings>
@@ -29,3 +29,10 @@ export const settingVersions = (settings: Settings): Array<{ readonly path: stri
 /** The paths of the settings that hold a secret. */
 export const secretSettings = (settings: Settings): Array<string> =>
   rowsSetIn(settings).flatMap((row) => (row.kind.holdsSecret?.(valueIn(settings, row)) ? [row.path] : []))
+
+/** They take logins from a file of the worker's, or write its session keys to one. */
+const SECRET_FILES: ReadonlyArray<SettingPath> = ["netrc", "tls.keyLog"]
+
+/** The path of the first setting that makes the sender read or write a file of secrets. */
+export const secretFileSetting = (settings: Settings): string | undefined =>
+  ROWS.find((row) => SECRET_FILES.includes(row.path) && valueIn(settings, row))?.path

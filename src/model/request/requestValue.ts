@@ -40,6 +40,8 @@ export interface Extras {
   readonly secrets: ReadonlyArray<Redacted.Redacted<string>>
   /** It left the origin that its credentials were for, so a client's defaults must not bring them back. */
   readonly anonymous: boolean
+  /** The type of a Digest or `anyAuth` login that it has lost. A login from a .netrc file is still sent in that way. */
+  readonly challengeAuth?: "digest" | "any"
   /** Its Content-Type, if that came from a client, and so gives way to a later body that it would mislabel. */
   readonly defaultContentType?: string | undefined
   /** The coding for its body. One of `interceptors` applies it. */
@@ -163,14 +165,21 @@ export const withHeaders = (request: Request, headers: HeadersInput): Request =>
 export const leavesHeader = (request: Request, lowerName: string): boolean =>
   !request.headers.has(lowerName) && !extrasOf(request).suppressed.includes(lowerName)
 
+/** For a request that loses this auth. Digest, once asked for, stays. */
+export const withChallengeAuth = (extras: Extras, lost: Settings["auth"]): Extras =>
+  (lost?.type === "digest" || lost?.type === "any") && extras.challengeAuth !== "digest"
+    ? { ...extras, challengeAuth: lost.type }
+    : extras
+
 /** Credentials in the URL become Basic auth, so that the URL can be printed. */
 export const withUrl = (given: Request, url: string): Request => {
   const request = extrasOf(given).urlTemplate === undefined ? given : withExtras(given, { urlTemplate: undefined })
   const credentials = takeCredentials(url)
   if (credentials === undefined) return copyRequest(request, { url })
   const { user, password } = credentials
-  const moved = copyRequest(request, { url: credentials.url })
-  if (user === "" && password === "") return moved
+  if (user === "" && password === "") return copyRequest(request, { url: credentials.url })
+  const extras = withChallengeAuth(extrasOf(request), request.settings.auth)
+  const moved = copyRequest(request, { url: credentials.url, extras })
   return withSettings(moved, { auth: { type: "basic", user, password: Redacted.make(password) } })
 }
 
@@ -216,5 +225,9 @@ export const withoutCredentials = (request: Request, secrets: ReadonlyArray<stri
   copyRequest(request, {
     headers: withoutOriginHeaders(request.headers),
     settings: withoutOriginSettings(request.settings),
-    extras: { ...extrasOf(request), anonymous: true, secrets: secrets.map((secret) => Redacted.make(secret)) }
+    extras: {
+      ...withChallengeAuth(extrasOf(request), request.settings.auth),
+      anonymous: true,
+      secrets: secrets.map((secret) => Redacted.make(secret))
+    }
   })

@@ -19,8 +19,27 @@ const ESCAPES: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t" }
 /** A word in quotes, a word with no quote at its start, or a quote that is never closed. */
 const WORD = /"((?:[^"\\]|\\.)*)"|[^\s"][^ \t]*|"/gs
 
-const wordOf = ([whole, quoted]: RegExpExecArray, line: number): Word => {
+/** A line on which a terminal shows nothing. */
+const BLANK = /^(?:[\s\p{Cf}\ufffd]|\x1b\[[\d;]*[mK])*$/u
+
+/** Such a character may part two words or belong to one, and a wrong guess would give another entry's login. */
+const flawOf = (word: string, keyword: string | undefined): string | undefined => {
+  const advice = "remove it, or put the value that holds it in double quotes"
+  if (word.includes("\x1b")) return `a terminal's colour code; ${advice}`
+  if (/\s/.test(word))
+    return "an unusual space, such as a no-break one; type a plain one, or put its value in double quotes"
+  if (/[\p{Cc}\p{Cf}]/u.test(word)) return `an invisible character; ${advice}`
+  // A login in a code page matters only to its own host, unless its odd byte is a space before the next keyword.
+  const [, ...afterOddBytes] = word.split("\ufffd")
+  const isLogin = keyword !== undefined && keyword !== "machine"
+  const isUnreadable = afterOddBytes.some((rest) => !isLogin || KEYWORD.test(rest))
+  return isUnreadable ? "bytes that are not UTF-8; save the file as UTF-8" : undefined
+}
+
+const wordOf = ([whole, quoted]: RegExpExecArray, line: number, keyword: string | undefined): Word => {
   if (whole === '"') throw new Fault("InvalidRequest", `line ${line} has a quote that is not closed`)
+  const flaw = quoted === undefined ? flawOf(whole.trimEnd(), keyword) : undefined
+  if (flaw !== undefined) throw new Fault("InvalidRequest", `line ${line} has ${flaw}`)
   const text = quoted?.replace(/\\(.)/gs, (_, char: string) => ESCAPES[char] ?? char) ?? whole.trimEnd()
   return { text, isQuoted: quoted !== undefined }
 }
@@ -31,14 +50,14 @@ function* pairsOf(text: string): Generator<readonly [keyword: string, value: str
   let isInMacro = false
   for (const [index, line] of text.split(/\r*\n|\r/).entries()) {
     if (isInMacro) {
-      isInMacro = line.trim() !== ""
+      isInMacro = !BLANK.test(line)
       continue
     }
     let isFirst = true
     for (const match of line.matchAll(WORD)) {
       // On the line of its keyword, a value may start with "#".
       if (match[0].startsWith("#") && (keyword === undefined || isFirst)) break
-      const word = wordOf(match, index + 1)
+      const word = wordOf(match, index + 1, keyword)
       const isKeyword = !word.isQuoted && KEYWORD.test(word.text)
       // A keyword that was left without a value must not swallow the start of the next entry.
       if (keyword !== undefined && isFirst && isKeyword) {

@@ -2,8 +2,17 @@ import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { inspect } from "node:util"
 import { expect, vi } from "@effect/vitest"
-import { Effect, Schema } from "effect"
-import { Client, FakeTransport, HttpCache, NodeTransport, Request, RequestSchema } from "effect-requests"
+import { Effect, Schema, Stream } from "effect"
+import {
+  Client,
+  FakeTransport,
+  HttpCache,
+  NodeTransport,
+  Pagination,
+  Request,
+  RequestSchema,
+  type Transport
+} from "effect-requests"
 import { tempDirectory } from "../../support/files.js"
 import { it } from "../../support/effect/it.js"
 import { NETRC_FILES } from "../../support/samples/netrcFiles.js"
@@ -38,6 +47,14 @@ for (const [name, content, login] of [
   ["a comment in a code page", Buffer.from(`# café\r${ANN}`, "latin1"), "ann:pw"],
   ["a password that starts with #", "machine 127.0.0.1 login ann password #pw", "ann:#pw"],
   ["values on lines of their own", "machine\n127.0.0.1\nlogin\n# who\nann\npassword\npw", "ann:pw"],
+  ["no-break spaces around words", "\u00a0machine 127.0.0.1\u00a0\n\u00a0 login ann\u00a0 password pw\u00a0", "ann:pw"],
+  [
+    "a no-break space in quotes and a comment",
+    '# a\u00a0b\nmachine 127.0.0.1 login ann password "p\u00a0w"',
+    "ann:p\u00a0w"
+  ],
+  ["a macro that ends at a line that only looks empty", `macdef init\nbin\n\x1b[0m\u200b\n${ANN}`, "ann:pw"],
+  ["another host's password in a code page", Buffer.from(`machine b.test password é\n${ANN}`, "latin1"), "ann:pw"],
   ["the default first", `default login bob password b\n${ANN}`, "ann:pw"],
   ["an empty password", "machine 127.0.0.1 login ann password\nmachine b.test login bob password b", "ann:"],
   ["no password", "machine 127.0.0.1 login ann\ndefault login bob password b", "ann:"]
@@ -78,6 +95,48 @@ it.scopedLive("a token, or an Authorization header that was set or removed, wins
   })
 )
 
+/** The scheme and user of each Authorization header. `/to/URL` redirects, `/link/URL` links, and others challenge. */
+const answersTo = <E>(challenge: string, call: Effect.Effect<unknown, E, Transport>) => {
+  const answers: Array<string> = []
+  const fake = FakeTransport.make(({ headers, path }) => {
+    const header = headers.get("authorization")
+    if (header !== undefined) answers.push(/^Basic|^Digest username="\w+"/.exec(header)?.[0] ?? header)
+    if (path.startsWith("/to/")) return { status: 302, headers: { Location: path.slice(4) } }
+    if (path.startsWith("/link/")) return { headers: { Link: `<${path.slice(6)}>; rel="next"` } }
+    return header === undefined ? { status: 401, headers: { "WWW-Authenticate": challenge } } : {}
+  })
+  return Effect.as(Effect.provide(Effect.ignore(call), fake.layer), answers)
+}
+
+for (const [name, call] of Object.entries<(options: Client.Defaults) => Effect.Effect<unknown, unknown, Transport>>({
+  "a redirect to another host": (options) => Client.make(options).send(Request.get("http://a.test/to/http://b.test/")),
+  "two redirects": (options) =>
+    Client.make(options).send(Request.get("http://a.test/to/http://c.test/to/http://b.test/")),
+  "a redirect that names a user": (options) =>
+    Client.make(options).send(Request.get("http://b.test/to/http://bob@b.test/")),
+  "a link to another host": (options) =>
+    Stream.runDrain(
+      Pagination.byLink(Request.get("http://a.test/link/http://b.test/"), { client: Client.make(options) })
+    ),
+  "a link that names a user": (options) =>
+    Stream.runDrain(
+      Pagination.byLink(Request.get("http://b.test/link/http://bob@b.test/"), { client: Client.make(options) })
+    ),
+  "leaving the base URL": (options) =>
+    Client.make({ ...options, baseUrl: "http://a.test" }).send(Request.get("http://b.test/"))
+})) {
+  it.scopedLive(`the file's login keeps the scheme that was asked for after ${name}`, () =>
+    Effect.gen(function* () {
+      const netrc = yield* fileWith(HOSTS)
+      const asking = (type: "digest" | "any") => call({ netrc, auth: { type, user: "", password: "" } })
+      expect(yield* answersTo("Basic realm=r", asking("digest"))).toEqual([])
+      expect(yield* answersTo("Digest nonce=n", asking("digest"))).toEqual(['Digest username="bob"'])
+      expect(yield* answersTo("Basic realm=r", asking("any"))).toEqual(["Basic"])
+      expect(yield* answersTo("Digest nonce=n", asking("any"))).toEqual(['Digest username="bob"'])
+    })
+  )
+}
+
 it.scopedLive("the file in the home directory is read only when asked for, and may be missing", () =>
   Effect.gen(function* () {
     yield* Effect.addFinalizer(() => Effect.sync(() => vi.unstubAllEnvs()))
@@ -110,6 +169,28 @@ it.scopedLive("a file that cannot be used is named, and not quoted", () =>
   })
 )
 
+for (const [name, line, encoding, message] of [
+  ["a no-break space after a keyword", "machine\u00a0a.test login ann password hush", "utf8", "an unusual space"],
+  ["a narrow space after the host", "machine a.test\u202flogin ann password hush", "utf8", "an unusual space"],
+  ["a no-break space in a password", "machine a.test login ann password hush\u00a0hush", "utf8", "an unusual space"],
+  ["a zero-width space", "machine a.test\u200b login ann password hush", "utf8", "an invisible character"],
+  ["a coloured keyword", "\x1b[1mmachine\x1b[0m a.test login ann password hush", "utf8", "a terminal's colour code"],
+  ["a coloured host", "machine \x1b[31ma.test\x1b[m login ann password hush", "utf8", "a terminal's colour code"],
+  ["a code page's space after a keyword", "machine\u00a0a.test login ann password hush", "latin1", "bytes that"],
+  ["a code page's space after the host", "machine a.test\u00a0 login ann password hush", "latin1", "bytes that"],
+  ["a code page's space after a value", "machine b.test password hush\u00a0machine a.test", "latin1", "bytes that"]
+] as const) {
+  it.scopedLive(`a file with ${name} is refused, and does not give the default login`, () =>
+    Effect.gen(function* () {
+      const content = Buffer.from(`default login guest password g\n${line}`, encoding)
+      const error = yield* Effect.flip(using(content, Request.get("http://a.test")))
+      expect(error).toMatchObject({ reason: "InvalidRequest" })
+      expect(error.message).toContain(`line 2 has ${message}`)
+      expect(inspect(error)).not.toContain("hush")
+    })
+  )
+}
+
 it.scopedLive("the login is masked in print, and keys the cache", () =>
   Effect.gen(function* () {
     const netrc = yield* fileWith(HOSTS)
@@ -136,7 +217,7 @@ it.scopedLive("FTP logs in from the file", () =>
 
 it("netrc and FTP commands are stored in version 2", () => {
   const request = Request.get("ftp://a.test/f").pipe(Request.netrc("/etc/netrc"), Request.ftp({ after: ["DELE f"] }))
-  const stored = Schema.encodeSync(RequestSchema.plain)(request)
+  const stored = Schema.encodeSync(RequestSchema.withSecrets)(request)
   expect(stored).toMatchObject({ version: 2 })
-  expect(Schema.decodeSync(RequestSchema.plain)(stored).settings).toEqual(request.settings)
+  expect(Schema.decodeSync(RequestSchema.withSecrets)(stored).settings).toEqual(request.settings)
 })

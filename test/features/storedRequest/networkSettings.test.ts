@@ -27,3 +27,21 @@ it("a function for allowAddress is refused, and so is a proxy's secret header un
   }
   expect(Schema.encodeSync(plain)(Request.proxyHeaders(get, { "X-Tenant": "blue" }))).toMatchObject({ version: 2 })
 })
+
+it.each([
+  ["netrc", Request.netrc(get, true)],
+  ["netrc", Request.netrc(get, "/hush")],
+  ["tls.keyLog", Request.tls(get, { keyLog: "/hush" })]
+])("%s reaches the worker's secrets, so only withSecrets takes it (%#)", (name, request) => {
+  const stored = Schema.encodeSync(withSecrets)(request)
+  expect(Schema.decodeSync(withSecrets)(stored).settings).toEqual(request.settings)
+  for (const refused of [() => Schema.encodeSync(plain)(request), () => Schema.decodeSync(plain)(stored)]) {
+    expect(refused).toThrow(`the setting ${name}`)
+    expect(refused).not.toThrow("hush")
+  }
+})
+
+it("a plain request may turn netrc off", () => {
+  const stored = Schema.encodeSync(plain)(Request.netrc(get, false))
+  expect(Schema.decodeSync(plain)(stored).settings).toEqual({ netrc: false })
+})
