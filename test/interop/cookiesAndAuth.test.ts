@@ -134,7 +134,7 @@ layer(services, { excludeTestServices: true })("with real programs", (it) => {
     Effect.gen(function* () {
       const { jar, file, ours, curl } = yield* site
       yield* curl("site.test", "/odd")
-      const [{ skipped }] = yield* withLogs(CookieJar.load(jar, file))
+      const [{ skipped }] = yield* withLogs(CookieJar.loadWithReport(jar, file))
       expect(skipped).toMatchObject([{ reason: expect.stringContaining("path is over") as string }])
       const atRoot = ["#hash=a=b", "blank=", 'cut="a', "flag=4", "for ever=5", "noPath=1", "relative=2"]
       expect(yield* ours("site.test", "/")).toEqual(atRoot)
@@ -149,7 +149,7 @@ layer(services, { excludeTestServices: true })("with real programs", (it) => {
     Effect.gen(function* () {
       const { jar, file, curl } = yield* site
       for (const batch of [1, 2, 3, 4, 5]) yield* curl("site.test", `/many/${batch}`)
-      const [{ skipped }] = yield* withLogs(CookieJar.load(jar, file))
+      const [{ skipped }] = yield* withLogs(CookieJar.loadWithReport(jar, file))
       expect([(yield* CookieJar.all(jar)).length, skipped.length]).toEqual([200, 5])
       yield* CookieJar.save(jar, file)
       yield* curl("site.test", "/")

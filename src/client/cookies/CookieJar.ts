@@ -47,8 +47,8 @@ export interface Cookie extends CookieInit {
   readonly expires: Date | undefined
 }
 
-/** What `load` left out. It is also `void`, so a caller with no use for it may declare the result as that. */
-export type LoadResult = void & {
+/** What `loadWithReport` left out. */
+export interface LoadResult {
   /** Each line has its number, counted from 1, and a reason that quotes no cookie. */
   readonly skipped: ReadonlyArray<{ readonly line: number; readonly reason: string }>
 }
@@ -202,7 +202,14 @@ const checkPath = (path: string): Effect.Effect<void, CookieError> =>
 
 /**
  * Adds the cookies of a Netscape file, as curl and browser exporters write it. A line that is no valid cookie, or does
- * not fit in the jar, is skipped: it is logged as a warning, listed in the result, and written back by `save`.
+ * not fit in the jar, is skipped: it is logged as a warning, and written back by `save`.
+ */
+export const load: Operation<[path: string], Effect.Effect<void, CookieError | PlatformError, FileSystem>> = operation(
+  (self, path) => Effect.asVoid(loadWithReport(self, path))
+)
+
+/**
+ * Like `load`, but it gives the lines that it skipped.
  *
  * @example
  * ```ts
@@ -211,16 +218,16 @@ const checkPath = (path: string): Effect.Effect<void, CookieError> =>
  *
  * export const loadJar = Effect.gen(function* () {
  *   const jar = yield* CookieJar.make()
- *   const { skipped } = yield* CookieJar.load(jar, "cookies.txt")
+ *   const { skipped } = yield* CookieJar.loadWithReport(jar, "cookies.txt")
  *   return { jar, skipped }
  * })
  * ```
  */
-export const load: Operation<
+export const loadWithReport: Operation<
   [path: string],
   Effect.Effect<LoadResult, CookieError | PlatformError, FileSystem>
 > = operation((self, path) =>
-  Effect.flatMap(checkPath(path), () => Effect.map(loadJar(self, path), (skipped) => ({ skipped }) as LoadResult))
+  Effect.flatMap(checkPath(path), () => Effect.map(loadJar(self, path), (skipped) => ({ skipped })))
 )
 
 /** Writes a Netscape file, atomically and for its owner only. A file that `load` cannot read is not replaced. */

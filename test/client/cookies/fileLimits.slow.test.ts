@@ -13,7 +13,9 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
   it.scoped("log the first hundred skipped lines, and are refused with more than a hundred thousand", () =>
     Effect.gen(function* () {
       const jar = yield* CookieJar.make()
-      const [{ skipped }, logs] = yield* withLogs(CookieJar.load(jar, yield* fileWith(TEXT + "x\n".repeat(150))))
+      const [{ skipped }, logs] = yield* withLogs(
+        CookieJar.loadWithReport(jar, yield* fileWith(TEXT + "x\n".repeat(150)))
+      )
       expect([skipped.length, logs.length]).toEqual([150, 101])
       expect(logs.at(-1)).toContain("50 more")
       expect((yield* Effect.flip(loaded(yield* fileWith(TEXT + "x\n".repeat(100_001))))).message).toContain("100000")
@@ -36,7 +38,7 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
     Effect.gen(function* () {
       const path = yield* manyCookies(length, domainOf)
       const jar = yield* CookieJar.make()
-      const { skipped } = yield* quietly(CookieJar.load(jar, path))
+      const { skipped } = yield* quietly(CookieJar.loadWithReport(jar, path))
       expect(skipped).toEqual([{ line: length, reason: expect.stringContaining(flaw) as string }])
       expect(yield* CookieJar.all(jar)).toHaveLength(length - 1)
       yield* CookieJar.save(jar, path)

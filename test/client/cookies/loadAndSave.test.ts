@@ -69,7 +69,7 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
   ] as const)("load with %s", ([, content]) =>
     Effect.gen(function* () {
       const jar = yield* CookieJar.make()
-      expect(yield* withLogs(CookieJar.load(jar, yield* fileWith(content)))).toEqual([{ skipped: [] }, []])
+      expect(yield* withLogs(CookieJar.loadWithReport(jar, yield* fileWith(content)))).toEqual([{ skipped: [] }, []])
       expect(yield* rowsOf(jar)).toEqual(ROWS)
     })
   )
@@ -115,7 +115,7 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
     Effect.gen(function* () {
       const path = yield* fileWith(TEXT.replace("\n\n", `\n${line}\n`).replaceAll("\n", "\r\n"))
       const jar = yield* CookieJar.make()
-      const [{ skipped }, logs] = yield* withLogs(CookieJar.load(jar, path))
+      const [{ skipped }, logs] = yield* withLogs(CookieJar.loadWithReport(jar, path))
       expect(skipped).toEqual([{ line: 3, reason: expect.stringContaining(flaw) as string }])
       expect(logs).toEqual([`${path}, line 3 was skipped: ${skipped[0]?.reason}`])
       expect(logs.join()).not.toContain("hush")
@@ -137,7 +137,7 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
 
   it.scoped.each(UNSENDABLE)("whose only cookie cannot be sent still load (%#)", ([line]) =>
     Effect.gen(function* () {
-      const { skipped } = yield* quietly(CookieJar.load(yield* CookieJar.make(), yield* fileWith(line)))
+      const { skipped } = yield* quietly(CookieJar.loadWithReport(yield* CookieJar.make(), yield* fileWith(line)))
       expect(skipped).toMatchObject([{ line: 1 }])
     })
   )
@@ -175,7 +175,9 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
     Effect.gen(function* () {
       const path = yield* manyCookies(203)
       const jar = yield* loaded(path)
-      expect((yield* quietly(CookieJar.load(jar, path))).skipped.map(({ line }) => line)).toEqual([201, 202, 203])
+      expect((yield* quietly(CookieJar.loadWithReport(jar, path))).skipped.map(({ line }) => line)).toEqual([
+        201, 202, 203
+      ])
       const saved = Effect.map(CookieJar.save(jar, path), () =>
         linesOf(path).flatMap((line) => /c20\d.*/.exec(line) ?? [])
       )
@@ -210,6 +212,9 @@ layer(NodeFileSystem.layer)("cookie files", (it) => {
       const asEffect: Effect.Effect<void, unknown> = loading
       const asPromise = (): Promise<void> => Effect.runPromise(loading)
       yield* Effect.andThen(asEffect, Effect.promise(asPromise))
+      const steps = [CookieJar.load(jar, FIXTURE)]
+      steps.push(CookieJar.save(jar, yield* fileWith("")), Effect.void)
+      expect(yield* Effect.all(steps)).toEqual([undefined, undefined, undefined])
       expect(yield* rowsOf(jar)).toEqual(ROWS)
     })
   )
