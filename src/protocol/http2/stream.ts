@@ -49,7 +49,7 @@ export interface StreamOptions {
 }
 
 const MIB = 1024 * 1024
-/** The most that a response holds in memory if nobody reads it. */
+/** What the server may send of a response that is never read. */
 export const INITIAL_RECEIVE_WINDOW: number = 4 * MIB
 /** For a reader that keeps up. It fills about 1 Gbit/s at a round trip of 100 ms. */
 const MAX_RECEIVE_WINDOW = 16 * MIB
