@@ -127,10 +127,10 @@ const stepsOf = ({ chain, first, ambient, transport }: Call, exchange: Next, gua
   const traced: Next = (request) => traceHop(request, decoded, sendCount++, transport)
   const hops: Next = (request) => {
     const memory = chain.redirects.get(transport, request)
-    if (memory === undefined) return followRedirects(request, hopThrough(chain, runFinalSteps, traced, guard))
+    if (memory === undefined) return followRedirects(request, hopThrough(chain, runFinalSteps, traced, guard), guard)
     return memory.call(request, (recall) => {
       const lastSteps: Interceptor = (sent, send) => recall(sent, (passed) => runFinalSteps(passed, send))
-      return followRedirects(request, hopThrough(chain, lastSteps, traced, guard))
+      return followRedirects(request, hopThrough(chain, lastSteps, traced, guard), guard)
     })
   }
   // An interceptor may set a deadline of its own.

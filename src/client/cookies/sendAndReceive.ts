@@ -2,6 +2,7 @@ import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { currentMillis } from "../../effect/time.js"
+import { type Guard, UNGUARDED } from "../../model/cooperative.js"
 import { RequestError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
 import type { Headers } from "../../model/headers/Headers.js"
@@ -107,13 +108,18 @@ const jarOf = (next: Request, response: Response): CookieJarValue | undefined =>
 }
 
 /** Carries the cookies of a redirect or a challenge to the request that follows it, in a temporary jar if need be. */
-export const keepChainCookies = (next: Request, response: Response): Effect.Effect<Request> => {
+export const keepChainCookies = (
+  next: Request,
+  response: Response,
+  guard: Guard = UNGUARDED
+): Effect.Effect<Request> => {
   const existing = jarOf(next, response)
   const withJar = (cookieJar: CookieJarValue | undefined): Request =>
     cookieJar === next.settings.cookieJar ? next : withSettings(next, { cookieJar })
   const sent = check(response.request)
   if (sent instanceof RequestError || !response.headers.has("set-cookie")) return Effect.succeed(withJar(existing))
-  return Effect.flatMap(existing === undefined ? makeJar(loadTemporaryRules, true) : Effect.succeed(existing), (jar) =>
+  const found = existing === undefined ? guard(makeJar(loadTemporaryRules, true)) : Effect.succeed(existing)
+  return Effect.flatMap(found, (jar) =>
     withStore(jar, (store, now) => {
       if (existing === undefined) storeCookies(store, response.headers, sent.target, now)
       return Effect.succeed(withoutReplaced(withJar(jar), response, sent.target, store, now))

@@ -7,6 +7,7 @@ import { type LimitedExchange, type TimeLimit, runsNoOtherCode } from "../../mod
 import type { HttpError } from "../../model/errors/errors.js"
 import { timedOut } from "../../model/errors/failures.js"
 import type { Next } from "../../model/Interceptor.js"
+import { hasAnyFinalStep } from "../../model/request/finalSteps.js"
 import type { Request } from "../../model/request/Request.js"
 import { extrasOf } from "../../model/request/requestValue.js"
 import type { Response } from "../../model/response/Response.js"
@@ -19,8 +20,9 @@ import { deadlineOf } from "./deadline.js"
 export const cooperativeMillis = (transport: Transport, request: Request): number | undefined => {
   const { auth, netrc } = request.settings
   const hasPlainAuth = !netrc && (auth === undefined || auth?.type === "bearer" || auth?.type === "basic")
-  if (!hasPlainAuth || extrasOf(request).interceptors.length > 0 || !runsNoOtherCode(transport, request))
-    return undefined
+  // A request that an interceptor hands to another client still has the final steps of the first, such as its cache.
+  const hasOwnSteps = extrasOf(request).interceptors.length > 0 || hasAnyFinalStep(request)
+  if (!hasPlainAuth || hasOwnSteps || !runsNoOtherCode(transport, request)) return undefined
   try {
     const millis = deadlineOf(request)
     return millis > 0 && millis <= LONGEST_TIMER ? millis : undefined

@@ -2,12 +2,13 @@
 // into GET. Credentials stay behind when the origin changes, and do not come back.
 import * as Effect from "effect/Effect"
 import { NO_BODY } from "../../model/body/bodyValue.js"
+import type { Guard } from "../../model/cooperative.js"
 import { onResponse } from "../../model/errors/carriedResponse.js"
 import { type HttpError, RequestError } from "../../model/errors/errors.js"
 import { wasNeverSent } from "../../model/errors/failures.js"
 import type { Headers } from "../../model/headers/Headers.js"
 import { dropHeaders } from "../../model/headers/headersValue.js"
-import type { Interceptor } from "../../model/Interceptor.js"
+import type { Next } from "../../model/Interceptor.js"
 import { maskText, maskUrl } from "../../model/secrets/masking.js"
 import { secretsOf } from "../../model/secrets/values.js"
 import { check, checkedOf } from "../../model/request/prepare.js"
@@ -64,7 +65,7 @@ const afterFirstHop = (first: Request, error: HttpError): HttpError => {
   return new RequestError({ request: first, reason: "Redirect", description, cause: error })
 }
 
-export const followRedirects: Interceptor = (first, hop) => {
+export const followRedirects = (first: Request, hop: Next, guard: Guard): Effect.Effect<Response, HttpError> => {
   const checked = check(first)
   if (checked instanceof RequestError) return Effect.fail(checked)
   const { maxRedirects } = checked.settings
@@ -95,7 +96,7 @@ export const followRedirects: Interceptor = (first, hop) => {
     }
     const next = nextRequest(request, redirect)
     if (next instanceof RequestError) return Effect.fail(next)
-    return Effect.flatMap(keepChainCookies(withExtras(next, { redirectedFrom: first }), redirect), (ready) =>
+    return Effect.flatMap(keepChainCookies(withExtras(next, { redirectedFrom: first }), redirect, guard), (ready) =>
       visit(ready, [...history, redirect])
     )
   }

@@ -120,27 +120,31 @@ export const transient = <R = never>(options: Options<R> = {}): Interceptor<neve
           onSuccess: (response) => onResponse(response)
         })
 
+      /** False, at once, if there is to be no further attempt. */
+      const waitToRetry = (failure: Failure, isStale = false): Effect.Effect<boolean, never, R> =>
+        Effect.flatMap(Effect.zip(Clock.currentTimeMillis, timeLeft), ([now, left]) => {
+          const retryAfter = retryAfterOf(failure, now)
+          if (retryAfter > maxRetryAfter) return Effect.succeed(false)
+          return Effect.flatMap((nextDelay ??= startBackoff())(now, failure), (delay) => {
+            if (delay === undefined) return Effect.succeed(false)
+            const wait = Math.max(retryAfter, delay)
+            // A response that says when to come back, or a stale one, is worth more than a TimeoutError.
+            if (wait >= left && (retryAfter > 0 || isStale)) return Effect.succeed(false)
+            return (failure._tag === "StatusError" ? discardBody(failure.response) : Effect.void).pipe(
+              Effect.andThen(wait > 0 ? Effect.sleep(Duration.millis(wait)) : Effect.void),
+              Effect.as(true)
+            )
+          })
+        })
+
       const recover = ({ failure, outcome, isStale }: Failed): Effect.Effect<Response, HttpError, R> => {
         const verdict: unknown = isSafeToRetry(failure) && shouldRetry(failure)
         if (!verdict) return outcome
         if (Effect.isEffect(verdict) || Predicate.isPromiseLike(verdict)) {
           return Effect.fail(toRequestError(given, wrongOption("Retry's while", "a function that gives a boolean")))
         }
-        const again = Effect.flatMap(Effect.zip(Clock.currentTimeMillis, timeLeft), ([now, left]) => {
-          const retryAfter = retryAfterOf(failure, now)
-          if (retryAfter > maxRetryAfter) return outcome
-          return Effect.flatMap((nextDelay ??= startBackoff())(now, failure), (delay) => {
-            if (delay === undefined) return outcome
-            const wait = Math.max(retryAfter, delay)
-            // A response that says when to come back, or a stale one, is worth more than a TimeoutError.
-            if (wait >= left && (retryAfter > 0 || isStale)) return outcome
-            return (failure._tag === "StatusError" ? discardBody(failure.response) : Effect.void).pipe(
-              Effect.andThen(wait > 0 ? Effect.sleep(Duration.millis(wait)) : Effect.void),
-              Effect.flatMap(attempt)
-            )
-          })
-        })
-        return guard(again)
+        // Only the wait is guarded. A guard around the next attempt too would hold a fiber and a timer for each retry.
+        return Effect.flatMap(guard(waitToRetry(failure, isStale)), (isDue) => (isDue ? attempt() : outcome))
       }
 
       return attempt()

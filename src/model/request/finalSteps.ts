@@ -32,6 +32,8 @@ export const withFinalStep = (request: Request, stage: Stage, run: Step): Reques
   return withExtras(request, extras)
 }
 
+export const hasAnyFinalStep = (request: Request): boolean => stepsOf(request) !== undefined
+
 export const hasFinalStep = (request: Request, stage: Stage): boolean =>
   stepsOf(request)?.some((step) => step.stage === stage) ?? false
 
