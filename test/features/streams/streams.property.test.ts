@@ -2,6 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Ndjson, Request, Response, Sse, Transport } from "effect-requests"
 import * as FastCheck from "fast-check"
+import { DECODED_AT_ONCE } from "../../../src/protocol/bytes.js"
 import { getOrThrow, success, toResults } from "../../support/effect/runtime.js"
 import { cutAt, cutPlaces, mutated, runs } from "../../support/property.js"
 
@@ -53,4 +54,31 @@ describe("under any split of the bytes", () => {
       }),
       runs
     ))
+})
+
+describe.each([
+  ["no byte order mark", ""],
+  ["a byte order mark", "\ufeff"]
+])("a chunk with %s that is decoded in pieces", (_, mark) => {
+  /** Texts of three pieces, in which each byte of `edge` in turn is the first of the second piece. The third is ASCII. */
+  const across = (opening: string, edge: string): Array<string> =>
+    Array.from({ length: Buffer.byteLength(edge) + 1 }, (_, before) => {
+      const padding = "a".repeat(DECODED_AT_ONCE - Buffer.byteLength(mark + opening) - before)
+      return padding + edge + "b".repeat(DECODED_AT_ONCE + 10)
+    })
+
+  it("gives Sse.events what lies across their edge", async () => {
+    for (const text of across("data: ", "é😀\ufeff\r\ndata: ")) {
+      const data = text.replace("\r\ndata: ", "\n")
+      const got = await read(Sse.events(request), `${mark}data: ${text}\n\n`, [])
+      expect(got).toEqual([success({ event: "message", data, id: undefined })])
+    }
+  })
+
+  it("gives Ndjson.values what lies across their edge", async () => {
+    for (const text of across('"', 'é😀\ufeff"\r\n"')) {
+      const got = await read(Ndjson.values(request, Schema.Unknown), `${mark}"${text}"`, [])
+      expect(got).toEqual(text.split('"\r\n"').map((value) => success(value)))
+    }
+  })
 })
