@@ -9,8 +9,24 @@ export interface ParsedEvent {
   readonly id: string | undefined
 }
 
+const LF = 0x0a
 const SPACE = 0x20
 const COLON = 0x3a
+
+/** Whether the line from `start` to `end` is a field of this name. It is quicker than `startsWith`. */
+const isNamed = (name: string, text: string, start: number, end: number): boolean => {
+  const nameEnd = start + name.length
+  if (nameEnd > end) return false
+  for (let at = 0; at < name.length; at++) if (text.charCodeAt(start + at) !== name.charCodeAt(at)) return false
+  return nameEnd === end || text.charCodeAt(nameEnd) === COLON
+}
+
+const valueAfter = (text: string, nameEnd: number, end: number): string =>
+  nameEnd + 1 >= end ? "" : text.slice(text.charCodeAt(nameEnd + 1) === SPACE ? nameEnd + 2 : nameEnd + 1, end)
+
+/** Every event ends in a blank line, which is found with no search. */
+const nextLf = (text: string, from: number): number =>
+  from < text.length && text.charCodeAt(from) === LF ? from : text.indexOf("\n", from)
 
 export class EventStreamParser {
   /** Set at an event that is too long. The events before it are still given, and none after. */
@@ -61,7 +77,7 @@ export class EventStreamParser {
       }
       start = end === cr && lf === cr + 1 ? end + 2 : end + 1
       if (cr !== -1 && cr < start) cr = text.indexOf("\r", start)
-      if (lf !== -1 && lf < start) lf = text.indexOf("\n", start)
+      if (lf !== -1 && lf < start) lf = nextLf(text, start)
     }
     return events
   }
@@ -82,17 +98,18 @@ export class EventStreamParser {
   }
 
   private readField(text: string, start: number, end: number): void {
-    let colon = start
-    while (colon < end && text.charCodeAt(colon) !== COLON) colon++
-    const value = colon === end ? "" : text.slice(text.charCodeAt(colon + 1) === SPACE ? colon + 2 : colon + 1, end)
-    const nameLength = colon - start
-    if (nameLength === 4 && text.startsWith("data", start)) {
+    if (isNamed("data", text, start, end)) {
+      const value = valueAfter(text, start + 4, end)
       if (this.firstData === undefined) this.firstData = value
       else this.moreData.add(`\n${value}`)
-    } else if (nameLength === 5 && text.startsWith("event", start)) this.type = value
-    else if (nameLength === 2 && text.startsWith("id", start)) {
+    } else if (isNamed("event", text, start, end)) this.type = valueAfter(text, start + 5, end)
+    else if (isNamed("id", text, start, end)) {
+      const value = valueAfter(text, start + 2, end)
       if (!value.includes("\0")) this.pendingId = value || undefined
-    } else if (nameLength === 5 && text.startsWith("retry", start) && /^\d+$/.test(value)) this.retry = Number(value)
+    } else if (isNamed("retry", text, start, end)) {
+      const value = valueAfter(text, start + 5, end)
+      if (/^\d+$/.test(value)) this.retry = Number(value)
+    }
   }
 
   private endEvent(events: Array<ParsedEvent>): void {
