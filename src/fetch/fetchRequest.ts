@@ -5,7 +5,7 @@ import { extrasOf, type Request as OurRequest } from "../model/request/requestVa
 import { refuseUnmetNeeds } from "../model/settings/needs.js"
 import { Fault } from "../protocol/fault.js"
 import { fieldPairs, tokenList } from "../protocol/http/fields.js"
-import { fromByteText } from "../protocol/text/byteText.js"
+import { fromByteString } from "../protocol/text/byteString.js"
 import { splitAt } from "../protocol/url/url.js"
 import { isOwnOrigin, type Runtime } from "./runtime.js"
 
@@ -73,7 +73,7 @@ const valueFor = (runtime: Runtime, name: string, value: string): string => {
         .join(", ") || value
     )
   // workerd takes a header for text, and sends it as UTF-8.
-  return runtime === "workerd" ? (fromByteText(value) ?? value) : value
+  return runtime === "workerd" ? (fromByteString(value) ?? value) : value
 }
 
 const headersOf = (request: OurRequest, runtime: Runtime): Array<Pair> =>

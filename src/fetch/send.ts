@@ -9,7 +9,7 @@ import type { Request } from "../model/request/requestValue.js"
 import { invalid } from "../model/settings/checks.js"
 import { asPlain } from "../protocol/bytes.js"
 import { Fault } from "../protocol/fault.js"
-import { toByteText } from "../protocol/text/byteText.js"
+import { toByteString } from "../protocol/text/byteString.js"
 import { bodyFailed, fetchFailed } from "./failures.js"
 import { toFetchRequest } from "./fetchRequest.js"
 import { toBodyInit } from "./requestBody.js"
@@ -66,7 +66,7 @@ const isDecompressed = (request: Request, runtime: Runtime, response: Response):
 
 const toReply = (request: Request, runtime: Runtime, response: Response, body: Reply["body"]): Reply => {
   const headers: Array<[string, string]> = []
-  response.headers.forEach((value, name) => headers.push([name, runtime === "workerd" ? toByteText(value) : value]))
+  response.headers.forEach((value, name) => headers.push([name, runtime === "workerd" ? toByteString(value) : value]))
   const { status, statusText, redirected, url } = response
   const decompressed = isDecompressed(request, runtime, response)
   return { status, statusText, headers, body, decompressed, url: redirected ? url : undefined }

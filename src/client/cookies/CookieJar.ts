@@ -6,7 +6,7 @@ import type { FileSystem, PlatformError } from "../../effect/fileSystem.js"
 import { optionOf } from "../../effect/runtime.js"
 import type { CookieJar } from "../../model/settings/jarType.js"
 import { reveal, type Secret } from "../../model/secrets/secret.js"
-import { escapeHighBytes, fromByteText, toByteText } from "../../protocol/text/byteText.js"
+import { escapeHighBytes, fromByteString, toByteString } from "../../protocol/text/byteString.js"
 import { canonicalDomain, cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "../../protocol/cookies/storedCookie.js"
 import { type CookieRules, loadCookieRules } from "../../protocol/cookies/rules.js"
 import { Fault } from "../../protocol/fault.js"
@@ -82,7 +82,7 @@ const operation = <Args extends ReadonlyArray<unknown>, A, E, R>(
 const isText = (value: unknown): boolean =>
   /^(?:string|number|bigint|boolean)$/.test(typeof (Redacted.isRedacted(value) ? Redacted.value(value) : value))
 
-const textOf = (byteText: string): string => fromByteText(byteText) ?? byteText
+const textOf = (byteString: string): string => fromByteString(byteString) ?? byteString
 
 const toCookie = ({ name, value, expiresAt, ...scope }: StoredCookie): Cookie => ({
   name: textOf(name),
@@ -109,12 +109,12 @@ const fromInit = (init: CookieInit, rules: CookieRules): StoredCookie | string =
     return "expires must be a valid Date"
   }
   const cookie = {
-    name: toByteText(name),
+    name: toByteString(name),
     // Neither a Cookie header nor a cookie file keeps outer blanks.
-    value: trimBlanks(toByteText(reveal(value))),
+    value: trimBlanks(toByteString(reveal(value))),
     domain,
     includeSubdomains,
-    path: typeof path === "string" ? escapeHighBytes(trimBlanks(toByteText(path))) : "",
+    path: typeof path === "string" ? escapeHighBytes(trimBlanks(toByteString(path))) : "",
     secure,
     httpOnly,
     expiresAt: expires === undefined ? Infinity : Math.min(expires.getTime(), LATEST_EXPIRY)
@@ -162,7 +162,7 @@ export const set: Operation<[url: string | URL, setCookie: Secret], Effect.Effec
     Effect.flatMap(targetOf(url), (target) =>
       withStore(self, (store, now) => {
         if (!isText(setCookie)) return fail("set needs the text of a Set-Cookie header; for an object, use add")
-        const flaw = store.receive(toByteText(reveal(setCookie)), target, now)
+        const flaw = store.receive(toByteString(reveal(setCookie)), target, now)
         return flaw === undefined ? Effect.void : refuse(flaw)
       })
     )

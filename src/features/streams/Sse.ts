@@ -19,7 +19,7 @@ import { withBytes } from "../../model/response/responseValue.js"
 import { maskText } from "../../model/secrets/masking.js"
 import type { Transport } from "../../model/Transport.js"
 import { NO_BYTES } from "../../protocol/bytes.js"
-import { toByteText } from "../../protocol/text/byteText.js"
+import { toByteString } from "../../protocol/text/byteString.js"
 import { EventStreamParser } from "../../protocol/http/eventStream.js"
 import { Fault, quote } from "../../protocol/fault.js"
 import type * as Client from "../../client/Client.js"
@@ -104,7 +104,7 @@ const asEventRequest = (request: Request, lastEventId: string | undefined): Requ
     Accept: leavesHeader(request, "accept") ? "text/event-stream" : undefined,
     "Cache-Control": leavesHeader(request, "cache-control") ? "no-cache" : undefined,
     // An id is sent as UTF-8, and a character of a header stands for one byte.
-    "Last-Event-ID": lastEventId ? toByteText(String(lastEventId)) : undefined
+    "Last-Event-ID": lastEventId ? toByteString(String(lastEventId)) : undefined
   })
   // Silence between events is normal, so only a limit on the request itself applies to it.
   const { timeout } = request.settings

@@ -1,5 +1,5 @@
 // How a body reaches curl: as an argument, from its file, or through a pipe.
-import { bytesToByteText, toByteText } from "../../protocol/text/byteText.js"
+import { bytesToByteString, toByteString } from "../../protocol/text/byteString.js"
 import { literalWord, printfCommand, textWord } from "../../protocol/text/shell.js"
 import { type Body, partsOf } from "../body/bodyValue.js"
 import { maskFields } from "../secrets/fields.js"
@@ -21,14 +21,14 @@ const MAX_ARGUMENT_LENGTH = 16 * 1024
 const pathWord = (path: string, prefix = ""): string => textWord(prefix + (/^-|^\.$/.test(path) ? `./${path}` : path))
 
 const shownBytes = (body: Body, bytes: Uint8Array, secrets: ReadonlyArray<string> | undefined): string => {
-  const byteText = bytesToByteText(bytes)
-  if (secrets === undefined) return byteText
+  const byteString = bytesToByteString(bytes)
+  if (secrets === undefined) return byteString
   // A secret that is too short to search for takes the whole body with it.
   const own = (partsOf(body).secrets ?? []).map(reveal)
   if (own.some((secret) => secret !== "" && spellings([secret]).length === 0)) return MASK
   return spellings(secrets).reduce(
-    (masked, secret) => masked.replaceAll(toByteText(secret), MASK),
-    maskFields(byteText)
+    (masked, secret) => masked.replaceAll(toByteString(secret), MASK),
+    maskFields(byteString)
   )
 }
 

@@ -1,6 +1,6 @@
 // The cookies that a request holds itself: those of `Request.cookies`, and those in a Cookie header set by hand.
 import * as Record from "effect/Record"
-import { toByteText } from "../../protocol/text/byteText.js"
+import { toByteString } from "../../protocol/text/byteString.js"
 import { nameOfPair, pairFlaw, splitPairs } from "../../protocol/cookies/storedCookie.js"
 import { Fault } from "../../protocol/fault.js"
 import { appendHeader, dropHeaders } from "../headers/headersValue.js"
@@ -10,7 +10,7 @@ import { reveal, type Secret } from "../secrets/secret.js"
 const pairOf = ([name, secret]: readonly [string, Secret]): string => {
   const value = reveal(secret)
   const flaw = name === "" ? "its name is empty" : pairFlaw(name, value)
-  if (flaw === undefined) return toByteText(`${name}=${value}`)
+  if (flaw === undefined) return toByteString(`${name}=${value}`)
   // A name that is wrong may be a whole `name=value`.
   const shown = /^[\w.-]*/.exec(name)?.[0]
   throw new Fault("InvalidRequest", `the cookie "${shown}${shown === name ? "" : "…"}" cannot be sent: ${flaw}`)
@@ -41,11 +41,11 @@ export const withCookieHeader = (request: Request, fromJar: string): Request => 
   return header === "" ? request : withHeaders(request, [["Cookie", header]])
 }
 
-/** The request without its own cookies of these names, which are byte text. */
+/** The request without its own cookies of these names, which are byte strings. */
 export const withoutOwnCookies = (request: Request, names: ReadonlyArray<string>): Request => {
   if (names.length === 0) return request
   const { headers, settings } = request
-  const cookies = settings.cookies && Record.filter(settings.cookies, (_, name) => !names.includes(toByteText(name)))
+  const cookies = settings.cookies && Record.filter(settings.cookies, (_, name) => !names.includes(toByteString(name)))
   const kept = handSetPairs(request).filter((pair) => !names.includes(nameOfPair(pair)))
   const bare = copyRequest(request, {
     headers: dropHeaders(headers, (name) => name === "cookie"),

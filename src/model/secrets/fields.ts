@@ -1,5 +1,5 @@
 // Finds credentials in a text by the name of the field that holds them: in a query or a form, in JSON, or in multipart.
-import { fromByteText } from "../../protocol/text/byteText.js"
+import { fromByteString } from "../../protocol/text/byteString.js"
 import { percentDecode } from "../../protocol/url/url.js"
 import { isCredentialField, isMaskedParameter } from "./names.js"
 import { MASK } from "./secret.js"
@@ -77,8 +77,8 @@ const unescapeJson = (text: string): string => {
 }
 
 /** What a field's value may stand for, from its bytes. */
-export const decodings = (byteText: string): Array<string> => {
-  const value = fromByteText(byteText) ?? byteText
+export const decodings = (byteString: string): Array<string> => {
+  const value = fromByteString(byteString) ?? byteString
   return [value, unescapeJson(value), percentDecode(value), percentDecode(value.replaceAll("+", " "))]
 }
 

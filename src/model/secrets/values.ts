@@ -1,6 +1,6 @@
 // Finds the values in a request that must not be shown, and the ways in which they may be spelt.
 import * as Redacted from "effect/Redacted"
-import { bytesToByteText, toByteText } from "../../protocol/text/byteText.js"
+import { bytesToByteString, toByteString } from "../../protocol/text/byteString.js"
 import { parseProxyUrl } from "../../protocol/url/proxyUrl.js"
 import { encodeQueryText, percentDecode } from "../../protocol/url/url.js"
 import { authSecrets, loginSecrets } from "../settings/auth.js"
@@ -128,7 +128,7 @@ const ownGuesses = (request: RequestLike): Array<string> => {
   // From plain JavaScript a body may be anything, and the error that says so is masked too.
   const bytes = body?.bytes instanceof Uint8Array ? body.bytes : undefined
   const isSearched = bytes !== undefined && bytes.length > 0 && bytes.length <= LONGEST_SEARCHED_BODY
-  const fields = findParameters(url).concat(isSearched ? findFields(bytesToByteText(bytes)) : [])
+  const fields = findParameters(url).concat(isSearched ? findFields(bytesToByteString(bytes)) : [])
   const inHeaders = guessedHeaderValues(headers)
   return fields.length === 0 ? inHeaders : inHeaders.concat(guessedFieldValues(fields))
 }
@@ -148,7 +148,7 @@ export const spellings = (secrets: ReadonlyArray<string>): Array<string> => {
     .flatMap((secret) => {
       const escaped = encodeQueryText(secret)
       const texts = [secret, JSON.stringify(secret).slice(1, -1)]
-      return [...texts, ...texts.map(toByteText), escaped, escaped.replaceAll("%20", "+")]
+      return [...texts, ...texts.map(toByteString), escaped, escaped.replaceAll("%20", "+")]
     })
   return [...new Set(all)].sort((a, b) => b.length - a.length)
 }

@@ -3,7 +3,7 @@ import * as Redacted from "effect/Redacted"
 import type { TimeSpan } from "../../effect/time.js"
 import { Fault, quote } from "../../protocol/fault.js"
 import { checkField } from "../../protocol/http/fields.js"
-import { toByteText } from "../../protocol/text/byteText.js"
+import { toByteString } from "../../protocol/text/byteString.js"
 import { isMaskedHeader } from "../secrets/names.js"
 import { conceal, reveal, type Secret } from "../secrets/secret.js"
 import { invalid, isRecord, millisOf } from "./checks.js"
@@ -81,7 +81,7 @@ export const proxyHeaders: Kind<HeaderRecord> = {
     }
     for (const [name, value] of Object.entries(headers)) {
       if (FRAMING.test(name)) throw new Fault("InvalidRequest", `${setting} cannot set ${quote(name)}`)
-      checkField(name, toByteText(reveal(value)))
+      checkField(name, toByteString(reveal(value)))
     }
     return headers
   },

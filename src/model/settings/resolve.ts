@@ -3,9 +3,6 @@ import { NO_SETTINGS } from "./merge.js"
 import type { Settings } from "./settings.js"
 import { ENTRIES, type SETTINGS } from "./table.js"
 
-export { countOf, millisOf, oneOf, onlyOptions } from "./checks.js"
-export type { Phase } from "./kinds.js"
-
 type Table = typeof SETTINGS
 
 type ResolvedName<Name extends keyof Table> = Table[Name] extends { readonly resolvedAs: infer Other extends string }

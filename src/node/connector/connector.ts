@@ -225,7 +225,7 @@ export const connectFor = <A>(
   setMaxListeners(0, signal)
   const alarm = new Alarm(() => exchange.timeOut("connect"))
   alarm.set(exchange.settings.timeouts.connect)
-  exchange.worker = {
+  exchange.owner = {
     abort() {
       alarm.dispose()
       controller.abort()
@@ -236,7 +236,7 @@ export const connectFor = <A>(
     (result) => {
       if (signal.aborted) return
       alarm.dispose()
-      exchange.worker = undefined
+      exchange.owner = undefined
       onConnected(result)
     },
     (thrown: unknown) => exchange.fail(toConnectError(exchange.request, thrown))

@@ -15,13 +15,13 @@ import { CONNECTION_SETTINGS, ENTRIES } from "../../model/settings/table.js"
 import { BoundedMap } from "../../protocol/boundedMap.js"
 import { Fault } from "../../protocol/fault.js"
 import { checkField, type Fields, fieldValue, withoutFields } from "../../protocol/http/fields.js"
-import { toByteText } from "../../protocol/text/byteText.js"
+import { toByteString } from "../../protocol/text/byteString.js"
 import { parseProxyUrl, type ProxyAddress } from "../../protocol/url/proxyUrl.js"
 import type { WireLog } from "../wireLog/wireLog.js"
 import type { Destination, ProxyChooser } from "./proxy/environment.js"
 import { ProxyLogin, type Signed } from "./proxy/login.js"
 import { digestOf } from "./secureContexts.js"
-import type { LocalEnd } from "./tcp.js"
+import type { LocalEndpoint } from "./tcp.js"
 
 /** All that decides how an origin is reached. */
 export interface Route {
@@ -36,7 +36,7 @@ export interface Route {
   /** The scheme of the URLs that take this route. */
   readonly scheme: string
   readonly tls: TlsOptions
-  readonly bind: LocalEnd
+  readonly bind: LocalEndpoint
   readonly noDelay: boolean
   readonly allowAddress: AllowAddress | undefined
   readonly lookup: Lookup | undefined
@@ -68,7 +68,7 @@ export const withProxyFields = (
 }
 
 const proxyFieldsOf = (headers: ConnectionSettings["proxyHeaders"], byHand: string | undefined): Fields => {
-  const fields = Object.entries(headers ?? {}).flatMap(([name, value]) => [name, toByteText(reveal(value))])
+  const fields = Object.entries(headers ?? {}).flatMap(([name, value]) => [name, toByteString(reveal(value))])
   if (byHand === undefined) return fields
   return [...withoutFields(fields, (name) => name === "proxy-authorization"), "Proxy-Authorization", byHand]
 }
@@ -86,8 +86,8 @@ const comparable = (value: unknown): unknown => {
   return { function: identities.get(value) }
 }
 
-const localEnd = (bind: ConnectionSettings["bind"]): LocalEnd => {
-  const { address, port, lastPort }: LocalEnd = typeof bind === "string" ? { address: bind } : (bind ?? {})
+const localEndpoint = (bind: ConnectionSettings["bind"]): LocalEndpoint => {
+  const { address, port, lastPort }: LocalEndpoint = typeof bind === "string" ? { address: bind } : (bind ?? {})
   if (address !== undefined && isIP(address) === 0) throw new Fault("InvalidRequest", "bind needs an IP address")
   if (port !== undefined && !(Number.isInteger(port) && port >= 0 && port <= 65535)) {
     throw new Fault("InvalidRequest", "bind needs a port from 0 to 65535")
@@ -155,7 +155,7 @@ export class Routes {
     if (byHand !== undefined) checkField("Proxy-Authorization", byHand)
     const proxyFields = isHttpProxy(proxy) ? proxyFieldsOf(proxyHeaders, byHand) : []
     const isAuthorized = fieldValue(proxyFields, "proxy-authorization") !== undefined
-    const bind = localEnd(settings.bind)
+    const bind = localEndpoint(settings.bind)
     const dnsTimeout = millisOf("dnsTimeout", settings.dnsTimeout, Infinity)
     const noDelay = settings.noDelay ?? true
     const effective = { ...settings, proxy, proxyHeaders: undefined, tls, bind, dnsTimeout, noDelay }

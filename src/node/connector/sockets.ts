@@ -36,7 +36,7 @@ export const readChunk = async (socket: Duplex): Promise<Buffer> => {
 }
 
 /** Whether the socket keeps the process alive. */
-export const holdProcess = (socket: Duplex, holds: boolean): void => {
+export const setRef = (socket: Duplex, holds: boolean): void => {
   if (!(socket instanceof Socket)) return
   if (holds) socket.ref()
   else socket.unref()

@@ -10,7 +10,7 @@ export interface Endpoint {
   readonly port: number
 }
 
-export interface LocalEnd {
+export interface LocalEndpoint {
   readonly address?: string | undefined
   readonly port?: number | undefined
   readonly lastPort?: number | undefined
@@ -45,7 +45,7 @@ export const raceAddresses = (
   port: number,
   open: (address: string, localPort: number | undefined) => Socket,
   signal: AbortSignal,
-  local: LocalEnd = {}
+  local: LocalEndpoint = {}
 ): Promise<Socket> =>
   new Promise((resolve, reject) => {
     const waiting = [...addresses]
@@ -86,7 +86,7 @@ export const raceAddresses = (
 
 export const openTcp = (
   { host, port }: Endpoint,
-  local: LocalEnd,
+  local: LocalEndpoint,
   noDelay: boolean,
   onread: OnReadOpts | undefined
 ): Socket =>

@@ -43,7 +43,7 @@ export interface Driver {
 }
 
 /** Whatever is working on an exchange at the moment: a place in a queue, a dial, a connection. */
-export interface Worker {
+export interface ExchangeOwner {
   /** The exchange has failed or is no longer wanted, so free all that it holds. */
   abort(): void
   /** The reader has caught up, after `receive` gave false. */
@@ -90,7 +90,7 @@ export class Exchange {
     firstByte: 0,
     total: 0
   }
-  worker: Worker | undefined
+  owner: ExchangeOwner | undefined
   /** The driver sets it before `respond`. */
   peerAddress: string | undefined
   isOver = false
@@ -131,7 +131,7 @@ export class Exchange {
 
   /** The reader has emptied a full queue. */
   resume(): void {
-    this.worker?.resume?.()
+    this.owner?.resume?.()
   }
 
   /** The driver has a connection for it. */
@@ -169,7 +169,7 @@ export class Exchange {
     }
   }
 
-  /** Takes some of the body. False asks for a pause until `Worker.resume`. */
+  /** Takes some of the body. False asks for a pause until `ExchangeOwner.resume`. */
   receive(chunk: Uint8Array, mustCopy: boolean): boolean {
     if (this.isOver || chunk.length === 0) return true
     this.log?.body("<", chunk)
@@ -197,7 +197,7 @@ export class Exchange {
   complete(finalHead?: Head): void {
     if (this.isOver || this.head === undefined) return
     this.isOver = true
-    this.worker = undefined
+    this.owner = undefined
     this.timings.total = performance.now() - this.startedAt
     this.log?.bodyEnd("<")
     this.drainTimer?.dispose()
@@ -253,10 +253,10 @@ export class Exchange {
   private end(error: () => HttpError): void {
     if (this.isOver) return
     this.isOver = true
-    const { worker, head, drainTimer } = this
+    const { owner, head, drainTimer } = this
     drainTimer?.dispose()
-    this.worker = this.collector = undefined
-    worker?.abort()
+    this.owner = this.collector = undefined
+    owner?.abort()
     if (head !== undefined && drainTimer !== undefined) this.settle(this.response(head, NO_BYTES, undefined, 0))
     else if (head !== undefined && this.isStreamed) this.extras?.streamed?.queue.end(error)
     else this.settle(this.reported(error()))

@@ -7,7 +7,7 @@ import type { Phase } from "../../model/settings/kinds.js"
 import { type Fields, isIdempotent } from "../../protocol/http/fields.js"
 import type { Alarm } from "../alarm.js"
 import { type BodyEncoder, BodySender, type SendState } from "./bodySender.js"
-import type { Exchange, Head, Worker } from "./exchange.js"
+import type { Exchange, Head, ExchangeOwner } from "./exchange.js"
 import { SendProgress } from "./sendProgress.js"
 
 export type ReceiveState =
@@ -38,7 +38,7 @@ export interface Codec extends BodyEncoder {
 /** Whether a request could be sent again if its connection died under it. */
 export const isRepeatable = ({ method, body }: Request): boolean => isIdempotent(method) && body.replayable
 
-export class HttpExchange implements Worker {
+export class HttpExchange implements ExchangeOwner {
   receiving: ReceiveState = "WAIT_RESPONSE"
   /** Undefined if the body went out with the head. */
   sender: BodySender | undefined
@@ -52,7 +52,7 @@ export class HttpExchange implements Worker {
     codec: Codec
   ) {
     this.codec = codec
-    exchange.worker = this
+    exchange.owner = this
     exchange.onDispatch()
   }
 
@@ -144,7 +144,7 @@ export class HttpExchange implements Worker {
   /** The codec calls it when it stops carrying the exchange, for whatever reason. */
   detach(): void {
     this.codec = undefined
-    if (this.exchange.worker === this) this.exchange.worker = undefined
+    if (this.exchange.owner === this) this.exchange.owner = undefined
     this.progress?.dispose()
     this.sender?.stop()
   }

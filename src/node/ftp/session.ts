@@ -9,8 +9,8 @@ import { parseDirectory } from "../../protocol/ftp/replyValues.js"
 import { Alarm } from "../alarm.js"
 import { ConnectFault, toConnectError } from "../connector/connectFault.js"
 import type { Connector } from "../connector/connector.js"
-import { holdProcess } from "../connector/sockets.js"
-import type { Exchange, Worker } from "../exchange/exchange.js"
+import { setRef } from "../connector/sockets.js"
+import type { Exchange, ExchangeOwner } from "../exchange/exchange.js"
 import type { IdleConnections } from "../pool/idleConnections.js"
 import { peerAddressOf } from "../peerAddress.js"
 import type { Poolable, Slot } from "../pool/pool.js"
@@ -59,7 +59,7 @@ const isClosingNotice = ({ code, text }: Reply): boolean =>
 const isQuery = (operation: Operation): boolean =>
   operation.kind === "stat" || (operation.kind === "simple" && ["SIZE", "MDTM"].includes(operation.verb))
 
-export class Session implements Poolable, Worker {
+export class Session implements Poolable, ExchangeOwner {
   readonly control: Control
   readonly capabilities: Capabilities = { announcesSizes: false, unsupported: new Map() }
   state: State = "active"
@@ -92,11 +92,11 @@ export class Session implements Poolable, Worker {
   run(exchange: Exchange, plan: Plan, perform: (job: Job) => Promise<FinalHead>, resend: () => void): void {
     if (this.state === "idle") this.state = "reused"
     this.exchange = exchange
-    exchange.worker = this
+    exchange.owner = this
     exchange.peerAddress = this.peerAddress
     exchange.onDispatch()
     this.control.attach(exchange)
-    holdProcess(this.control.socket, true)
+    setRef(this.control.socket, true)
     perform({ session: this, exchange, plan }).then(
       (head) => this.finish(exchange, head),
       (thrown: unknown) => {
@@ -224,7 +224,7 @@ export class Session implements Poolable, Worker {
 
   private finish(exchange: Exchange, head: FinalHead): void {
     if (exchange.isOver) return
-    exchange.worker = undefined
+    exchange.owner = undefined
     if (this.state === "mustClose" || !exchange.settings.keepAlive || !this.control.isIdle) this.destroy()
     else this.release()
     // Last, so that the caller's next request finds the session in the pool.
@@ -238,7 +238,7 @@ export class Session implements Poolable, Worker {
     this.setDataConnection(undefined)
     this.clearTimeout()
     this.control.attach(undefined)
-    holdProcess(this.control.socket, false)
+    setRef(this.control.socket, false)
     this.slot.recycle()
   }
 }

@@ -9,7 +9,7 @@ import { type ResponseEvents, ResponseParser } from "../../protocol/http1/respon
 import { Alarm } from "../alarm.js"
 import { toConnectError } from "../connector/connectFault.js"
 import type { Route } from "../connector/route.js"
-import { hasLostWrite, holdProcess, outliveWriteErrors } from "../connector/sockets.js"
+import { hasLostWrite, setRef, outliveWriteErrors } from "../connector/sockets.js"
 import { isCertificateRejection, tlsFault } from "../connector/tls.js"
 import { atEndOfTurn } from "../endOfTurn.js"
 import { inlineBodyOf } from "../exchange/bodySender.js"
@@ -87,7 +87,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     exchange.peerAddress = this.peerAddress
     this.state = "RESERVED"
     this.requestCount++
-    holdProcess(this.socket, true)
+    setRef(this.socket, true)
     // A new connection writes at once, since some servers answer without waiting to be asked.
     if (isNew) this.write(http)
     else if (isRepeatable(exchange.request)) atEndOfTurn(() => this.write(http))
@@ -209,7 +209,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
     if (this.isRequestFlushed) {
       this.detach("UPGRADED")
       this.timer.dispose()
-      holdProcess(this.socket, false)
+      setRef(this.socket, false)
       this.slot.discard()
       extrasOf(exchange.request).onUpgrade?.(upgraded)
     } else this.destroy()
@@ -227,7 +227,7 @@ export class Http1Connection implements Poolable, Codec, ResponseEvents {
   private recycle(): void {
     this.detach("IDLE")
     this.timer.clear()
-    holdProcess(this.socket, false)
+    setRef(this.socket, false)
     this.keepAlive.onIdle()
     this.slot.recycle(this.keepAlive.idleLimit)
   }

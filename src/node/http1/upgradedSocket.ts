@@ -3,7 +3,7 @@ import type { HttpError } from "../../model/errors/errors.js"
 import { toRequestError } from "../../model/errors/failures.js"
 import type { Prepared } from "../../model/request/prepare.js"
 import type { UpgradedConnection } from "../../model/response/upgradedConnection.js"
-import { holdProcess } from "../connector/sockets.js"
+import { setRef } from "../connector/sockets.js"
 import { BodyQueue } from "../exchange/bodyQueue.js"
 
 /** How long what has been written may take to leave after `close`, in milliseconds. A peer may never read it. */
@@ -42,7 +42,7 @@ export class UpgradedSocket implements UpgradedConnection {
 
   read(reader: Parameters<UpgradedConnection["read"]>[0]): void {
     if (this.isClosed) return reader?.(undefined)
-    holdProcess(this.socket, true)
+    setRef(this.socket, true)
     this.queue.take(reader)
   }
 

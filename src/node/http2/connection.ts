@@ -8,7 +8,7 @@ import { Session } from "../../protocol/http2/session.js"
 import type { QueueEntry } from "../../protocol/queue.js"
 import { Alarm } from "../alarm.js"
 import { fieldsForOrigin, type Route } from "../connector/route.js"
-import { holdProcess } from "../connector/sockets.js"
+import { setRef } from "../connector/sockets.js"
 import type { Exchange } from "../exchange/exchange.js"
 import type { IdleConnection } from "../pool/idleConnections.js"
 import { peerAddressOf } from "../peerAddress.js"
@@ -159,7 +159,7 @@ export class Http2Connection implements StreamOwner, IdleConnection {
     if (this.streams.add(stream).size === 1) {
       this.expiry.clear()
       this.leaveIdle()
-      holdProcess(this.socket, true)
+      setRef(this.socket, true)
     }
     const isLast = !exchange.settings.keepAlive || tokenList(fieldValue(fields, "connection")).includes("close")
     if (isLast) this.session.drain()
@@ -285,7 +285,7 @@ export class Http2Connection implements StreamOwner, IdleConnection {
     this.confirmResets()
     this.events.onChange()
     if (this.streams.size > 0 || !this.isUsable || this.idleEntry !== undefined) return
-    holdProcess(this.socket, false)
+    setRef(this.socket, false)
     this.expiry.set(Math.max(Math.min(this.options.idleTimeout, timeUntil(this.retiresAt)), 0))
     this.idleEntry = this.options.idleConnections.add(this)
     this.options.connectionLimit.dispatch()
@@ -297,6 +297,6 @@ export class Http2Connection implements StreamOwner, IdleConnection {
     this.leaveIdle()
     this.expiry.set(CLOSE_WAIT)
     this.output.flush()
-    holdProcess(this.socket.end(), false)
+    setRef(this.socket.end(), false)
   }
 }

@@ -25,14 +25,14 @@ export class Resends {
     const leave = (): void => {
       timer.dispose()
       this.backingOff.delete(exchange)
-      exchange.worker = undefined
+      exchange.owner = undefined
     }
     const timer = new Alarm(() => {
       leave()
       this.start(exchange)
     })
     this.backingOff.add(exchange)
-    exchange.worker = { abort: leave }
+    exchange.owner = { abort: leave }
     timer.set(wait)
   }
 

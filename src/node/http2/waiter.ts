@@ -1,11 +1,11 @@
 import type { Queue, QueueEntry } from "../../protocol/queue.js"
 import { Alarm } from "../alarm.js"
-import type { Exchange, Worker } from "../exchange/exchange.js"
+import type { Exchange, ExchangeOwner } from "../exchange/exchange.js"
 import type { PoolCounts } from "../pool/counts.js"
 import { noStreamFree } from "./faults.js"
 
 /** An exchange that waits for a connection to be made (phase `connect`) or to have a free stream (phase `pool`). */
-export class Waiter implements Worker {
+export class Waiter implements ExchangeOwner {
   private phase: "pool" | "connect" | undefined
   private readonly entry: QueueEntry<Waiter>
   private readonly alarm = new Alarm(() => this.onTimeout())
@@ -16,7 +16,7 @@ export class Waiter implements Worker {
     private readonly counts: PoolCounts,
     private readonly onAbort: (waiter: Waiter) => void
   ) {
-    exchange.worker = this
+    exchange.owner = this
     this.entry = queue.push(this)
     this.enter("pool")
   }
@@ -31,7 +31,7 @@ export class Waiter implements Worker {
     this.setPhase(undefined)
     this.alarm.dispose()
     this.queue.remove(this.entry)
-    this.exchange.worker = undefined
+    this.exchange.owner = undefined
     return this.exchange
   }
 

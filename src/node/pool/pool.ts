@@ -2,7 +2,7 @@ import { performance } from "node:perf_hooks"
 import { Queue, type QueueEntry } from "../../protocol/queue.js"
 import { LONGEST_TIMER } from "../../protocol/limits.js"
 import { Alarm } from "../alarm.js"
-import type { Exchange, Worker } from "../exchange/exchange.js"
+import type { Exchange, ExchangeOwner } from "../exchange/exchange.js"
 import type { Claimant, ConnectionLimit } from "./connectionLimit.js"
 import type { PoolCounts } from "./counts.js"
 import type { IdleConnection, IdleConnections } from "./idleConnections.js"
@@ -68,7 +68,7 @@ class Group<C extends Poolable> implements Claimant {
   grant(slot: Slot<C>, exchange: Exchange): void {
     if (slot.connection === undefined || !exchange.settings.keepAlive) slot.renew()
     slot.exchange = exchange
-    exchange.worker = undefined
+    exchange.owner = undefined
     this.use(slot, exchange)
   }
 
@@ -79,7 +79,7 @@ class Group<C extends Poolable> implements Claimant {
   }
 
   enqueue(exchange: Exchange): void {
-    exchange.worker = new Waiter(this, exchange)
+    exchange.owner = new Waiter(this, exchange)
     this.dispatch()
     if (this.waiters.size === 1 && !this.options.countsLongLived) this.exemptLongLived()
   }
@@ -113,7 +113,7 @@ class Group<C extends Poolable> implements Claimant {
 const timeOutWaiter = (exchange: Exchange): void => exchange.timeOut("pool")
 
 /** An exchange that waits for a slot. */
-class Waiter implements Worker {
+class Waiter implements ExchangeOwner {
   private readonly entry: QueueEntry<Waiter>
   private readonly timer: NodeJS.Timeout
 
@@ -212,7 +212,7 @@ export class Slot<C extends Poolable> implements IdleConnection {
 export class Pool<C extends Poolable> {
   private readonly groups = new Map<string, Group<C>>()
 
-  /** `use` is given each exchange with its slot. It must set the exchange's worker before it returns. */
+  /** `use` is given each exchange with its slot. It must set the exchange's owner before it returns. */
   constructor(
     private readonly options: PoolOptions,
     private readonly use: (slot: Slot<C>, exchange: Exchange) => void

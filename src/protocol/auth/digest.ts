@@ -1,7 +1,7 @@
 // Digest authentication (RFC 7616), and the older form without qop. What comes from the server has one character for each byte.
 import { type Algorithm, hexDigest } from "../runtime/hash.js"
 import { randomHex } from "../runtime/random.js"
-import { byteTextToBytes, toByteText } from "../text/byteText.js"
+import { byteStringToBytes, toByteString } from "../text/byteString.js"
 import { type Challenge, parseChallenges } from "./challenges.js"
 import { quote } from "../fault.js"
 import { tokenList } from "../http/fields.js"
@@ -83,7 +83,7 @@ const quoted = (text: string): string => `"${text.replace(/["\\]/g, "\\$&")}"`
 
 /** A server that names its charset knows `username*`. Older ones know only raw bytes. */
 const userParam = (user: string, isUtf8: boolean): string => {
-  if (!isUtf8 || /^[ -~]*$/.test(user)) return `username=${quoted(toByteText(user))}`
+  if (!isUtf8 || /^[ -~]*$/.test(user)) return `username=${quoted(toByteString(user))}`
   const escaped = encodeQueryText(user).replace(
     /['()*]/g,
     (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`
@@ -95,18 +95,19 @@ const userParam = (user: string, isUtf8: boolean): string => {
 export const digestAuthorization = (challenge: DigestChallenge, input: DigestInput): string => {
   const { realm, nonce, opaque, algorithm, qop, isSession, hashesUser, isUtf8 } = challenge
   const { method, uri, clientNonce } = input
-  const hash = (...parts: ReadonlyArray<string>): string => hexDigest(challenge.hash, byteTextToBytes(parts.join(":")))
+  const hash = (...parts: ReadonlyArray<string>): string =>
+    hexDigest(challenge.hash, byteStringToBytes(parts.join(":")))
   const normal = (text: string): string => (isUtf8 ? text.normalize("NFC") : text)
   const user = normal(input.user)
   const count = input.count.toString(16).padStart(8, "0")
 
-  const loginHash = hash(toByteText(user), realm, toByteText(normal(input.password)))
+  const loginHash = hash(toByteString(user), realm, toByteString(normal(input.password)))
   const ha1 = isSession ? hash(loginHash, nonce, clientNonce) : loginHash
   const ha2 = qop === "auth-int" ? hash(method, uri, hexDigest(challenge.hash, input.body)) : hash(method, uri)
   const response = qop === undefined ? hash(ha1, nonce, ha2) : hash(ha1, nonce, count, clientNonce, qop, ha2)
 
   const params = [
-    hashesUser ? `username="${hash(toByteText(user), realm)}"` : userParam(user, isUtf8),
+    hashesUser ? `username="${hash(toByteString(user), realm)}"` : userParam(user, isUtf8),
     `realm=${quoted(realm)}`,
     `nonce=${quoted(nonce)}`,
     `uri=${quoted(uri)}`,

@@ -1,7 +1,13 @@
 // The Netscape cookie file, as curl and browser exporters write it. A line is a comment, or seven fields between tabs:
 //   domain, include subdomains, path, secure, expiry in seconds (0 for the session), name, value
 // A domain after `#HttpOnly_` is no comment. The bytes of a cookie are kept as they are, whatever their charset.
-import { byteTextToBytes, bytesToByteText, escapeHighBytes, fromByteText, toByteText } from "../text/byteText.js"
+import {
+  byteStringToBytes,
+  bytesToByteString,
+  escapeHighBytes,
+  fromByteString,
+  toByteString
+} from "../text/byteString.js"
 import { decodeText } from "../text/charset.js"
 import { trimBlanks } from "../http/fields.js"
 import { canonicalDomain, cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "./storedCookie.js"
@@ -31,9 +37,9 @@ export interface CookieFile {
   readonly invalid: ReadonlyArray<BadLine & { readonly text: string }>
 }
 
-const byteTextOf = (bytes: Uint8Array): string => {
-  const raw = bytesToByteText(bytes)
-  return /^(?:\xff\xfe|\xfe\xff)/.test(raw) ? toByteText(decodeText(bytes, "text/plain")) : raw
+const byteStringOf = (bytes: Uint8Array): string => {
+  const raw = bytesToByteString(bytes)
+  return /^(?:\xff\xfe|\xfe\xff)/.test(raw) ? toByteString(decodeText(bytes, "text/plain")) : raw
 }
 
 const flagOf = (text: string): boolean | undefined =>
@@ -65,7 +71,7 @@ const fromFields = (line: string, fields: ReadonlyArray<string>): StoredCookie |
   const value = trimBlanks(fields.slice(6).join("\t"))
 
   if (/^".*"$/.test(host)) return "its fields are in quotes, as a spreadsheet saves them; remove the quotes"
-  const domain = canonicalDomain(fromByteText(host) ?? "")
+  const domain = canonicalDomain(fromByteString(host) ?? "")
   if (domain === undefined) return "its first field is not a domain"
   const includeSubdomains = flagOf(subdomains)
   if (includeSubdomains === undefined) return "its second field, for subdomains, is not TRUE or FALSE"
@@ -93,7 +99,7 @@ const parseLine = (line: string): StoredCookie | string => {
 
 /** Gives a BadLine if the whole file is unusable: it is of a later version, or is no cookie file. */
 export const parseCookieFile = (bytes: Uint8Array, now: number): CookieFile | BadLine => {
-  const content = byteTextOf(bytes).replace(/\x1a$/, "")
+  const content = byteStringOf(bytes).replace(/\x1a$/, "")
   const cookies: Array<CookieFile["cookies"][number]> = []
   const invalid: Array<CookieFile["invalid"][number]> = []
   let isCookieFile = false
@@ -136,5 +142,5 @@ export const formatCookieFile = (
   copied: ReadonlyArray<string> = []
 ): Uint8Array => {
   const above = copied.length === 0 ? "" : `${COPIED_LINES}\n${copied.join("\n")}\n\n`
-  return byteTextToBytes(HEADING + above + cookies.map(lineOf).join(""))
+  return byteStringToBytes(HEADING + above + cookies.map(lineOf).join(""))
 }

@@ -1,7 +1,7 @@
 // Which cookies a server may set, and where they go: RFC 6265 section 5, with the Secure rules and name prefixes that
 // browsers have added. Attributes, dates, matching and public suffixes are tough-cookie's. Its jar is not used,
 // because that reads the system clock and has no bound.
-import { byteTextToBytes, bytesToByteText, escapeHighBytes } from "../text/byteText.js"
+import { byteStringToBytes, bytesToByteString, escapeHighBytes } from "../text/byteString.js"
 import { trimBlanks } from "../http/fields.js"
 import { splitAt, type Target } from "../url/url.js"
 import { cookieFlaw, LATEST_EXPIRY, type StoredCookie } from "./storedCookie.js"
@@ -31,7 +31,7 @@ export const isSecure = ({ scheme, host }: Target): boolean => scheme === "https
 export const pathOf = (target: Target): string => splitAt(target.path, "?")[0]
 
 /** A slice keeps the whole text that it was cut from alive, which here is a response's head. */
-const copyOf = (byteText: string): string => bytesToByteText(byteTextToBytes(byteText))
+const copyOf = (byteString: string): string => bytesToByteString(byteStringToBytes(byteString))
 
 const expiryOf = ({ maxAge, expires }: CookieAttributes, now: number): number => {
   if (maxAge !== null) return Number(maxAge) <= 0 ? -Infinity : Math.min(now + Number(maxAge) * 1000, LATEST_EXPIRY)

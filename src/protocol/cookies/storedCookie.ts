@@ -1,4 +1,4 @@
-// A cookie as RFC 6265 stores it, and what makes one valid. Names, values and paths are byte text.
+// A cookie as RFC 6265 stores it, and what makes one valid. Names, values and paths are byte strings.
 import { trimBlanks } from "../http/fields.js"
 import { parseAuthority } from "../url/url.js"
 

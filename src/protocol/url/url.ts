@@ -2,7 +2,7 @@
 // as possible, because servers sign the exact bytes: existing escapes stay, and only what cannot be sent is escaped.
 import { utf8Text } from "../bytes.js"
 import { BoundedMap } from "../boundedMap.js"
-import { escapeHighBytes } from "../text/byteText.js"
+import { escapeHighBytes } from "../text/byteString.js"
 import { Fault, quote } from "../fault.js"
 import { trimBlanks } from "../http/fields.js"
 

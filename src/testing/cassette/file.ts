@@ -6,7 +6,7 @@ import { replaceFile } from "../../model/replaceFile.js"
 import { isUtf8, NO_BYTES, toBase64, toHex, utf8, utf8Text } from "../../protocol/bytes.js"
 import { basename, dirname, join } from "../../protocol/runtime/paths.js"
 import { randomHex } from "../../protocol/runtime/random.js"
-import { bytesToByteText, byteTextToBytes } from "../../protocol/text/byteText.js"
+import { bytesToByteString, byteStringToBytes } from "../../protocol/text/byteString.js"
 import { decodeText } from "../../protocol/text/charset.js"
 import { messageOf } from "../../protocol/fault.js"
 import { CassetteError } from "./error.js"
@@ -40,9 +40,9 @@ const describeSyntaxError = (text: string, cause: unknown): string =>
 
 const firstLineNotUtf8 = (bytes: Uint8Array): number =>
   1 +
-  bytesToByteText(bytes)
+  bytesToByteString(bytes)
     .split("\n")
-    .findIndex((line) => !isUtf8(byteTextToBytes(line)))
+    .findIndex((line) => !isUtf8(byteStringToBytes(line)))
 
 export const parseCassette = (path: string, bytes: Uint8Array): ReadonlyArray<Recording> | CassetteError => {
   const damaged = (why: string): CassetteError =>

@@ -11,7 +11,7 @@ import { collectBytes } from "../../model/streams.js"
 import { codingsToUndo } from "../../protocol/http/codings.js"
 import { codeOf } from "../../protocol/fault.js"
 import { ZLIB_CODINGS } from "../../protocol/http/zlibCodings.js"
-import { bytesToByteText, byteTextToBytes } from "../../protocol/text/byteText.js"
+import { bytesToByteString, byteStringToBytes } from "../../protocol/text/byteString.js"
 import { storeBody } from "./file.js"
 import type { Recording } from "./format.js"
 import type { SecretMask } from "./secrets.js"
@@ -55,7 +55,7 @@ export const unpack = (headers: Headers, body: Uint8Array, isComplete: boolean):
       const options = { maxOutputLength: MAX_BODY_LENGTH, ...(!isComplete && { finishFlush: flushOf(name) }) }
       return zlib?.whole(bytes, options) ?? bytes
     }, body)
-    return { content: bytesToByteText(content), wasPacked: codings.length > 0 }
+    return { content: bytesToByteString(content), wasPacked: codings.length > 0 }
   } catch (cause) {
     return codeOf(cause) === "ERR_BUFFER_TOO_LARGE" ? undefined : DAMAGED
   }
@@ -100,7 +100,7 @@ export const storeRequest = (mask: SecretMask, { prepared, content, boundary }: 
     method: request.method,
     url: target.origin + mask.text(urlWithoutSecrets(request, target.origin + target.path).slice(target.origin.length)),
     headers: mask.headerLines(request, headers),
-    ...storeBody(byteTextToBytes(mask.requestBody(request, content)))
+    ...storeBody(byteStringToBytes(mask.requestBody(request, content)))
   }
 }
 
@@ -125,7 +125,7 @@ export const storeResponse = (mask: SecretMask, received: ReceivedResponse): Rec
     status,
     statusText: mask.text(head.statusText),
     headers: mask.headerLines(request, headers),
-    ...storeBody(staysRaw ? body : byteTextToBytes(masked)),
+    ...storeBody(staysRaw ? body : byteStringToBytes(masked)),
     ...(!isComplete && { incomplete: true }),
     ...(!isComplete && protocol === "ftp" && contentLength !== undefined && { announcedLength: contentLength })
   }

@@ -11,7 +11,7 @@ import { fromBytes } from "../../model/streams.js"
 import type { Transport } from "../../model/Transport.js"
 import { Fault, messageOf } from "../../protocol/fault.js"
 import { hasNoBody } from "../../protocol/http/fields.js"
-import { byteTextToBytes } from "../../protocol/text/byteText.js"
+import { byteStringToBytes } from "../../protocol/text/byteString.js"
 import { percentDecode, splitAt } from "../../protocol/url/url.js"
 import { bytesOf } from "./file.js"
 import type { Recording } from "./format.js"
@@ -75,7 +75,7 @@ const maskedForm = (sent: SentRequest, options: SecretOptions, guesses: Guesses)
 const plainForm = ({ prepared: { request, target }, content }: SentRequest): Matched => ({
   method: request.method,
   url: target.origin + target.path,
-  body: bodyText(byteTextToBytes(content))
+  body: bodyText(byteStringToBytes(content))
 })
 
 /** Throws a Fault if `matchOn` fails for a recording. */

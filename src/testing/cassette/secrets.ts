@@ -29,7 +29,7 @@ import {
   SHORTEST_SEARCHED,
   spellings
 } from "../../model/secrets/values.js"
-import { toByteText } from "../../protocol/text/byteText.js"
+import { toByteString } from "../../protocol/text/byteString.js"
 import { percentDecode } from "../../protocol/url/url.js"
 import { holdsJson, maskJson } from "./maskJson.js"
 
@@ -52,7 +52,7 @@ const byteSpellings = (secrets: ReadonlyArray<string>): Array<string> => {
     new URLSearchParams({ "": text }).toString().slice(1),
     text.replace(/[&<>"]/g, (character) => ENTITIES[character] ?? character)
   ])
-  const bytes = all.flatMap((text) => [text, toByteText(text)])
+  const bytes = all.flatMap((text) => [text, toByteString(text)])
   return [...new Set(bytes)].filter((text) => text.length >= SHORTEST_SEARCHED)
 }
 
@@ -157,7 +157,7 @@ export class SecretMask {
     const short = (partsOf(request.body).secrets ?? [])
       .map(reveal)
       .filter((secret) => secret !== "" && secret.length < SHORTEST_SEARCHED)
-      .flatMap((secret) => [secret, encodeURIComponent(secret.toWellFormed()), toByteText(secret)])
+      .flatMap((secret) => [secret, encodeURIComponent(secret.toWellFormed()), toByteString(secret)])
       .flatMap((secret) => [
         ...text.matchAll(new RegExp(`(?<=[=":,[\\n])${escapeRegExp(secret)}(?=[&",}\\]\\r]|$)`, "g"))
       ])

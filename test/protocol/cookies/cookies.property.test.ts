@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import * as fc from "fast-check"
 import { CookieJar as ToughJar } from "tough-cookie"
-import { byteTextToBytes } from "../../../src/protocol/text/byteText.js"
+import { byteStringToBytes } from "../../../src/protocol/text/byteString.js"
 import { cookieFlaw, type StoredCookie } from "../../../src/protocol/cookies/storedCookie.js"
 import { formatCookieFile, parseCookieFile } from "../../../src/protocol/cookies/netscapeFormat.js"
 import { loadCookieRules } from "../../../src/protocol/cookies/rules.js"
@@ -12,12 +12,12 @@ import { mutated, runs } from "../../support/property.js"
 
 const rules = await loadCookieRules()
 
-const byteText = fc.stringMatching(/^[!-:<-~\x80-\xff]([ -:<-~\x80-\xff]{0,12}[!-:<-~\x80-\xff])?$/)
+const byteString = fc.stringMatching(/^[!-:<-~\x80-\xff]([ -:<-~\x80-\xff]{0,12}[!-:<-~\x80-\xff])?$/)
 
 const cookies: fc.Arbitrary<Array<StoredCookie>> = fc.array(
   fc.record({
-    name: byteText.map((name) => name.replaceAll("=", "_")),
-    value: fc.oneof(byteText, fc.constant("")),
+    name: byteString.map((name) => name.replaceAll("=", "_")),
+    value: fc.oneof(byteString, fc.constant("")),
     domain: fc.constantFrom("a.test", "www.b.test", "127.0.0.1", "::1", "localhost", "xn--bcher-kva.test"),
     includeSubdomains: fc.boolean(),
     path: fc.webPath().map((path) => path || "/"),
@@ -40,14 +40,14 @@ const fileText = (list: Array<StoredCookie>): string => Buffer.from(formatCookie
 
 it("a cookie file reads back as it was written, with any line ends", () => {
   const property = fc.property(cookies, fc.constantFrom("\n", "\r\n", "\r", "\r\r\n", "\n\n"), (list, end) => {
-    expect(cookiesIn(byteTextToBytes(fileText(list).replaceAll("\n", end)))).toEqual(list)
+    expect(cookiesIn(byteStringToBytes(fileText(list).replaceAll("\n", end)))).toEqual(list)
   })
   fc.assert(property, runs)
 })
 
 it("a damaged cookie file gives a line's number, or cookies and invalid lines that are saved and read back", () => {
   const property = fc.property(mutated(cookies.map(fileText)), (text) => {
-    const parsed = parseCookieFile(byteTextToBytes(text), 0)
+    const parsed = parseCookieFile(byteStringToBytes(text), 0)
     if (!("cookies" in parsed)) return void expect(text.split(/\r{0,2}\n|\r/)[parsed.line - 1]).toMatch(/[^ \t]/)
     const valid = parsed.cookies.map(({ cookie }) => cookie)
     const invalid = parsed.invalid.map(({ text }) => text)
