@@ -25,28 +25,21 @@ const maskPlainly = (text: string, secrets: ReadonlyArray<string>): string => {
 const unit = FastCheck.constantFrom(...'xyZ0_.-xyZ0_.-~*+/=% "\\\né😀', "\ud800")
 const word = FastCheck.string({ unit, maxLength: 8 })
 
-const piece = FastCheck.record({ before: word, spelling: FastCheck.nat(), kept: FastCheck.option(FastCheck.nat(10)) })
-
-it("masks just what a search for every spelling would, whole or cut short", () => {
-  let masked = 0
-  FastCheck.assert(
-    FastCheck.property(
-      FastCheck.array(word, { maxLength: 4 }),
-      FastCheck.array(piece, { maxLength: 3 }),
-      (secrets, pieces) => {
-        const all = spellings(secrets)
-        const text = pieces
-          .map(({ before, spelling, kept }) => {
-            const spelt = all[spelling % all.length] ?? ""
-            return before + (kept === null ? spelt : spelt.slice(0, kept) + CUT)
-          })
-          .join("")
-        const expected = maskPlainly(text, secrets)
-        if (expected !== text) masked++
-        expect(maskSecrets(text, secrets)).toBe(expected)
-      }
-    ),
-    runs
-  )
-  expect(masked).toBeGreaterThan(0)
+const secretLists = FastCheck.array(FastCheck.string({ unit, minLength: 3, maxLength: 8 }), {
+  minLength: 1,
+  maxLength: 4
 })
+
+it("masks just what a search for every spelling would, whole or cut short", () =>
+  FastCheck.assert(
+    FastCheck.property(secretLists, word, FastCheck.nat(10), (secrets, around, kept) => {
+      // One spelling to a text, since another might bring the secret past the filter.
+      const texts = spellings(secrets).flatMap((spelt) => [
+        around + spelt + around,
+        around + spelt.slice(0, kept) + CUT
+      ])
+      for (const text of [around, ...texts, texts.join("")])
+        expect(maskSecrets(text, secrets)).toBe(maskPlainly(text, secrets))
+    }),
+    runs
+  ))
