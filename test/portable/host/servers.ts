@@ -1,12 +1,14 @@
 import { createPrivateKey } from "node:crypto"
+import { once } from "node:events"
 import { createServer } from "node:http"
 import * as Http2 from "node:http2"
+import { connect } from "node:net"
 import { join } from "node:path"
 import { Effect, type Scope } from "effect"
 import { pkcs12 } from "../../support/samples/pkcs12.js"
 import { certificates } from "../../support/servers/certificates.js"
 import { ftpServer } from "../../support/servers/ftp.js"
-import { freePort, httpServer, httpsServer, listen, tcpServer } from "../../support/servers/http.js"
+import { httpServer, httpsServer, listen, tcpServer } from "../../support/servers/http.js"
 import { h2Server, type Http2Listener } from "../../support/servers/http2.js"
 import { httpProxy, socksProxy } from "../../support/servers/proxies.js"
 import { smtpServer } from "../../support/servers/smtp.js"
@@ -14,6 +16,17 @@ import type { Setup } from "../cases/case.js"
 import { site } from "./site.js"
 
 export type Servers = Omit<Setup, "runtime" | "only">
+
+/** The local port of an open connection: nothing listens on it, and no server that starts later is given it. */
+const closedPort = Effect.gen(function* () {
+  const { port } = yield* tcpServer(() => {})
+  const socket = yield* Effect.acquireRelease(
+    Effect.sync(() => connect(port, "127.0.0.1")),
+    (open) => Effect.sync(() => open.destroy())
+  )
+  yield* Effect.promise(() => once(socket, "connect"))
+  return socket.localPort
+})
 
 export const startServers = (folder: string): Effect.Effect<Servers, never, Scope.Scope> =>
   Effect.gen(function* () {
@@ -40,7 +53,7 @@ export const startServers = (folder: string): Effect.Effect<Servers, never, Scop
       httpsProxy: (yield* httpProxy({ tls: server })).url,
       socksProxy: (yield* socksProxy()).url,
       silentPort: `https://127.0.0.1:${(yield* tcpServer(() => {})).port}/`,
-      closedPort: `http://127.0.0.1:${yield* freePort}/`,
+      closedPort: `http://127.0.0.1:${yield* closedPort}/`,
       unixSocket,
       ca,
       identity: {
