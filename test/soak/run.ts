@@ -35,10 +35,16 @@ createHook({
   destroy: (id) => resources.delete(id)
 }).enable()
 
+/** The live heap. It is read at once after a collection, and several times, since work may still be winding down. */
 const heapMib = async (): Promise<number> => {
   assert.ok(globalThis.gc, "Run with --expose-gc")
-  for (let pass = 0; pass < 3; pass++) await sleep(20, globalThis.gc())
-  return process.memoryUsage().heapUsed / 2 ** 20
+  let least = Infinity
+  for (let pass = 0; pass < 5; pass++) {
+    await sleep(20)
+    globalThis.gc()
+    least = Math.min(least, process.memoryUsage().heapUsed)
+  }
+  return least / 2 ** 20
 }
 
 const leftOver = async (): Promise<Array<string>> => {

@@ -6,8 +6,11 @@ import type { Duplex } from "node:stream"
 /** By `localPort remotePort`. Two connections seldom share both, and then one only seems to move while the other does. */
 type Queues = Map<string, { readonly send: number; readonly receive: number }>
 
-/** The local and remote address, the state, and `tx_queue:rx_queue`, all in hexadecimal. */
-const ROW = /^ *\d+: \w+:(\w+) \w+:(\w+) \w+ (\w+):(\w+)/gm
+/**
+ * The local and remote address, the state, and `tx_queue:rx_queue`, all in hexadecimal. State 06 is TIME_WAIT, which has
+ * no queues, and which a busy machine has by the thousand.
+ */
+const ROW = /^ *\d+: \w+:(\w+) \w+:(\w+) (?!06)\w+ (\w+):(\w+)/gm
 
 const hex = (digits = ""): number => parseInt(digits, 16)
 
