@@ -19,8 +19,8 @@ export default defineConfig({
     exclude: name.endsWith("-v4") ? [] : ["**/v4/**"],
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    // The default leaves one worker on two cores, though many tests only wait for a socket. On Effect 3 the script
-    // sets the same minimum, since Vitest 3 may otherwise stop an idle worker twice, and fail the run for it.
+    // The default leaves one worker on two cores, though many tests only wait for a socket. On Effect 3 the scripts
+    // set an equal minimum, since Vitest 3 may otherwise stop an idle worker twice, and fail the run for it.
     maxWorkers: 3,
     // Importing Effect again for each file would take longer than the tests do.
     isolate: false,
