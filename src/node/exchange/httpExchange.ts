@@ -111,10 +111,13 @@ export class HttpExchange implements ExchangeOwner {
     this.advance()
   }
 
-  onTimeout(): void {
+  /** `beforeFailing` is called only if the exchange does time out. */
+  onTimeout(beforeFailing?: () => void): void {
+    if (this.progress?.extendTimeout()) return
     // A whole response stands, even if the server never takes the rest of the request.
-    if (this.receiving === "DONE") this.codec?.finish()
-    else this.exchange.timeOut(this.phase)
+    if (this.receiving === "DONE") return this.codec?.finish()
+    beforeFailing?.()
+    this.exchange.timeOut(this.phase)
   }
 
   /** Finishes the exchange, or restarts the timeout of its phase. The codec calls it after each batch of events. */

@@ -19,6 +19,9 @@ export class SendProgress {
   /** What the last sample found. */
   private queued: number | undefined
   private assumedSentAt = 0
+  /** When a sample last found that nothing had moved. Infinity if no more will be taken. */
+  private stalledAt = -Infinity
+  private hasExtended = false
 
   /** `socketOf` gives undefined while only other requests move the socket. `onProgress` restarts the running timeout. */
   constructor(
@@ -32,10 +35,24 @@ export class SendProgress {
     if (written !== this.written) {
       this.written = written
       this.queued = undefined
+      this.hasExtended = false
       this.assumedSentAt = performance.now() + (millis * Math.min(written, ASSUMED_QUEUE)) / ASSUMED_BYTES_PER_TIMEOUT
     }
+    this.stalledAt = -Infinity
     this.interval = written === 0 || this.queued === 0 ? Infinity : millis / SAMPLES_PER_TIMEOUT
     this.timer.set(this.interval)
+  }
+
+  /**
+   * Call it when the timeout runs out. A busy process may have no recent sample to show a stall. Then this restarts
+   * the timeout, once, and gives true.
+   */
+  extendTimeout(): boolean {
+    const recently = (this.interval * SAMPLES_PER_TIMEOUT) / 2
+    if (this.interval === Infinity || this.hasExtended || performance.now() - this.stalledAt < recently) return false
+    this.hasExtended = true
+    this.onProgress()
+    return true
   }
 
   /** Call it whenever the timeout is cleared. */
@@ -51,14 +68,24 @@ export class SendProgress {
 
   private async sample(): Promise<void> {
     const socket = this.socketOf()
-    if (socket === undefined) return this.timer.set(this.interval)
+    const startedAt = performance.now()
+    if (socket === undefined) return this.onStall(startedAt)
     const { written } = this
     const queued = await import("./tcpQueues.js").then((tcp) => tcp.bytesInKernel(socket)).catch(() => undefined)
     if (this.interval === Infinity || written !== this.written) return
-    const hasMoved = queued === undefined ? this.isAssumedToMove() : queued !== (this.queued ?? queued)
+    const before = this.queued
     this.queued = queued
-    if (hasMoved) this.onProgress()
-    else if (queued !== undefined && queued > 0) this.timer.set(this.interval)
+    if (queued === undefined ? this.isAssumedToMove() : queued !== (before ?? queued)) {
+      this.hasExtended = false
+      this.onProgress()
+    } else if (queued === undefined || queued === 0) this.stalledAt = Infinity
+    else if (before === undefined) this.timer.set(this.interval)
+    else this.onStall(startedAt)
+  }
+
+  private onStall(at: number): void {
+    this.stalledAt = at
+    this.timer.set(this.interval)
   }
 
   /** A timeout that names its phase is kept to the letter, unless movement is seen. */

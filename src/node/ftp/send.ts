@@ -34,7 +34,7 @@ class Sender implements BodySink, DataEvents {
   open(socket: Duplex): void {
     this.socket = socket.on("drain", () => this.upload?.resume())
     this.upload = this.job.exchange.upload(this)
-    this.progress = new SendProgress(
+    this.progress = this.job.session.progress = new SendProgress(
       this.job.exchange,
       () => socket,
       () => this.advance()
@@ -90,7 +90,7 @@ class Sender implements BodySink, DataEvents {
   private stop(): void {
     this.upload?.stop()
     this.progress?.dispose()
-    this.progress = undefined
+    this.progress = this.job.session.progress = undefined
   }
 
   private onCompletion(completion: Reply | Error): void {

@@ -11,6 +11,7 @@ import { ConnectFault, toConnectError } from "../connector/connectFault.js"
 import type { Connector } from "../connector/connector.js"
 import { setRef } from "../connector/sockets.js"
 import type { Exchange, ExchangeOwner } from "../exchange/exchange.js"
+import type { SendProgress } from "../exchange/sendProgress.js"
 import type { IdleConnections } from "../pool/idleConnections.js"
 import { peerAddressOf } from "../peerAddress.js"
 import type { Poolable, Slot } from "../pool/pool.js"
@@ -63,6 +64,8 @@ export class Session implements Poolable, ExchangeOwner {
   readonly control: Control
   readonly capabilities: Capabilities = { announcesSizes: false, unsupported: new Map() }
   state: State = "active"
+  /** Set while an upload is under way. */
+  progress: SendProgress | undefined
   /** The one data connection. Whatever is here is closed when the exchange ends. */
   private data: DataConnection | undefined
   private readonly peerAddress: string | undefined
@@ -74,7 +77,7 @@ export class Session implements Poolable, ExchangeOwner {
   private workingDirectory: string | undefined
   private phase: Phase = "headers"
   private onExpiry: (() => void) | undefined
-  private readonly alarm = new Alarm(() => (this.onExpiry ? this.onExpiry() : this.exchange?.timeOut(this.phase)))
+  private readonly alarm = new Alarm(() => this.onTimeout())
 
   constructor(
     readonly login: Login,
@@ -220,6 +223,11 @@ export class Session implements Poolable, ExchangeOwner {
     this.alarm.dispose()
     this.setDataConnection(undefined)
     this.control.close()
+  }
+
+  private onTimeout(): void {
+    if (this.onExpiry !== undefined) this.onExpiry()
+    else if (this.progress?.extendTimeout() !== true) this.exchange?.timeOut(this.phase)
   }
 
   private finish(exchange: Exchange, head: FinalHead): void {

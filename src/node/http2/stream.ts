@@ -214,8 +214,7 @@ export class Http2Stream implements Codec, StreamListener {
   }
 
   private onTimeout(): void {
-    if (this.http.receiving !== "DONE") this.connection.suspect(false)
-    this.http.onTimeout()
+    this.http.onTimeout(() => this.connection.suspect(false))
   }
 
   private release(): void {

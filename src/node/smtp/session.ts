@@ -223,6 +223,7 @@ export class Session {
   }
 
   private timeOut(): void {
+    if (this.progress?.extendTimeout()) return
     const { request, settings } = this.server
     this.finish(timedOut(request, this.phase, settings.timeouts[this.phase]))
   }
