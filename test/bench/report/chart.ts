@@ -29,7 +29,7 @@ export const chart = (pairs: ReadonlyArray<Pair>): string => {
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" font-family="sans-serif" font-size="11">`,
     `<rect width="${width}" height="${height}" fill="#fff"/>`,
-    `<text x="${width / 2}" y="20" text-anchor="middle" font-size="13">Our rate over the other's, on ${three} and ${four}. Right of the line we are faster.</text>`,
+    `<text x="${width / 2}" y="20" text-anchor="middle" font-size="13">Our rate over the other's, on ${three} and ${four}. Right of the line we are faster. Bars stop at ${LONGEST}.</text>`,
     ...rows.map(({ pair, peer }, index) => bars(pair, peer, (index + 1.5) * ROW)),
     `<path d="M${x(1)} ${ROW * 1.25}V${height - ROW / 2}" stroke="#000"/>`,
     "</svg>\n"
