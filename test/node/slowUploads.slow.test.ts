@@ -6,6 +6,7 @@ import { Client, Request, Response } from "effect-requests"
 import { certificates } from "../support/servers/certificates.js"
 import { httpServer, httpsServer, tcpServer } from "../support/servers/http.js"
 import { h2cServer } from "../support/servers/http2.js"
+import { throttle } from "../support/servers/throttle.js"
 import { test } from "../support/transportTest.js"
 
 const KIB = 1024
@@ -16,11 +17,8 @@ const put = (url: string, size: number, timeout: Request.Settings["timeout"] = 7
 const readSlowly = (input: Readable, bytesPerMilli: number, answer: (count: string) => void): void => {
   let count = 0
   input.on("end", () => answer(String(count)))
-  input.on("data", (chunk: Buffer) => {
-    count += chunk.length
-    input.pause()
-    setTimeout(() => input.resume(), chunk.length / bytesPerMilli)
-  })
+  input.on("data", (chunk: Buffer) => (count += chunk.length))
+  throttle(input, bytesPerMilli)
 }
 
 const expectWhole = (client: Client.Client, request: Request.Request) =>
